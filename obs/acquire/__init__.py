@@ -1,0 +1,1 @@
+"""Sources of data: archives, growing files and serial lines."""

@@ -1,0 +1,147 @@
+"""The flags that commands share. A parameter whose type is one of these classes stands for all its fields."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from obs.errors import UsageError
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from obs.data.block import Block
+    from obs.data.times import Period
+    from obs.pipeline.output import Destination
+    from obs.pipeline.request import Request
+
+
+def listed(values: list[str] | None) -> tuple[str, ...]:
+    """The items of a flag that takes commas and may be repeated."""
+    return tuple(
+        dict.fromkeys(item.strip() for value in values or () for item in value.split(",") if item.strip())
+    )
+
+
+@dataclass(kw_only=True)
+class SiteFlags:
+    """Which definition, and which of its instruments."""
+
+    config: Annotated[
+        Path | None,
+        Option(
+            "--config", "-c", metavar="FILE", envvar="OBS_CONFIG", help="Site definition.", readable=False
+        ),
+    ] = None
+    instrument: Annotated[
+        list[str] | None,
+        Option("--instrument", "-i", metavar="NAME", help="Instrument; optional when only one fits."),
+    ] = None
+    overrides: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Override a key of the definition, by dotted path."),
+    ] = None
+
+
+@dataclass(kw_only=True)
+class PeriodFlags:
+    """A half-open period."""
+
+    start: Annotated[
+        str | None, Option("--from", metavar="TIME", help="Start, in UTC: ISO 8601, today, yesterday or -6h.")
+    ] = None
+    end: Annotated[str | None, Option("--until", metavar="TIME", help="End, which is not included.")] = None
+
+    def period(self) -> "Period":
+        """The period; all time by default."""
+        from obs.data.times import EARLIEST, LATEST, Period, parse_time
+
+        try:
+            period = Period(
+                parse_time(self.start) if self.start else EARLIEST,
+                parse_time(self.end) if self.end else LATEST,
+            )
+        except ValueError as error:
+            raise UsageError(f"--from, --until: {error}") from None
+        if period.start >= period.end:
+            raise UsageError(f"the period {period} is empty; --until is not included")
+        return period
+
+
+@dataclass(kw_only=True)
+class InputFlags(PeriodFlags, SiteFlags):
+    """What to read."""
+
+    inputs: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[INPUT]...",
+            help="Files, directories or -. Default: a pipe, or else the instrument's source.",
+        ),
+    ] = None
+    products: Annotated[
+        list[str] | None, Option("--products", "-p", metavar="A,B", help="Products to put out.")
+    ] = None
+    strict: Annotated[bool, Option("--strict", help="Stop at damaged input instead of passing over it.")] = (
+        False
+    )
+    block_size: Annotated[
+        int | None, Option(metavar="N", min=1, help="Records per block. Results do not depend on it.")
+    ] = None
+
+    def request(self, reads_stdin: bool = True) -> "Request":
+        """The flags as the library takes them."""
+        from obs.data.report import Report
+        from obs.pipeline.request import Request
+
+        return Request(
+            inputs=tuple(self.inputs or ()),
+            config=self.config,
+            instruments=listed(self.instrument),
+            overrides=tuple(self.overrides or ()),
+            products=listed(self.products),
+            period=self.period(),
+            block_size=self.block_size,
+            reads_stdin=reads_stdin,
+            report=Report(strict=self.strict),
+        )
+
+
+@dataclass(kw_only=True)
+class OutputFlags:
+    """Where to write."""
+
+    output: Annotated[
+        str | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="File or directory. {site}, {instrument}, {product} and {time:%Y%m%d} split it.",
+        ),
+    ] = None
+    to: Annotated[
+        str | None,
+        Option(metavar="FORMAT", help="netcdf, csv, jsonl, obs or a vendor's. Default: by extension."),
+    ] = None
+    compress: Annotated[bool, Option("--compress", help="Compress netCDF.")] = False
+    convention: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Write netCDF with a network's names and units: actris or eprofile."),
+    ] = None
+
+    def destination(self, request: "Request") -> "Destination":
+        """The flags as the library takes them."""
+        from obs.formats.base import WriteOptions
+        from obs.pipeline.output import Destination
+
+        options = WriteOptions(compress=self.compress, convention=self.convention, report=request.report)
+        return Destination(self.output, self.to, options)
+
+    def deliver(self, blocks: "Iterable[Block]", request: "Request") -> int:
+        """Write the blocks, and return the exit code."""
+        from obs.pipeline.output import write
+
+        write(blocks, self.destination(request), request.paths_read)
+        return request.report.exit_code

@@ -1,0 +1,1 @@
+"""Definitions in YAML: loading, units, and messages that point at the mistake."""

@@ -1,0 +1,42 @@
+"""Dated entries, such as calibrations: each holds from its date until the next."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from obs.config.settings import Moment, Settings, mistake
+from obs.data.block import Block
+from obs.data.times import TIME
+
+
+class Dated(Settings):
+    """An entry of a history."""
+
+    start: Moment = Field(alias="from")
+    """When the entry begins to hold. It replaces the one before as a whole."""
+    note: str | None = None
+    """Why it was made."""
+
+
+D = TypeVar("D", bound=Dated)
+
+
+def _in_order(entries: list[D]) -> list[D]:
+    starts = [entry.start for entry in entries]
+    for index, start in enumerate(starts):
+        if start in starts[:index]:
+            raise mistake(f"two entries begin at {start.isoformat()}; join them", index, "from")
+    return sorted(entries, key=lambda entry: entry.start)
+
+
+History = Annotated[list[D], AfterValidator(_in_order)]
+
+
+def by_entry(block: Block, history: Sequence[D]) -> Iterator[tuple[Block, D | None]]:
+    """The block cut where the history changes, each part with its entry (None before the first)."""
+    starts = np.array([entry.start for entry in history], TIME)
+    for part in block.runs(np.searchsorted(starts, block.moments, "right")):
+        count = int(np.searchsorted(starts, part.moments[0], "right"))
+        yield part, history[count - 1] if count else None

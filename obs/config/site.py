@@ -1,0 +1,104 @@
+"""The parts of a site definition that all instruments share."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, field_validator, model_validator
+
+from obs.config.settings import FilePath, Latitude, Length, Longitude, Name, Settings, mistake
+from obs.config.source import SourceSettings
+from obs.data.times import duration
+from obs.data.units import parse_quantity
+from obs.physics.arrays import Array
+
+
+class Site(Settings):
+    """Where the instruments stand, and who answers for the data."""
+
+    id: Name
+    """Short name, used for `{site}` in output paths."""
+    name: str | None = None
+    """Full name."""
+    latitude: Latitude | None = None
+    """Degrees north."""
+    longitude: Longitude | None = None
+    """Degrees east."""
+    altitude: Length | None = None
+    """Above mean sea level."""
+    institution: str | None = None
+    """Written to netCDF files, as are `contact` and `licence`."""
+    contact: str | None = None
+    """Whom to ask about the data."""
+    licence: str | None = None
+    """The terms of the published data."""
+
+
+def _utc_offset(value: Any) -> float:
+    if clock := re.fullmatch(r"(?:UTC)?([+-]?)(\d\d?):(\d\d)", str(value)):
+        seconds = (int(clock[2]) * 3600.0 + int(clock[3]) * 60) * (-1 if clock[1] == "-" else 1)
+    else:
+        seconds = parse_quantity(str(value), "s")
+    if seconds % 900 or abs(seconds) > 14 * 3600:
+        raise ValueError(f"'{value}' is no offset from UTC; write it as 2 h or +02:00")
+    return seconds
+
+
+class Instrument(Settings):
+    """An instrument. Each family adds its `calibrations`, `process` and `retrieve`."""
+
+    model: str
+    """Brings the instrument's constants and defaults."""
+    serial_number: str | None = None
+    """For the record."""
+    latitude: Latitude | None = None
+    """If it differs from the site's, as may `longitude` and `altitude`."""
+    longitude: Longitude | None = None
+    """Degrees east."""
+    altitude: Length | None = None
+    """Above mean sea level."""
+    source: SourceSettings | None = None
+    """Where `obs acquire` finds the data."""
+    utc_offset: Annotated[float, BeforeValidator(_utc_offset, json_schema_input_type=float | str)] | None = (
+        None
+    )
+    """How far the instrument's clock is ahead of UTC (`2 h`, `+02:00`), for files in local time."""
+    timezone: str | None = None
+    """Instead of `utc_offset`, for a clock that follows summer time: `Europe/Berlin`."""
+    measurement: FilePath | None = None
+    """The measurement definition."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        if zone is not None:
+            from zoneinfo import ZoneInfo, available_timezones
+
+            from obs.errors import suggest
+
+            try:
+                ZoneInfo(zone)
+            except (KeyError, ValueError, OSError):
+                hint = suggest(zone, available_timezones())
+                raise ValueError(
+                    f"unknown zone; {hint if len(hint) < 80 else 'write it as Europe/Berlin'}"
+                ) from None
+        return zone
+
+    @model_validator(mode="after")
+    def _one_clock(self) -> Self:
+        if self.timezone and self.utc_offset is not None:
+            raise mistake("give either timezone or utc_offset", "timezone")
+        return self
+
+    @property
+    def knows_clock(self) -> bool:
+        """Whether the definition says how local time relates to UTC."""
+        return self.timezone is not None or self.utc_offset is not None
+
+    def to_utc(self, local: Array) -> Array:
+        """Times of the instrument's clock, in the order recorded, in UTC. Unchanged if nothing is set."""
+        if self.timezone:
+            from obs.data.clock import zone_to_utc
+
+            return zone_to_utc(local, self.timezone)
+        return local - duration(self.utc_offset) if self.utc_offset else local

@@ -1,0 +1,1 @@
+"""The data model: blocks, their variables, their order, and the stream that carries them."""

@@ -1,0 +1,58 @@
+"""CF bit flags. A family lists its tests in an `IntFlag`; the names become the `flag_meanings`."""
+
+from collections.abc import Mapping
+from enum import IntFlag
+from typing import TypeVar
+
+import numpy as np
+
+from obs.data.block import Block, Variable
+from obs.data.variables import describe
+from obs.physics.arrays import Array
+
+F = TypeVar("F", bound=IntFlag)
+
+
+def flag_variable(meanings: type[IntFlag], dims: tuple[str, ...], bits: Array) -> Variable:
+    """A `quality_flag` holding `bits`."""
+    masks = [int(flag) for flag in meanings]
+    names = " ".join(str(flag.name).lower() for flag in meanings)
+    attrs = {**describe("quality_flag"), "flag_masks": masks, "flag_meanings": names}
+    return Variable(dims, bits.astype(np.int16 if max(masks) < 2**15 else np.int32, copy=False), attrs)
+
+
+def along(values: Array, ndim: int) -> Array:
+    """`values` with trailing axes of length 1, so that it broadcasts from the left (from time)."""
+    return values.reshape(values.shape + (1,) * (ndim - values.ndim))
+
+
+def flagged(block: Block, tests: Mapping[F, Array], like: str = "time") -> Block:
+    """The block with each flag raised where its test is true. Flags already raised stay.
+
+    `quality_flag` gets the dimensions of the variable `like`; a test with fewer applies to whole records.
+    """
+    template = block.variables[like]
+    bits = np.zeros(template.data.shape, np.int32)
+    if "quality_flag" in block:
+        bits |= along(block["quality_flag"], bits.ndim)
+    for flag, failed in tests.items():
+        if failed.any():
+            bits |= along(failed, bits.ndim) * np.int32(flag)
+    return block.assign(quality_flag=flag_variable(type(next(iter(tests))), template.dims, bits))
+
+
+def flag_counts(flags: Variable) -> dict[str, int]:
+    """How many records have each flag raised anywhere."""
+    per_record = np.bitwise_or.reduce(flags.data.reshape(len(flags.data), -1), axis=1)
+    meanings = zip(
+        flags.attrs.get("flag_meanings", "").split(), flags.attrs.get("flag_masks", ()), strict=False
+    )
+    return {name: int(np.count_nonzero(per_record & mask)) for name, mask in meanings}
+
+
+def flags_on(block: Block, name: str) -> Array | None:
+    """`quality_flag` shaped to broadcast against a variable; None if it says nothing about that one."""
+    flags, variable = block.variables.get("quality_flag"), block.variables[name]
+    if flags is None or flags.dims != variable.dims[: len(flags.dims)]:
+        return None
+    return along(flags.data, variable.data.ndim)

@@ -1,0 +1,103 @@
+"""What a block was made from: files, each with its content hash, and the site definition."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from threading import Thread
+from typing import Any, Literal
+
+Role = Literal["input", "coefficients", "ancestor"]
+
+_CHUNK_BYTES = 1 << 22
+
+
+def hash_file(path: Path, size: int | None = None) -> str:
+    """SHA-256 of a file or, as it may be growing, of its first `size` bytes."""
+    digest = hashlib.sha256()
+    with path.open("rb", buffering=0) as file:
+        left = os.fstat(file.fileno()).st_size if size is None else size
+        while left and (chunk := file.read(min(left, _CHUNK_BYTES))):
+            digest.update(chunk)
+            left -= len(chunk)
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that went into a block. An `ancestor` went into one of the inputs."""
+
+    path: str
+    size: int
+    role: Role
+    digest: "str | Future[str]"
+
+    @classmethod
+    def of(cls, path: Path, role: Role = "input", size: int | None = None) -> "Source":
+        """Hash a file. A large one is hashed in the background while it is being read."""
+        size = path.stat().st_size if size is None else size
+        if size < _CHUNK_BYTES:
+            return cls(os.path.abspath(path), size, role, hash_file(path, size))
+        digest: Future[str] = Future()
+
+        def work() -> None:
+            try:
+                digest.set_result(hash_file(path, size))
+            except OSError as error:
+                digest.set_exception(error)
+
+        Thread(target=work, daemon=True).start()
+        return cls(os.path.abspath(path), size, role, digest)
+
+    @property
+    def sha256(self) -> str:
+        """The content hash."""
+        return self.digest if isinstance(self.digest, str) else self.digest.result()
+
+    def to_json(self) -> dict[str, Any]:
+        """The stored form."""
+        return {"path": self.path, "size": self.size, "role": self.role, "sha256": self.sha256}
+
+    @classmethod
+    def from_json(cls, entry: dict[str, Any]) -> "Source":
+        """The inverse of `to_json`."""
+        return cls(str(entry["path"]), int(entry["size"]), entry["role"], str(entry["sha256"]))
+
+
+def unite(groups: Iterable[Iterable[Source]]) -> tuple[Source, ...]:
+    """Every source once, in the order met."""
+    return tuple(dict.fromkeys(source for group in groups for source in group))
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A resolved site definition as it travels with data: plain values, in SI units, with defaults."""
+
+    content: dict[str, Any] = field(hash=False)
+    directory: str = ""  # that its paths are relative to
+    file_name: str = ""  # empty if there was no site file
+    overrides: tuple[str, ...] = ()  # those of --set, already applied
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for definitions that mean the same."""
+        text = json.dumps([self.content, self.directory], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def to_json(self) -> dict[str, Any]:
+        """The stored form."""
+        return {
+            "content": self.content,
+            "directory": self.directory,
+            "file_name": self.file_name,
+            "overrides": list(self.overrides),
+        }
+
+    @classmethod
+    def from_json(cls, entry: dict[str, Any]) -> "Definition":
+        """The inverse of `to_json`."""
+        return cls(dict(entry["content"]), entry["directory"], entry["file_name"], tuple(entry["overrides"]))

@@ -1,0 +1,37 @@
+"""The account of damaged input, which decides between exit codes 0 and 3."""
+
+import logging
+from dataclasses import dataclass
+
+from obs.errors import ObsError
+
+log = logging.getLogger("obs")
+
+
+@dataclass
+class Report:
+    """Counts the damage that was passed over or, if `strict`, stops at the first."""
+
+    strict: bool = False
+    silent: bool = False
+    damaged: int = 0
+    # The blocks keep the order of their files, so the next command of a pipe has to sort them.
+    unordered: bool = False
+
+    def damage(self, source: object, message: str) -> None:
+        """Note damage in `source`. The message says where it is and how much was lost."""
+        if self.strict:
+            raise ObsError(f"{source}: {message} (stopped by --strict)")
+        self.damaged += 1
+        if not self.silent:
+            log.error("%s: %s", source, message)
+
+    def warn(self, source: object, message: str) -> None:
+        """Note something odd in `source` that lost nothing."""
+        if not self.silent:
+            log.warning("%s: %s", source, message)
+
+    @property
+    def exit_code(self) -> int:
+        """The exit code of a command that came to its end."""
+        return 3 if self.damaged else 0

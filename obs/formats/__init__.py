@@ -1,0 +1,1 @@
+"""Bytes to blocks and back: one module per format, listed in `registry`."""

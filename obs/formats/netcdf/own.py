@@ -1,0 +1,113 @@
+"""CF netCDF as obs writes it, read back without loss. `docs/formats.md` describes the layout."""
+
+import json
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from obs.data.block import Block, Variable
+from obs.data.ordering import BLOCK_BYTES, Run, merge
+from obs.data.stream import MAX_PAYLOAD_BYTES, identity_from_json
+from obs.data.times import EARLIEST, LATEST, TIME, from_seconds
+from obs.errors import InputError
+from obs.formats.base import Extent, InputFile, ReadOptions
+from obs.formats.netcdf.access import attributes, looks_like, opened
+from obs.formats.netcdf.metadata import FORMAT_VERSION, TIME_UNITS, provenance_from_json
+from obs.formats.netcdf.writing import save
+from obs.physics.arrays import Array
+
+__all__ = ["extent", "read", "recognise", "save"]
+
+_TIME_PIECE = 1 << 20
+
+
+def recognise(file: InputFile) -> bool:
+    """By the attribute that holds the format's version."""
+    return looks_like(file, lambda dataset: "obs_format_version" in dataset.ncattrs())
+
+
+def extent(file: InputFile, options: ReadOptions) -> Extent:
+    """From the time axes alone."""
+    start, end, ordered = LATEST, EARLIEST, True
+    with opened(file) as dataset:
+        for group in _groups(dataset):
+            previous = EARLIEST
+            for first in range(0, len(group["time"]), _TIME_PIECE):
+                time = _record_times(group, slice(first, first + _TIME_PIECE))
+                ordered &= bool(time[0] >= previous and (time[1:] >= time[:-1]).all())
+                start, end, previous = min(start, time.min()), max(end, time.max()), time[-1]
+    return Extent(start, end, ordered)
+
+
+def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
+    """The blocks of every group, merged by time."""
+    with opened(file) as dataset:
+        origin = provenance_from_json(json.loads(dataset.obs_provenance), file.path.parent)
+        readers = [partial(_blocks, group, origin, options) for group in _groups(dataset)]
+        if extent(file, options).ordered:
+            yield from merge(Run(EARLIEST, reader) for reader in readers)
+        else:
+            for reader in readers:
+                yield from reader()
+
+
+def _groups(dataset: Any) -> list[Any]:
+    if (version := dataset.obs_format_version) != FORMAT_VERSION:
+        raise InputError(f"netCDF layout version {version} is not {FORMAT_VERSION}; it needs a newer obs")
+    return [group for group in (dataset, *dataset.groups.values()) if "obs_block" in group.ncattrs()]
+
+
+def _record_times(group: Any, records: slice) -> Array:
+    time = _values(group["time"], records, is_time=True)
+    if not ((time >= EARLIEST) & (time <= LATEST)).all():
+        raise InputError("the time axis holds values that are no times")
+    return time
+
+
+def _values(variable: Any, index: Any, is_time: bool) -> Array:
+    data = np.asarray(variable[index])
+    if not is_time:
+        return data.astype(str) if data.dtype.kind == "O" else data
+    # The units are ours unless another program has rewritten the file.
+    if (units := getattr(variable, "units", TIME_UNITS)) == TIME_UNITS:
+        return from_seconds(data)
+    from netCDF4 import num2date
+
+    return np.array(num2date(data, units, only_use_cftime_datetimes=False), TIME)
+
+
+def _blocks(group: Any, origin: dict[str, Any], options: ReadOptions) -> Iterator[Block]:
+    stored = json.loads(group.obs_block)
+    if options.products and stored["product"] not in options.products:
+        return
+    shell = Block(variables={}, **identity_from_json(stored), **origin)
+    names = [name for name in stored["variables"] if name in group.variables]
+    record_bytes = sum(
+        8 * math.prod(group[name].shape[group[name].dimensions[:1] == ("time",) :]) for name in names
+    )
+    if record_bytes > MAX_PAYLOAD_BYTES:
+        raise InputError(f"a record of {stored['product']} states an impossible size of {record_bytes} bytes")
+    forms = {name: _form(group[name], stored["variables"][name]) for name in names}
+    step = max(1, 2 * BLOCK_BYTES // record_bytes)
+    for first in range(0, len(group["time"]), step):
+        records = slice(first, first + step)
+        variables = {
+            name: form.holding(
+                _values(group[name], records if form.in_time else ..., name in stored["times"])
+            )
+            for name, form in forms.items()
+        }
+        yield shell.assign(**variables)
+
+
+def _form(variable: Any, added: list[str]) -> Variable:
+    """A variable without its values, and without the attributes that were `added` for CF's sake."""
+    if variable.ndim and variable.chunking() != "contiguous":
+        variable.set_var_chunk_cache(size=1 << 21)
+    attrs = {name: value for name, value in attributes(variable).items() if name not in added}
+    for listed in attrs.keys() & {"flag_masks", "flag_values"}:
+        attrs[listed] = np.atleast_1d(attrs[listed]).tolist()
+    return Variable(variable.dimensions, np.empty(0), attrs)

@@ -1,0 +1,160 @@
+"""Series to a CF netCDF file. The bytes do not depend on how the series were cut into blocks."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from obs.data.block import Block, Variable, differences
+from obs.data.spool import Series
+from obs.data.stream import identity_to_json
+from obs.data.times import stamp, to_seconds
+from obs.errors import ObsError
+from obs.formats.base import WriteOptions
+from obs.formats.netcdf.access import create
+from obs.formats.netcdf.metadata import FORMAT_VERSION, TIME_UNITS, discovery, position, provenance_to_json
+from obs.physics.arrays import Array
+
+_PIECE_BYTES = 1 << 22
+_POSITION = {
+    "latitude": {"units": "degrees_north", "long_name": "latitude of the instrument"},
+    "longitude": {"units": "degrees_east", "long_name": "longitude of the instrument"},
+    "altitude": {"units": "m", "long_name": "altitude of the instrument", "positive": "up"},
+}
+
+
+def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
+    """One series as a flat file, several as a group each."""
+    series = sorted(series, key=lambda each: (each.first.product, each.first.instrument, each.first.start))
+    firsts = [each.first for each in series]
+    try:
+        with create(path) as dataset:
+            dataset.setncatts(discovery(firsts) | options.attributes)
+            dataset.obs_format_version = np.int32(FORMAT_VERSION)
+            dataset.obs_provenance = provenance_to_json(firsts, options.portable)
+            for each, name in zip(series, _group_names(firsts, options), strict=True):
+                _write_series(dataset if len(series) == 1 else dataset.createGroup(name), each, options)
+    except RuntimeError as error:
+        raise ObsError(f"{options.name}: cannot be written; is the disk full? ({error})") from None
+
+
+def _group_names(firsts: Sequence[Block], options: WriteOptions) -> list[str]:
+    owners = Counter(product for product, _ in {(block.product, block.instrument) for block in firsts})
+    names, earlier = [], dict[str, list[Block]]()
+    for block in firsts:
+        name = _safe(f"{block.instrument}_{block.product}" if owners[block.product] > 1 else block.product)
+        (alike := earlier.setdefault(name, [])).append(block)
+        names.append(name if len(alike) == 1 else f"{name}_{len(alike)}")
+        if len(alike) > 1:
+            options.report.warn(
+                options.name,
+                f"{block.product} from {stamp(block.start)} differs in "
+                f"{differences(alike[0], block)}; it is kept apart as group {names[-1]}",
+            )
+    return names
+
+
+def _safe(name: str) -> str:
+    return re.sub(r"\W", "_", name, flags=re.ASCII)
+
+
+def _write_series(group: Any, series: Series, options: WriteOptions) -> None:
+    first = series.first
+    record_bytes = sum(variable.data.nbytes for variable in first.variables.values() if variable.in_time)
+    # Equal pieces, each one chunk: no chunk is written twice, and the last wastes next to nothing.
+    records = -(-len(series) // -(-len(series) * record_bytes // _PIECE_BYTES))
+    place = {name: value for name, value in position(first).items() if name not in first}
+    added = {name: _cf_attributes(first, name, place) for name in first.variables}
+    _describe(group, first, added)
+    for name, value in place.items():
+        coordinate = group.createVariable(name, "f8")
+        coordinate.setncatts(_POSITION[name] | {"standard_name": name})
+        coordinate[...] = value
+    targets = {n: _define(group, n, v, added[n], records, options) for n, v in first.variables.items()}
+    for name, variable in first.variables.items():
+        if not variable.in_time:
+            targets[name][...] = _stored(variable.data)
+    for index, piece in enumerate(series.pieces(records)):
+        for name, variable in piece.variables.items():
+            if variable.in_time:
+                targets[name][index * records : index * records + len(piece)] = _stored(variable.data)
+
+
+def _describe(group: Any, first: Block, added: dict[str, dict[str, Any]]) -> None:
+    plain = {
+        "product": first.product,
+        "site": first.site,
+        "instrument": first.instrument,
+        "model": first.model,
+    }
+    plain |= {"stages": " ".join(first.stages), "simulated": "true" if first.simulated else ""}
+    for name, value in {**dict(sorted(first.attrs.items())), **first.settings, **plain}.items():
+        if value not in ("", None) and _safe(name) not in group.ncattrs() and not name.startswith("_"):
+            is_plain = isinstance(value, str | float) or (type(value) is int and abs(value) < 2**31)
+            group.setncattr(
+                _safe(name),
+                (np.int32(value) if type(value) is int else value) if is_plain else json.dumps(value),
+            )
+    times = [name for name, variable in first.variables.items() if variable.data.dtype.kind == "M"]
+    variables = {name: list(extra) for name, extra in added.items()}
+    group.obs_block = json.dumps(identity_to_json(first) | {"variables": variables, "times": times})
+
+
+def _cf_attributes(block: Block, name: str, place: dict[str, float]) -> dict[str, Any]:
+    """What CF asks for beyond a variable's own attributes."""
+    variable, attrs = block.variables[name], dict[str, Any]()
+    is_axis = variable.dims == (name,) or name == "time_bounds"
+    if variable.data.dtype.kind == "M" and name != "time_bounds":
+        attrs |= {"units": TIME_UNITS, "calendar": "standard"}
+    if name == "time" and "time_bounds" in block:
+        attrs["bounds"] = "time_bounds"
+    if not is_axis:
+        if variable.data.dtype.kind in "fM":
+            attrs["_FillValue"] = np.nan
+        companions = [other for other in (f"{name}_error", f"{name}_std", "quality_flag") if other in block]
+        fitting = [c for c in companions if c != name and set(block.variables[c].dims) <= set(variable.dims)]
+        if fitting and "standard_name" in variable.attrs:
+            attrs["ancillary_variables"] = " ".join(fitting)
+        if place and variable.in_time:
+            attrs["coordinates"] = " ".join(place)
+    return {key: value for key, value in attrs.items() if key not in variable.attrs}
+
+
+def _stored(data: Array) -> Array:
+    return (
+        to_seconds(data)
+        if data.dtype.kind == "M"
+        else data.astype(object)
+        if data.dtype.kind == "U"
+        else data
+    )
+
+
+def _define(
+    group: Any, name: str, variable: Variable, added: dict[str, Any], records: int, options: WriteOptions
+) -> Any:
+    data, attrs = variable.data, {**variable.attrs, **added}
+    for dim, size in zip(variable.dims, data.shape, strict=True):
+        if dim not in group.dimensions:
+            group.createDimension(dim, None if dim == "time" else size)
+    is_text = data.dtype.kind == "U"
+    target = group.createVariable(
+        name,
+        str if is_text else _stored(data).dtype,
+        variable.dims,
+        fill_value=attrs.pop("_FillValue", None if is_text else False),
+        chunksizes=(records, *data.shape[1:]) if variable.in_time else None,
+        compression="zlib" if options.compress and variable.in_time and not is_text else None,
+        complevel=3,
+    )
+    target.set_auto_maskandscale(False)
+    if variable.in_time:
+        target.set_var_chunk_cache(size=1)  # whole chunks go straight to the file
+    for listed in attrs.keys() & {"flag_masks", "flag_values"}:
+        attrs[listed] = np.array(attrs[listed], data.dtype)
+    target.setncatts(attrs)
+    return target

@@ -1,0 +1,1 @@
+"""A site definition as a whole: its instruments, and the family of each."""

@@ -1,0 +1,142 @@
+"""Which files to read, in which format, and for which instrument."""
+
+import glob
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from obs.acquire.archive import is_pattern, matches, walk
+from obs.config.settings import Location
+from obs.data.report import Report, log
+from obs.data.times import Period
+from obs.errors import InputError, ObsError, UsageError
+from obs.formats.base import InputFile, spill
+from obs.formats.registry import FORMATS, Format, recognise
+from obs.observatory.definition import Observatory
+from obs.observatory.families import MODELS
+
+# Extensions that say nothing about who wrote a file.
+_COMMON_SUFFIXES = (".nc", ".nc4", ".cdf", ".csv", ".txt", ".dat", ".log", ".raw", ".jsonl", ".html", ".asc")
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file of a known format."""
+
+    file: InputFile
+    format: Format
+    named: bool  # by the user, rather than found in a directory
+    instrument: str = ""  # empty while undecided, and for files that say so themselves
+
+
+@dataclass
+class Finder:
+    """Turns arguments and sources into inputs."""
+
+    period: Period
+    report: Report
+    cleanup: ExitStack
+
+    def arguments(self, names: Iterable[str]) -> list[Input]:
+        """The inputs named on a command line. Wildcards work where no shell has expanded them."""
+        found = []
+        for name in names:
+            location = Location(name)
+            paths = matches(location, self.period) if is_pattern(location) else [Path(name)]
+            if not paths and glob.has_magic(name):
+                raise ObsError(f"{name}: no file matches")
+            for path in paths:
+                found += self._below(path, named=True)
+        return _once_each(found)
+
+    def source(self, observatory: Observatory, name: str) -> list[Input]:
+        """The inputs in the `source.files` of an instrument."""
+        settings, found = observatory.instruments[name], []
+        for location in (settings.source and settings.source.files) or ():
+            if not is_pattern(location) and not location.path.exists():
+                where = observatory.document.where(("instruments", name, "source", "files"))
+                raise ObsError(f"{where}: {location.path} does not exist")
+            for path in matches(location, self.period) if is_pattern(location) else [location.path]:
+                found += self._below(path, named=not is_pattern(location))
+        return assign(_once_each(_without_products(found)), observatory, [name])
+
+    def identified(self, file: InputFile, named: bool) -> list[Input]:
+        """The file with its format, or nothing if it has none."""
+        try:
+            if found := recognise(file):
+                return [Input(file, found, named)]
+            problem = "the file is empty" if not file.head else "not a format that obs reads"
+            is_expected = not file.name.lower().endswith(_COMMON_SUFFIXES) and any(
+                f.claims(file.name) for f in FORMATS
+            )
+            if named or (is_expected and file.head):
+                self.report.damage(file.label, f"{problem}; the whole file is passed over")
+            elif is_expected:
+                self.report.warn(file.label, problem)
+            else:
+                log.debug("%s: %s", file.label, problem)
+        except (InputError, OSError) as error:
+            self.report.damage(
+                file.label, f"{getattr(error, 'strerror', None) or error}; the whole file is passed over"
+            )
+        finally:
+            file.release()
+        return []
+
+    def _below(self, path: Path, named: bool) -> list[Input]:
+        if path.is_dir():
+            return _without_products(
+                [item for each in walk(path) for item in self.identified(InputFile(each), False)]
+            )
+        if path.is_file():
+            return self.identified(InputFile(path), named)
+        with path.open("rb") as pipe:
+            return self.identified(spill(pipe, str(path), self.cleanup), named)
+
+
+def _without_products(found: list[Input]) -> list[Input]:
+    """Where an instrument's own files lie, what was made from them or lies beside them is not read."""
+    if not any(item.format.models for item in found):
+        return found
+    return [item for item in found if item.named or item.format.models]
+
+
+def _once_each(found: list[Input]) -> list[Input]:
+    return list({item.file.path.resolve(): item for item in found}.values())
+
+
+def fitting(models: Sequence[str], observatory: Observatory, chosen: Sequence[str]) -> list[str]:
+    """Of the `chosen` instruments (or of all), those that are one of `models`; any, if no model is named."""
+    names = chosen or list(observatory.instruments)
+    return [name for name in names if not models or observatory.instruments[name].model in models]
+
+
+def models_like(model: str) -> list[str]:
+    """The models of the same family."""
+    return [other for other, family in MODELS.items() if family == MODELS.get(model)]
+
+
+def assign(found: Iterable[Input], observatory: Observatory, chosen: Sequence[str]) -> list[Input]:
+    """The inputs, each with the one instrument that it can be from."""
+    return list(_assigned(found, observatory, chosen))
+
+
+def _assigned(found: Iterable[Input], observatory: Observatory, chosen: Sequence[str]) -> Iterator[Input]:
+    for item in found:
+        if item.format.own:
+            yield item
+            continue
+        names = fitting(item.format.models, observatory, chosen)
+        names = names or fitting(item.format.models, observatory, observatory.with_companions(chosen))
+        if len(names) > 1:
+            raise UsageError(f"{item.file.label} could be from {' or '.join(names)}; say which with -i")
+        if names:
+            yield replace(item, instrument=names[0])
+        elif item.named:
+            whose = ", ".join(
+                f"{n} is a {observatory.instruments[n].model}" for n in fitting((), observatory, chosen)
+            )
+            raise UsageError(f"{item.file.label} is from a {item.format.models[0]} or its like, but {whose}")
+        else:
+            log.debug("%s: not from the instruments asked for", item.file.label)

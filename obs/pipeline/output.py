@@ -1,0 +1,173 @@
+"""Writing blocks to files or standard output. Files appear whole, all at the end, or not at all."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import BinaryIO
+
+from obs.data.block import Block
+from obs.data.report import log
+from obs.data.spool import Series, Spool, Ticket
+from obs.data.staging import Staging
+from obs.errors import UsageError
+from obs.formats.base import WriteOptions
+from obs.formats.registry import Format, writer_for, writer_named
+from obs.pipeline.paths import Template
+from obs.pipeline.pipes import widen
+from obs.pipeline.summary import summarise
+
+_IN_DIRECTORY = "{site}_{instrument}_{product}_{time:%Y%m%d}"
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Where and how to write: `-o`, `--to` and their kin."""
+
+    path: str | None = None
+    format: str | None = None
+    options: WriteOptions = field(default_factory=WriteOptions)
+
+    @property
+    def is_stdout(self) -> bool:
+        """Whether no file is named."""
+        return self.path in (None, "-", "/dev/stdout")
+
+    @property
+    def is_directory(self) -> bool:
+        """Whether the files' names are left to the format."""
+        return not self.is_stdout and (
+            str(self.path).endswith(("/", os.sep)) or os.path.isdir(str(self.path))
+        )
+
+    @property
+    def writer(self) -> Format:
+        """The format to write."""
+        if self.format or self.is_stdout or self.is_directory:
+            return writer_named(self.format or ("netcdf" if self.is_directory else "obs"))
+        return writer_named("obs") if _is_device(Path(str(self.path))) else writer_for(str(self.path))
+
+    def template(self, block: Block) -> Template:
+        """The path for a block's records. In a directory, a format may have names of its own."""
+        if not self.is_directory:
+            return Template(str(self.path))
+        own_names = self.writer.function("file_name")
+        return Template(
+            os.path.join(
+                str(self.path), own_names(block) if own_names else _IN_DIRECTORY + self.writer.suffixes[0]
+            )
+        )
+
+
+def _is_device(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path] = ()) -> list[Path]:
+    """Write, and return the files made. `keep` are inputs: they are looked at once the blocks are used up."""
+    writer, options = destination.writer, destination.options
+    if options.convention and writer.name != "netcdf":
+        raise UsageError("--convention applies to netCDF only")
+    if destination.is_stdout:
+        _to_stdout(blocks, destination)
+        return []
+    template = Template(str(destination.path))
+    if _is_device(path := Path(template.text)):
+        with path.open("wb") as device:
+            _to_stream(blocks, writer, device, options)
+        return []
+    origins: set[Path] = set()
+    blocks = _noting_origins(blocks, origins)
+    with Staging(lambda: {*keep, *origins}) as staging:
+        if writer.function("write") and not template.fields and not destination.is_directory:
+            with staging.open(path) as file:
+                writer.function("write")(blocks, file, replace(options, name=str(path)))
+        else:
+            with Spool(next(d for d in (template.root, *template.root.parents) if d.exists())) as spool:
+                for path, tickets in _by_path(blocks, destination, spool).items():
+                    save(spool, tickets, writer, path, staging, options)
+        return staging.commit()
+
+
+def _noting_origins(blocks: Iterable[Block], origins: set[Path]) -> Iterator[Block]:
+    """Through a pipe, only the blocks themselves tell which files they are from."""
+    seen: set[str] = set()
+    for block in blocks:
+        for source in block.sources:
+            if source.role != "ancestor" and source.path not in seen:
+                seen.add(source.path)
+                origins.add(Path(source.path).resolve())
+        yield block
+
+
+def _by_path(blocks: Iterable[Block], destination: Destination, spool: Spool) -> dict[Path, list[Ticket]]:
+    files: dict[Path, list[Ticket]] = {}
+    for block in blocks:
+        for path, part in destination.template(block).split(block):
+            files.setdefault(path, []).append(spool.put(part))
+    return files
+
+
+def save(
+    spool: Spool,
+    tickets: Sequence[Ticket],
+    writer: Format,
+    path: Path,
+    staging: Staging,
+    options: WriteOptions,
+) -> None:
+    """Stage one file of spooled blocks."""
+    options = replace(options, name=str(path))
+    log.info("writing %s", path)
+    if streaming := writer.function("write"):
+        with staging.open(path) as file:
+            streaming(map(spool.get, tickets), file, options)
+    else:
+        with staging.path(path) as temporary:
+            writer.function("save")(_series(spool, tickets), temporary, options)
+
+
+def _series(spool: Spool, tickets: Iterable[Ticket]) -> list[Series]:
+    found: dict[Hashable, Series] = {}
+    for ticket in tickets:
+        found.setdefault(ticket.layout, Series(spool)).tickets.append(ticket)
+    return list(found.values())
+
+
+def _to_stdout(blocks: Iterable[Block], destination: Destination) -> None:
+    if sys.stdout.isatty():
+        if destination.format is None:
+            print(summarise(blocks).text())
+            return
+        if destination.writer.name not in ("csv", "jsonl"):
+            raise UsageError(f"{destination.format} is not for a terminal; use -o, a pipe or a redirection")
+    widen(sys.stdout.buffer)
+    _to_stream(
+        blocks, destination.writer, sys.stdout.buffer, replace(destination.options, name="standard output")
+    )
+    sys.stdout.buffer.flush()
+
+
+def _to_stream(blocks: Iterable[Block], writer: Format, file: BinaryIO, options: WriteOptions) -> None:
+    if streaming := writer.function("write"):
+        streaming(blocks, file, options)
+        return
+    with Spool() as spool, tempfile.TemporaryDirectory(prefix="obs-") as directory:
+        temporary = Path(directory, "output")
+        writer.function("save")(_series(spool, [spool.put(block) for block in blocks]), temporary, options)
+        with temporary.open("rb") as content:
+            shutil.copyfileobj(content, file)
+
+
+def write_text(text: str, path: str | None, keep: Iterable[Path] = ()) -> None:
+    """Text to a file, whole or not at all, or else to standard output."""
+    if Destination(path).is_stdout:
+        print(text, end="")
+        return
+    with Staging(lambda: set(keep)) as staging:
+        with staging.open(Path(str(path))) as file:
+            file.write(text.encode())
+        staging.commit()

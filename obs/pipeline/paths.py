@@ -1,0 +1,71 @@
+"""Output paths: `{site}`, `{instrument}`, `{product}` and `{time:...}` split data into files."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from string import Formatter
+
+import numpy as np
+
+from obs.data.block import Block
+from obs.data.times import floor_time, to_datetime
+from obs.errors import UsageError, suggest
+
+_FIELDS = ("site", "instrument", "product", "time")
+_DEFAULT_TIME = "%Y%m%d"
+# The finest directive in a pattern tells how often its text can change.
+_RESOLUTIONS = (("SsTXcrf", 1), ("MR", 60), ("HIklp", 3600))
+
+
+def safe_name(text: str) -> str:
+    """Text from data or a definition as one harmless part of a path."""
+    return re.sub(r"[^\w.+-]|^[.-]|\.(?=\.)|\.$", "_", text) or "unknown"
+
+
+@dataclass(frozen=True)
+class Template:
+    """A path that may hold fields."""
+
+    text: str
+
+    def __post_init__(self) -> None:
+        for name in self.fields:
+            if name not in _FIELDS:
+                raise UsageError(f"{self.text}: {{{name}}} is not a field; {suggest(name, _FIELDS)}")
+
+    def _parts(self) -> list[tuple[str, str | None, str]]:
+        try:
+            return [(literal, name, form or "") for literal, name, form, _ in Formatter().parse(self.text)]
+        except ValueError as error:
+            raise UsageError(f"{self.text}: {error}") from None
+
+    @property
+    def fields(self) -> list[str]:
+        """The names in braces."""
+        return [name for _, name, _ in self._parts() if name is not None]
+
+    @property
+    def root(self) -> Path:
+        """The directory below which all its paths lie."""
+        return Path(self.text.partition("{")[0] + "_").parent
+
+    def path(self, block: Block, moment: np.datetime64) -> Path:
+        """The path for a record of `block` at `moment`."""
+        text = ""
+        for literal, name, form in self._parts():
+            if name == "time":
+                text += literal + to_datetime(moment).strftime(form or _DEFAULT_TIME)
+            else:
+                text += literal + (safe_name(getattr(block, name)) if name else "")
+        return Path(text)
+
+    def split(self, block: Block) -> Iterator[tuple[Path, Block]]:
+        """The block's records, by the file that they belong in."""
+        if "time" not in self.fields:
+            yield self.path(block, block.start), block
+            return
+        used = set(re.findall("%[-_0#]?(.)", "".join(form for _, _, form in self._parts())))
+        step = next((seconds for letters, seconds in _RESOLUTIONS if used & set(letters)), 86400)
+        for part in block.runs(floor_time(block.moments, step)):
+            yield self.path(block, part.moments[0]), part

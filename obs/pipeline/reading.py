@@ -1,0 +1,160 @@
+"""Reading input files: as they are, or merged into time order with few of them open at once."""
+
+import struct
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+from obs.config.site import Instrument
+from obs.data.block import Block
+from obs.data.ordering import OrderCheck, Run, cut, cut_in_order, merge, sort_blocks
+from obs.data.provenance import Source
+from obs.data.report import Report, log
+from obs.data.times import EARLIEST, LATEST, TICK, Period
+from obs.errors import InputError
+from obs.formats.base import Extent, ReadOptions
+from obs.observatory.definition import Observatory
+from obs.observatory.families import GENERIC_MODEL
+from obs.pipeline.inputs import Input
+from obs.steps.select import within
+
+# Files that are read to learn their extent are kept, up to this much, rather than read again.
+_KEPT_BYTES = 96 << 20
+# What a parser may raise on bytes that no one foresaw.
+_SURPRISES = (ValueError, LookupError, ArithmeticError, TypeError, AttributeError, EOFError, struct.error)
+
+
+@dataclass
+class Reader:
+    """Reads inputs into labelled blocks."""
+
+    observatory: Observatory | None
+    period: Period
+    report: Report
+    block_size: int | None = None
+    products: frozenset[str] = frozenset()
+    _kept: int = 0
+
+    def in_file_order(self, inputs: Iterable[Input]) -> Iterator[Block]:
+        """One file after another, each record where it stands."""
+        for item in inputs:
+            for block in self._labelled(item, self._parsed(item, self.report.damage, self.report.warn)):
+                yield from self.pieces(block)
+
+    def in_time_order(self, inputs: Sequence[Input]) -> Iterator[Block]:
+        """All files merged."""
+        return merge([run for item in inputs if (run := self._run(item))])
+
+    def pieces(self, block: Block) -> Iterator[Block]:
+        """What a block has of the period, in blocks of bounded size."""
+        return cut(within(block, self.period), self.block_size)
+
+    def trimmed(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """The `pieces` of ordered blocks, still in order."""
+        return cut_in_order(blocks, self.pieces)
+
+    def _options(
+        self, item: Input, damage: Callable[[str, str], None], warn: Callable[[str, str], None]
+    ) -> ReadOptions:
+        instruments = self.observatory.instruments if self.observatory else {}
+        instrument = instruments.get(item.instrument) or Instrument(model=GENERIC_MODEL)
+        return ReadOptions(
+            instrument, partial(damage, item.file.label), partial(warn, item.file.label), self.products
+        )
+
+    @contextmanager
+    def _guarded(self, item: Input, options: ReadOptions) -> Iterator[None]:
+        try:
+            yield
+            if item.file.packing_fault:
+                options.damage(item.file.packing_fault)
+        except InputError as error:
+            options.damage(str(error))
+        except OSError as error:
+            options.damage(error.strerror or str(error))
+        except _SURPRISES as error:
+            log.debug("%s: the reader failed", item.file.label, exc_info=True)
+            options.damage(
+                f"cannot be read to its end as {item.format.name} ({type(error).__name__}: {error})"
+            )
+        finally:
+            item.file.release()
+
+    def _parsed(
+        self, item: Input, damage: Callable[[str, str], None], warn: Callable[[str, str], None]
+    ) -> Iterator[Block]:
+        options = self._options(item, damage, warn)
+        with self._guarded(item, options):
+            yield from filter(len, item.format.function("read")(item.file, options))
+
+    def _run(self, item: Input) -> Run | None:
+        """Looks at a file to learn when it is due. What it has to report waits until then."""
+        messages: list[Callable[[], None]] = []
+
+        def later(say: Callable[[str, str], None]) -> Callable[[str, str], None]:
+            return lambda label, text: messages.append(partial(say, label, text))
+
+        held_back = later(self.report.damage), later(self.report.warn)
+        extent, kept = self._survey(item, *held_back)
+        if extent.start > extent.end:
+            for say in messages:
+                say()
+            return None
+        if extent.start - TICK >= self.period.end or extent.end < self.period.start:
+            self._kept -= sum(block.nbytes for block in kept or ())
+            return None
+
+        def blocks() -> Iterator[Block]:
+            for say in messages if kept else ():
+                say()
+            parsed = _drain(kept) if kept else self._parsed(item, self.report.damage, self.report.warn)
+            labelled = self._labelled(item, parsed)
+            return self.trimmed(labelled if extent.ordered else sort_blocks(labelled))
+
+        return Run(extent.start, blocks)
+
+    def _survey(
+        self, item: Input, damage: Callable[[str, str], None], warn: Callable[[str, str], None]
+    ) -> tuple[Extent, list[Block] | None]:
+        if quick := item.format.function("extent"):
+            options = self._options(item, damage, warn)
+            with self._guarded(item, options):
+                return quick(item.file, options), None
+        start, end, order, ordered = LATEST, EARLIEST, OrderCheck(), True
+        kept: list[Block] | None = []
+        for block in self._parsed(item, damage, warn):
+            start, end = min(start, block.start), max(end, block.end)
+            ordered = ordered and order.follows(block)
+            if kept is not None:
+                kept.append(block)
+                self._kept += block.nbytes
+                if self._kept > _KEPT_BYTES:
+                    self._kept, kept = self._kept - sum(each.nbytes for each in kept), None
+        return Extent(start, end, ordered), kept
+
+    def _labelled(self, item: Input, blocks: Iterable[Block]) -> Iterator[Block]:
+        log.info("reading %s", item.file.label)
+        source = Source.of(item.file.path, size=item.file.stored_size)
+        if item.file.label != str(item.file.path):  # it came through a pipe
+            source = Source(item.file.label, source.size, "input", source.sha256)
+        for block in blocks:
+            inherited = (replace(s, role="ancestor") if s.role == "input" else s for s in block.sources)
+            block = replace(block, sources=(source, *inherited))
+            if not item.format.own and self.observatory:
+                block = label(block, self.observatory, item.instrument)
+            yield block
+
+
+def label(block: Block, observatory: Observatory, name: str) -> Block:
+    """The block as data of an instrument of the observatory."""
+    model = observatory.instruments[name].model
+    return replace(
+        block, site=observatory.site.id, instrument=name, model=model, definition=observatory.definition
+    )
+
+
+def _drain(blocks: list[Block]) -> Iterator[Block]:
+    blocks.reverse()
+    while blocks:
+        yield blocks.pop()

@@ -1,0 +1,28 @@
+"""What a command was asked to read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from obs.data.block import Block
+from obs.data.report import Report
+from obs.data.times import ALL_TIME, Period
+
+
+@dataclass(frozen=True)
+class Request:
+    """The shared flags of all commands that take data."""
+
+    inputs: tuple[str, ...] = ()
+    blocks: Iterator[Block] | None = None  # from Python, in place of standard input
+    config: Path | None = None
+    instruments: tuple[str, ...] = ()
+    overrides: tuple[str, ...] = ()
+    products: tuple[str, ...] = ()
+    period: Period = ALL_TIME
+    block_size: int | None = None
+    # With no inputs, whether to try standard input before the instrument's source.
+    reads_stdin: bool = False
+    report: Report = field(default_factory=Report)
+    # Filled in as files are found, so that no output replaces one.
+    paths_read: set[Path] = field(default_factory=set)

@@ -1,0 +1,260 @@
+"""Opening a request: its site definition, and its blocks labelled by that definition."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import Literal
+
+from obs.data.block import Block
+from obs.data.ordering import Run, merge, ordered_stretches, sort_blocks
+from obs.data.report import Report
+from obs.data.stream import MAGIC, read_stream
+from obs.data.times import ALL_TIME, EARLIEST, Period
+from obs.errors import InputError, ObsError, UsageError
+from obs.formats.base import spill
+from obs.observatory.definition import UNKNOWN_SITE, Observatory
+from obs.observatory.families import GENERIC_MODEL, MODELS
+from obs.pipeline.inputs import Finder, Input, assign, fitting, models_like
+from obs.pipeline.pipes import widen
+from obs.pipeline.reading import Reader, label
+from obs.pipeline.request import Request
+
+# `time` trusts a pipe to be in order, so that it can be live; `strict` sorts that too.
+Order = Literal["file", "time", "strict"]
+
+_STDIN = "standard input"
+# For data whose definition, and so whose real margin, is not known until they are read.
+_AMPLE_MARGIN = (2 * 86400.0, 86400.0)
+_SECTIONS = {"calibrate": "calibrations", "process": "process"}
+
+
+class Session:
+    """The inputs of one request. Temporary copies last until `cleanup` closes."""
+
+    def __init__(self, request: Request, cleanup: ExitStack, stages: tuple[str, ...] = ()) -> None:
+        self.request, self.cleanup, self.stages = request, cleanup, stages
+        self.chosen = list(request.instruments)
+        self.observatory: Observatory | None = None
+        self.inputs: list[Input] = []
+        self._accepted: set[str] = set()  # keys of carried definitions that the observatory stands for
+        self._is_piped = False
+        self._warned: set[str] = set()
+        if request.config:
+            self.observatory = Observatory.load(request.config, request.overrides, self.chosen)
+            self.observatory.require(self.chosen)
+
+    def open(self, order: Order = "time") -> Iterator[Block]:
+        """The blocks, with the margin that the stages need. `observatory` is settled on return."""
+        request, piped = self.request, self.request.blocks
+        finder = Finder(self.period(), request.report, self.cleanup)
+        self.inputs = finder.arguments(name for name in request.inputs if name != "-")
+        head = self._stdin_head()
+        if head == MAGIC:
+            piped = _piped(head, request.report)
+        elif head or "-" in request.inputs:
+            self.inputs += finder.identified(spill(sys.stdin.buffer, _STDIN, self.cleanup, head), named=True)
+        elif not request.inputs and piped is None:
+            self.inputs = self._sources(finder)
+        self._is_piped = piped is not None
+        self._assign()
+        request.paths_read.update(item.file.path.resolve() for item in self.inputs)
+        hint = frozenset(() if self.stages else request.products)
+        reader = Reader(self.observatory, self.period(), request.report, request.block_size, hint)
+        blocks = _read(reader, self.inputs, piped, order)
+        if (first := next(blocks, None)) is None:
+            return blocks
+        self._settle(first)
+        return self._adopted(chain([first], blocks))
+
+    def present(self) -> list[str]:
+        """The instruments that were chosen or, as far as can be told, that the inputs are from."""
+        if self.chosen or self.observatory is None:
+            return self.chosen
+        if self.inputs and not self._is_piped and all(item.instrument for item in self.inputs):
+            return list(dict.fromkeys(item.instrument for item in self.inputs))
+        return list(self.observatory.instruments)
+
+    def period(self) -> Period:
+        """The period asked for, and the margin around it."""
+        if not self.stages or self.request.period == ALL_TIME:
+            return self.request.period
+        margins = [_AMPLE_MARGIN]
+        if site := self.observatory:
+            margins = [site.family(name).margin(settings) for name, settings in site.instruments.items()]
+        # A companion's own steps come before those of the instrument that uses it.
+        depth = 2 if site and len(site.instruments) > 1 else 1
+        return self.request.period.widened(*(depth * max(side) for side in zip(*margins, strict=True)))
+
+    def _stdin_head(self) -> bytes:
+        inputs = self.request.inputs
+        if "-" not in inputs and (inputs or not self._may_be_piped()):
+            return b""
+        widen(sys.stdin.buffer)
+        return sys.stdin.buffer.read(len(MAGIC))
+
+    def _may_be_piped(self) -> bool:
+        return self.request.reads_stdin and sys.stdin is not None and not sys.stdin.isatty()
+
+    def with_source(self) -> list[str]:
+        """The instruments whose source is to be read, when no input is named."""
+        if self.observatory is None:
+            if self._may_be_piped():
+                raise ObsError(f"{_STDIN} is empty: there is no data, or the command before this one failed")
+            raise UsageError("no input: name files or directories, or a site definition with -c")
+        site = self.observatory
+        names = self.chosen or [name for name, settings in site.instruments.items() if settings.source]
+        if not self.chosen and len(names) > 1:
+            raise UsageError(
+                f"{site.document.name} has several instruments; choose with -i from {', '.join(names)}"
+            )
+        for name in names or list(site.instruments):
+            if not site.instruments[name].source:
+                raise site.document.error(
+                    ("instruments", name), "it has no source; add one, or name the input files"
+                )
+        self.chosen = names
+        return site.with_companions(names)
+
+    def _sources(self, finder: Finder) -> list[Input]:
+        names = self.with_source()
+        assert self.observatory
+        return [item for name in names for item in finder.source(self.observatory, name)]
+
+    def _assign(self) -> None:
+        undecided = [item for item in self.inputs if not item.format.own and not item.instrument]
+        if not undecided:
+            return
+        if self.observatory is None:
+            models = dict.fromkeys((item.format.models or (GENERIC_MODEL,))[0] for item in undecided)
+            names = self.chosen if len(self.chosen) == len(models) == 1 else models
+            self.observatory = Observatory.assumed(
+                dict(zip(names, models, strict=True)), self.request.overrides
+            )
+            self.observatory.require(self.chosen)
+            if len(models) > 1:
+                self.inputs = [
+                    item
+                    if item.format.own
+                    else replace(item, instrument=(item.format.models or (GENERIC_MODEL,))[0])
+                    for item in self.inputs
+                ]
+                return
+        self.inputs = assign(self.inputs, self.observatory, self.chosen)
+
+    def _settle(self, first: Block) -> None:
+        """Take the definition from the data if there is no other, and keep a pipe's earlier `--set`s."""
+        carried, request = first.definition, self.request
+        if self.observatory is None and (self.stages or request.overrides):
+            chosen = self.chosen or [first.instrument]
+            if carried:
+                self.observatory = Observatory.carried(carried, request.overrides, chosen)
+                self.observatory.require(self.chosen)
+                self._accepted.add(carried.key)
+            else:
+                model = first.model if first.model in MODELS else GENERIC_MODEL
+                self.observatory = Observatory.assumed({chosen[0] or model: model}, request.overrides)
+        elif request.config and self._is_piped and carried:
+            is_same = os.path.join(carried.directory, carried.file_name) == os.path.abspath(request.config)
+            if is_same and carried.overrides:
+                overrides = (*carried.overrides, *request.overrides)
+                self.observatory = Observatory.load(request.config, overrides, self.chosen)
+
+    def _adopted(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        site = self.observatory
+        wanted = site.with_companions(self.chosen) if site else self.chosen
+        for block in blocks:
+            if site and block.definition is not site.definition:
+                block = self._adopt(block, site)
+            if not wanted or block.instrument in wanted:
+                yield block
+
+    def _adopt(self, block: Block, site: Observatory) -> Block:
+        """A block that obs wrote earlier, as data of the present definition if it has stages to pass."""
+        carried = block.definition
+        is_named = bool(carried and carried.file_name)
+        is_accepted = bool(carried and carried.key in self._accepted)
+        if (
+            set(self.stages) <= set(block.stages)
+            and not is_accepted
+            and (is_named or not self.request.config)
+        ):
+            return block
+        if carried and (is_named or carried.overrides) and not is_accepted and not self.request.config:
+            raise UsageError(
+                "the inputs were made with different site definitions; give the one to use with -c"
+            )
+        names = [block.instrument] if is_accepted else fitting(models_like(block.model), site, ())
+        if block.instrument in names:
+            names = [block.instrument]
+        elif is_named and block.site == site.site.id and self.chosen and len(names) > 1:
+            return block
+        elif self.chosen:
+            names = [name for name in names if name in self.chosen]
+            if not names:
+                return block
+        if len(names) != 1:
+            raise UsageError(
+                f"{site.document.name} has {'several instruments' if names else 'no instrument'} that "
+                f"{block.instrument} ({block.model}) could be; use -c and -i"
+            )
+        if block.site not in ("", UNKNOWN_SITE, site.site.id):
+            self._warn(f"the data are from {block.site}, but the definition is of {site.site.id}")
+        return label(self._with_past_settings(block, site, names[0]), site, names[0])
+
+    def _with_past_settings(self, block: Block, site: Observatory, name: str) -> Block:
+        """A stage is not run twice, so the settings it had then stay on record."""
+        past = (
+            (block.definition.content if block.definition else {})
+            .get("instruments", {})
+            .get(block.instrument, {})
+        )
+        for stage, section in _SECTIONS.items():
+            now = site.definition.content["instruments"][name].get(section)
+            if (
+                stage in block.stages
+                and past.get(section, now) != now
+                and f"{stage}_settings" not in block.attrs
+            ):
+                self._warn(f"the input has already passed {stage} with other settings, which stay in effect")
+                block = block.with_attrs(**{f"{stage}_settings": json.dumps(past[section])})
+        return block
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self.request.report.warn("input", message)
+
+
+def _piped(head: bytes, report: Report) -> Iterator[Block]:
+    def note_disorder() -> None:
+        report.unordered = True
+
+    damage = partial(report.damage, _STDIN)
+    try:
+        yield from read_stream(sys.stdin.buffer, damage, piped=True, head=head, unordered=note_disorder)
+    except InputError as error:
+        raise ObsError(f"{_STDIN}: {error}") from None
+
+
+def _read(
+    reader: Reader, inputs: list[Input], piped: Iterator[Block] | None, order: Order
+) -> Iterator[Block]:
+    report = reader.report
+    if order == "file":
+        report.unordered |= bool(inputs)
+        yield from reader.in_file_order(inputs)
+        yield from (piece for block in piped or () for piece in reader.pieces(block))
+    elif piped is None or (first := next(piped, None)) is None:
+        yield from reader.in_time_order(inputs)
+    elif order == "time" and not inputs and not report.unordered:
+        for stretch in ordered_stretches(chain([first], piped)):
+            yield from reader.trimmed(stretch)
+    else:
+        report.unordered = False
+        runs = reader.in_time_order(inputs), reader.trimmed(sort_blocks(chain([first], piped)))
+        yield from merge(Run(EARLIEST, partial(iter, run)) for run in runs)

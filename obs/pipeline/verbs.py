@@ -1,0 +1,94 @@
+"""What each command that handles data does, as a function from a request to blocks."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+
+from obs.data.block import Block
+from obs.data.ordering import cut_in_order
+from obs.data.times import ALL_TIME
+from obs.errors import NoDataError, UsageError, suggest
+from obs.pipeline.request import Request
+from obs.pipeline.session import Order, Session
+from obs.pipeline.stages import run_stages, stages_up_to
+from obs.steps import concat as merging
+from obs.steps.family import Derived
+from obs.steps.select import Selection, within
+
+
+def read(request: Request, order: Order = "time") -> Iterator[Block]:
+    """The data as they are, from the inputs or else from the instrument's source."""
+    with ExitStack() as cleanup:
+        yield from _asked_for(Session(request, cleanup).open(order), request)
+
+
+def through(request: Request, last_stage: str) -> Iterator[Block]:
+    """The data after `last_stage`, and after any earlier stage that they had not passed."""
+    with ExitStack() as cleanup:
+        session = Session(request, cleanup, stages_up_to(last_stage))
+        seen: dict[str, None] = {}
+        blocks = _noting(session.open(), seen)
+        if site := session.observatory:
+            blocks = run_stages(
+                blocks, site, session.stages, request.report, session.present(), request.products
+            )
+        if request.period != ALL_TIME:
+            blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
+        try:
+            yield from _asked_for(blocks, request, made=last_stage == "retrieve")
+        except NoDataError as error:
+            if last_stage != "retrieve" or not seen:
+                raise
+            raise NoDataError(f"{error}: nothing could be retrieved from {', '.join(seen)}") from None
+
+
+def concat(request: Request) -> Iterator[Block]:
+    """The data in time order, without exact repeats."""
+    return merging.concat(read(request, "strict"), request.report)
+
+
+def select(request: Request, selection: Selection) -> Iterator[Block]:
+    """A part of the data."""
+    return _asked_for(selection(read(request)), replace(request, products=()))
+
+
+def derive(request: Request, method: str) -> Derived:
+    """A new calibration of the one instrument that the data are from."""
+    with ExitStack() as cleanup:
+        session = Session(request, cleanup, ("calibrate",))
+        blocks = session.open()
+        if (site := session.observatory) is None:
+            raise NoDataError("no data found")
+        methods = {name: site.family(name).derivations for name in session.present()}
+        able = [name for name, known in methods.items() if method in known]
+        if not able:
+            hint = suggest(method, (known for each in methods.values() for known in each))
+            raise UsageError(f"--derive: '{method}' is no method for {' or '.join(methods)}; {hint}")
+        if len(able) > 1:
+            raise UsageError(f"--derive: say with -i whether it is for {' or '.join(able)}")
+        blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
+        return methods[able[0]][method](
+            _asked_for(blocks, request), site.scope(able[0], "calibrate", request.report)
+        )
+
+
+def _noting(blocks: Iterable[Block], seen: dict[str, None]) -> Iterator[Block]:
+    for block in blocks:
+        seen[block.product] = None
+        yield block
+
+
+def _asked_for(blocks: Iterable[Block], request: Request, made: bool = False) -> Iterator[Block]:
+    """The blocks of the products asked for. Raises if there are none."""
+    seen: dict[str, None] = {}
+    yield from (b for b in _noting(blocks, seen) if not request.products or b.product in request.products)
+    missing = [product for product in request.products if product not in seen]
+    found = "no data found" + (f" {request.period}" if request.period != ALL_TIME else "")
+    if not seen:
+        raise NoDataError(found)
+    if missing and len(missing) == len(request.products):
+        raise NoDataError(
+            f"{found} of {', '.join(missing)}" + ("" if made else f"; {suggest(missing[0], seen)}")
+        )
+    for product in missing:
+        request.report.warn(product, found)

@@ -1,0 +1,1 @@
+"""Microwave radiometers of the RPG HATPRO family."""

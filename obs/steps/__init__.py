@@ -1,0 +1,1 @@
+"""What all instrument families share: the engine that runs a step, and the common steps."""
