@@ -48,7 +48,11 @@ def environment():
 def shell(line, code=0):
     """A command line through real processes and pipes."""
     done = subprocess.run(
-        ["bash", "-o", "pipefail", "-c", line], env=environment(), capture_output=True, stdin=subprocess.DEVNULL, timeout=240
+        ["bash", "-o", "pipefail", "-c", line],
+        env=environment(),
+        capture_output=True,
+        stdin=subprocess.DEVNULL,
+        timeout=240,
     )
     result = Result(done.returncode, done.stdout, done.stderr.decode())
     assert "Traceback" not in result.errors and "internal error" not in result.errors, result.errors

@@ -145,6 +145,10 @@ class Block:
     def __getitem__(self, name: str) -> Array:
         return self.variables[name].data
 
+    def get(self, name: str) -> Array | None:
+        """A variable's values, or None."""
+        return self.variables[name].data if name in self.variables else None
+
     def __contains__(self, name: str) -> bool:
         return name in self.variables
 

@@ -35,7 +35,7 @@ class SpectralCheck(Settings):
     threshold: float = Field(4, gt=0)
     """The allowed difference, in multiples of the prediction's error."""
     floor: TemperatureDifference = Field(1.5, ge=0)
-    """Differences below this are never flagged: calibration alone gives them."""
+    """Differences below this (twice this from 50 to 54 GHz) are never flagged: calibration alone gives them."""
 
 
 class Despike(Settings):

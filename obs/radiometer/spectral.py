@@ -14,6 +14,8 @@ from obs.steps.context import Context
 from obs.steps.family import Scope
 
 _KEY = "process.spectral_check.coefficients"
+# GHz. Absorption models and band passes are least certain here: sound instruments are 2 K off.
+_OXYGEN_WING = (50, 54)
 
 
 class SpectralTest:
@@ -41,7 +43,8 @@ class SpectralTest:
                 estimate.errors[:, outputs],
             )
             block = block.citing(retriever.sources)
-        allowed = np.fmax(self.settings.threshold * error, self.settings.floor)
+        on_wing = (block["frequency"] > _OXYGEN_WING[0]) & (block["frequency"] < _OXYGEN_WING[1])
+        allowed = np.fmax(self.settings.threshold * error, self.settings.floor * np.where(on_wing, 2, 1))
         tests = {Flag.SPECTRALLY_INCONSISTENT: np.abs(block["tb"] - expected) > allowed}
         return flagged(block.assign(tb_spectrum=expected), tests, like="tb")
 

@@ -61,7 +61,7 @@ class Context:
         time = self.block.time if time is None else time
         found = []
         for block in self.companions[need]:
-            values = (block[pick] if pick in block else None) if isinstance(pick, str) else pick(block)
+            values = block.get(pick) if isinstance(pick, str) else pick(block)
             if values is not None:
                 found.append((block.time, values))
                 self.used += block.sources

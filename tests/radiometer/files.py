@@ -29,8 +29,14 @@ def _write(path, content):
 def brt(path, seconds, tb=CLEAR_SKY, elevation=90, azimuth=0, rain=0, channels=CHANNELS, tref=1, old=False):
     n, k = len(seconds), len(channels)
     content = struct.pack("<4i", 666666 if old else 666000, n, tref, k) + _floats(channels) + bytes(8 * k)
-    for t, values, el, az, wet in zip(seconds, _each(tb, (n, k)), _each(elevation, n), _each(azimuth, n), _each(rain, n), strict=True):
-        angle = struct.pack("<f", el + 1000 * az) if old else struct.pack("<i", round(el * 100) * 100000 + round(az * 100))
+    for t, values, el, az, wet in zip(
+        seconds, _each(tb, (n, k)), _each(elevation, n), _each(azimuth, n), _each(rain, n), strict=True
+    ):
+        angle = (
+            struct.pack("<f", el + 1000 * az)
+            if old
+            else struct.pack("<i", round(el * 100) * 100000 + round(az * 100))
+        )
         content += struct.pack("<iB", T0 + t, wet) + _floats(values) + angle
     return _write(path, content)
 
@@ -60,7 +66,9 @@ def hkd(path, seconds, status=HEALTHY, position=(14.12, 52.21)):
 
 
 def ret(path, product, body, frequencies="23.84 31.4", angles="90", kind=0, sensors=""):
-    text = f"6795005 # code\nRP={product}\nRT={kind}\nRB=0\n{sensors}\nFR={frequencies}\nAG={angles}\n{body}\n"
+    text = (
+        f"6795005 # code\nRP={product}\nRT={kind}\nRB=0\n{sensors}\nFR={frequencies}\nAG={angles}\n{body}\n"
+    )
     return _write(path, text.encode())
 
 
@@ -77,7 +85,13 @@ def site(directory=".", extra="", seconds=range(0, 3600, 4)):
     ret(directory / "iwv.ret", 1, "OS=1\nSL=1e-5\nTL=0.8 -0.4\nRM=0.5", sensors="PS=1")
     ret(directory / "t.ret", 4, "AL=0 1000\nOS=0\n:0\nTL=0 1\n:1 0\nRM=0.5\n:1", "54.94 58")
     ret(directory / "h.ret", 3, "AL=0 500\nOS=1\n:0\nTL=0.2 0\n:0.2 0\nRM=0.5\n:1")
-    ret(directory / "scan.ret", 5, "AL=0 100\nOS=0\n:0\nTL=0\n:0.5\nTL=0 0 1\n:0 0.5 0", "54.94 58", "90 30 10.2")
+    ret(
+        directory / "scan.ret",
+        5,
+        "AL=0 100\nOS=0\n:0\nTL=0\n:0.5\nTL=0 0 1\n:0 0.5 0",
+        "54.94 58",
+        "90 30 10.2",
+    )
     (directory / "site.yaml").write_text(f"""\
 site: {{id: meadow, latitude: 52.21, longitude: 14.12, altitude: 104 m}}
 instruments:

@@ -106,7 +106,7 @@ def _pieces(content: BinaryIO, body: _Body, options: ReadOptions) -> Iterator[tu
         records = np.frombuffer(data, body.record, len(data) // body.record.itemsize)
         bad = implausible_times(_stamps(records))
         if not body.fits:
-            bad |= _misaligned(_stamps(records), bad)
+            bad |= _misaligned(_stamps(records))
         if bad.any():
             at = first + int(bad.argmax())
             options.damage(
@@ -117,19 +117,13 @@ def _pieces(content: BinaryIO, body: _Body, options: ReadOptions) -> Iterator[tu
             yield records[~bad] if bad.any() else records, first + np.flatnonzero(~bad)
 
 
-def _misaligned(seconds: Array, bad: Array) -> Array:
-    """Where bytes were lost or a count is wrong, what follows only looks like records.
+def _misaligned(seconds: Array) -> Array:
+    """Where bytes were lost, what follows only looks like records.
 
-    Some of their times pass by chance; keep only what lies in a stretch of steady ones.
+    Its times are far from the first. Their neighbours go too: one holds the cut, others pass by chance.
     """
-    steps = np.diff(seconds.astype(np.int64))
-    odd = bad[1:] | bad[:-1] | (np.abs(steps) > 30 * 86400)
-    if odd.sum() < 3 and not odd.all():
-        return bad
-    near = np.convolve(odd, np.ones(9), "full")[: len(seconds)]  # among the steps just before a record
-    # The record before the first odd step is where the bytes went missing.
-    suspect: Array = (near > 0) & (np.cumsum(np.r_[odd, False]) > 0)
-    return suspect if len(odd) else bad
+    far = np.abs(seconds.astype(np.int64) - seconds[0]) > 400 * 86400
+    return np.asarray(far | np.r_[far[1:], False] | np.r_[False, far[:-1]])
 
 
 def _second_block(

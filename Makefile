@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: test lint generated bench
+
+test: $(VENV)/.tools
+	$(BIN)/pytest -n auto
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+generated: $(VENV)/.obs
+	$(BIN)/python -m obs.manual
+
+bench: $(VENV)/.tools .venv-peers/.peers
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(VENV)/.obs: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.tools: $(VENV)/.obs
+	$(BIN)/pip install --quiet --editable '.[test]'
+	touch $@
+
+.venv-peers/.peers: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --requirement $<
+	touch $@

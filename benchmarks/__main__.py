@@ -1,0 +1,13 @@
+"""Runs every `bench_*.py`, or those named, and prints one table."""
+
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+names = sys.argv[1:] or sorted(path.stem[6:] for path in Path(__file__).parent.glob("bench_*.py"))
+print("| Job | obs | Beside | Result | Target | Met |\n|---|---|---|---|---|---|")
+for name in names:
+    with tempfile.TemporaryDirectory(prefix="obs-bench-") as directory:
+        for row in import_module(f"benchmarks.bench_{name}").run(Path(directory)):
+            print("|", " | ".join([*row[:-1], "yes" if row.met else "**no**"]), "|", flush=True)
