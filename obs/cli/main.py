@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -17,7 +18,23 @@ from obs.errors import ObsError, UsageError
 from obs.version import VERSION
 
 # Each is a module of this package with a function `command`, in the order of `obs --help`.
-COMMANDS = ("acquire", "calibrate", "process", "retrieve", "convert", "concat", "select", "info", "check")
+COMMANDS = (
+    "acquire",
+    "calibrate",
+    "process",
+    "retrieve",
+    "convert",
+    "concat",
+    "select",
+    "info",
+    "plot",
+    "init",
+    "check",
+    "plan",
+    "simulate",
+    "train",
+    "run",
+)
 
 _CHECK_UNKNOWN = 3
 _log = logging.getLogger("obs")
@@ -88,7 +105,8 @@ def application() -> typer.Typer:
     )
     app.callback(invoke_without_command=True)(_with_shared_flags(_root))
     for name in COMMANDS:
-        app.command(name)(_with_shared_flags(import_module(f"obs.cli.{name}").command))
+        if find_spec(f"obs.cli.{name}"):
+            app.command(name)(_with_shared_flags(import_module(f"obs.cli.{name}").command))
     return app
 
 

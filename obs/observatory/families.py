@@ -3,13 +3,15 @@
 from importlib import import_module
 from typing import Any
 
-from obs.formats.registry import RADIOMETERS
+from obs.formats.catalogue import lidar, radiometer, scintillometer
 from obs.steps.family import Family
 
 GENERIC_MODEL = "table"
 
 FAMILIES = {
-    "obs.radiometer.family": RADIOMETERS,
+    "obs.radiometer.family": radiometer.MODELS,
+    "obs.lidar.family": lidar.MODELS,
+    "obs.scintillometer.family": scintillometer.MODELS,
     "obs.steps.auxiliary": (GENERIC_MODEL, "weather-station", "radiosonde"),
 }
 MODELS = {model: module for module, models in FAMILIES.items() for model in models}

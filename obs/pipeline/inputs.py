@@ -8,13 +8,16 @@ from pathlib import Path
 
 from obs.acquire.archive import is_pattern, matches, walk
 from obs.config.settings import Location
-from obs.data.report import Report, log
+from obs.data.report import log
 from obs.data.times import Period
 from obs.errors import InputError, ObsError, UsageError
 from obs.formats.base import InputFile, spill
-from obs.formats.registry import FORMATS, Format, recognise
+from obs.formats.catalogue import FORMATS
+from obs.formats.catalogue.entry import Format
+from obs.formats.registry import recognise
 from obs.observatory.definition import Observatory
 from obs.observatory.families import MODELS
+from obs.pipeline.request import Request
 
 # Extensions that say nothing about who wrote a file.
 _COMMON_SUFFIXES = (".nc", ".nc4", ".cdf", ".csv", ".txt", ".dat", ".log", ".raw", ".jsonl", ".html", ".asc")
@@ -34,8 +37,9 @@ class Input:
 class Finder:
     """Turns arguments and sources into inputs."""
 
+    request: Request
+    observatory: Observatory | None
     period: Period
-    report: Report
     cleanup: ExitStack
 
     def arguments(self, names: Iterable[str]) -> list[Input]:
@@ -71,13 +75,13 @@ class Finder:
                 f.claims(file.name) for f in FORMATS
             )
             if named or (is_expected and file.head):
-                self.report.damage(file.label, f"{problem}; the whole file is passed over")
+                self.request.report.damage(file.label, f"{problem}; the whole file is passed over")
             elif is_expected:
-                self.report.warn(file.label, problem)
+                self.request.report.warn(file.label, problem)
             else:
                 log.debug("%s: %s", file.label, problem)
         except (InputError, OSError) as error:
-            self.report.damage(
+            self.request.report.damage(
                 file.label, f"{getattr(error, 'strerror', None) or error}; the whole file is passed over"
             )
         finally:

@@ -15,7 +15,8 @@ from obs.data.spool import Series, Spool, Ticket
 from obs.data.staging import Staging
 from obs.errors import UsageError
 from obs.formats.base import WriteOptions
-from obs.formats.registry import Format, writer_for, writer_named
+from obs.formats.catalogue.entry import Format
+from obs.formats.registry import writer_for, writer_named
 from obs.pipeline.paths import Template
 from obs.pipeline.pipes import widen
 from obs.pipeline.summary import summarise

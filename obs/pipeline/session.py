@@ -51,7 +51,7 @@ class Session:
     def open(self, order: Order = "time") -> Iterator[Block]:
         """The blocks, with the margin that the stages need. `observatory` is settled on return."""
         request, piped = self.request, self.request.blocks
-        finder = Finder(self.period(), request.report, self.cleanup)
+        finder = Finder(request, self.observatory, self.period(), self.cleanup)
         self.inputs = finder.arguments(name for name in request.inputs if name != "-")
         head = self._stdin_head()
         if head == MAGIC:

@@ -93,6 +93,14 @@ class Derived:
         return "".join(f"# {note}\n" for note in self.notes) + to_yaml([dict(self.entry)])
 
 
+@dataclass(frozen=True)
+class Survey:
+    """An installation sized up before it is built: figures by name, each with its unit, and what is amiss."""
+
+    figures: Mapping[str, tuple[float, str]]
+    warnings: Sequence[str] = ()
+
+
 def unchanged(blocks: Blocks, scope: Scope[Any]) -> Blocks:
     """A stage with nothing to do."""
     return blocks
@@ -119,3 +127,5 @@ class Family(Generic[S]):
     companions: Callable[[S], Iterable[str]] = lambda _: ()
     # Raises `UsageError` for what validation cannot see, such as a file of the wrong coefficients.
     check: Callable[[Scope[S]], None] = lambda _: None
+    # For `obs plan`.
+    survey: Callable[[Scope[S]], Survey] | None = None

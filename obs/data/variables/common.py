@@ -18,5 +18,7 @@ ENTRIES = {
     "rainfall_rate": Entry("m s-1", "rainfall rate", "rainfall_rate"),
     "rain_flag": Entry("1", "rain sensor: 1 if wet", averaging="bits"),
     "temperature": Entry("K", "air temperature", "air_temperature"),
+    "dew_point_temperature": Entry("K", "dew point", "dew_point_temperature"),
+    "dissipation_rate": Entry("m2 s-3", "dissipation rate of turbulent kinetic energy"),
     "cloud_base_height": Entry("m", "cloud base above the instrument"),
 }

@@ -1,0 +1,11 @@
+"""Formats for data of any instrument."""
+
+from obs.formats.catalogue.entry import Format
+
+FORMATS = (
+    Format("obs", "stream", (".obs",), own=True),
+    Format("netcdf", "netcdf.own", (".nc", ".nc4", ".cdf"), own=True),
+    Format("csv", "csv_table", (".csv",)),
+    Format("jsonl", "json_lines", (".jsonl", ".ndjson")),
+)
+TABLES: tuple[Format, ...] = ()
