@@ -9,6 +9,7 @@ from obs.acquire.archive import is_pattern
 from obs.data.report import Report
 from obs.errors import ObsError
 from obs.observatory.definition import Observatory
+from obs.schedule.program import Program
 
 
 class Status(IntEnum):
@@ -45,6 +46,7 @@ def check_site(path: Path, overrides: Sequence[str], chosen: Sequence[str]) -> I
 def _check_instrument(observatory: Observatory, name: str) -> Iterator[Finding]:
     scope = observatory.scope(name, "retrieve", Report())
     try:
+        Program.of(scope)
         observatory.family(name).check(scope)
         yield Finding(Status.OK, "definition", f"{observatory.document.name}: {name} is well defined", name)
     except ObsError as error:

@@ -1,5 +1,7 @@
 """What an instrument family provides, and what its stages are given."""
 
+import json
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
@@ -99,6 +101,26 @@ class Survey:
 
     figures: Mapping[str, tuple[float, str]]
     warnings: Sequence[str] = ()
+
+    def to_text(self) -> str:
+        """A line for each figure and warning."""
+        lines = [
+            f"{name.replace('_', ' '):<40} {v:.4g} {'' if u == '1' else u}"
+            for name, (v, u) in self.figures.items()
+        ]
+        return "".join(
+            f"{line.rstrip()}\n" for line in (*lines, *(f"warning: {text}" for text in self.warnings))
+        )
+
+    def to_json(self) -> str:
+        """The same for scripts."""
+        figures = {
+            n: {"value": float(v) if math.isfinite(v) else None, "units": u}
+            for n, (v, u) in self.figures.items()
+        }
+        return (
+            json.dumps({"version": 1, "figures": figures, "warnings": list(self.warnings)}, indent=2) + "\n"
+        )
 
 
 def unchanged(blocks: Blocks, scope: Scope[Any]) -> Blocks:

@@ -1,10 +1,10 @@
 """The one table of variables: name, units, CF attributes, and how each is averaged."""
 
-from obs.data.variables import common, lidar, radiometer, scintillometer
+from obs.data.variables import common, lidar, operations, radiometer, scintillometer
 from obs.data.variables.entry import Attributes, Entry
 
 VARIABLES: dict[str, Entry] = {}
-for _part in (common, radiometer, lidar, scintillometer):
+for _part in (common, operations, radiometer, lidar, scintillometer):
     if _twice := VARIABLES.keys() & _part.ENTRIES.keys():
         raise ValueError(f"variables defined twice: {sorted(_twice)}")
     VARIABLES.update(_part.ENTRIES)

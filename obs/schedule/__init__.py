@@ -1,0 +1,1 @@
+"""Measurement definitions: what an instrument is to do, and when."""
