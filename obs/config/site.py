@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, field_validator, model_validator
 
 from obs.config.settings import FilePath, Latitude, Length, Longitude, Name, Settings, mistake
 from obs.config.source import SourceSettings
+from obs.config.table import Table
 from obs.data.times import duration
 from obs.data.units import parse_quantity
 from obs.physics.arrays import Array
@@ -58,6 +59,8 @@ class Instrument(Settings):
     """Above mean sea level."""
     source: SourceSettings | None = None
     """Where `obs acquire` finds the data."""
+    table: Table | None = None
+    """The columns of its files or lines, if they are tables that do not explain themselves."""
     utc_offset: Annotated[float, BeforeValidator(_utc_offset, json_schema_input_type=float | str)] | None = (
         None
     )

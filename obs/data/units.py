@@ -38,16 +38,23 @@ _KINDS: dict[str, dict[str, float | Conversion]] = {
         "weeks": 604800,
     },
     "K": {
-        **dict.fromkeys(("degC", "C", "°C", "deg C", "celsius", "degree_Celsius"), _CELSIUS),
-        **dict.fromkeys(("degF", "°F"), Conversion(5 / 9, 459.67 * 5 / 9)),
+        **dict.fromkeys(
+            ("degC", "C", "°C", "deg C", "celsius", "degree_Celsius", "degrees_C", "degree_C"), _CELSIUS
+        ),
+        **dict.fromkeys(("degF", "°F", "deg F"), Conversion(5 / 9, 459.67 * 5 / 9)),
         "mK": 1e-3,
+        "kelvin": 1,
     },
-    "Pa": {"hPa": 100, "kPa": 1e3, "mbar": 100, "mb": 100, "bar": 1e5},
-    "degree": {"°": 1, "deg": 1, "degrees": 1, "rad": 180 / math.pi, "mrad": 0.18 / math.pi},
+    "Pa": {"hPa": 100, "kPa": 1e3, "mbar": 100, "mb": 100, "bar": 1e5, "mmHg": 133.322, "inHg": 3386.39},
+    "degree": {
+        **dict.fromkeys(("°", "deg", "degrees", "degrees true", "degrees_north", "degrees_east"), 1),
+        "rad": 180 / math.pi,
+        "mrad": 0.18 / math.pi,
+    },
     "degree s-1": {"°/s": 1, "deg/s": 1, "degree/s": 1, "rad/s": 180 / math.pi},
     "Hz": {"kHz": 1e3, "MHz": 1e6, "GHz": 1e9},
     "m s-1": {
-        "m/s": 1,
+        **dict.fromkeys(("m/s", "m/sec", "meters/second", "metres/second"), 1),
         "cm/s": 0.01,
         "km/h": 1 / 3.6,
         "mph": 0.44704,
@@ -59,8 +66,9 @@ _KINDS: dict[str, dict[str, float | Conversion]] = {
     "kg m-3": {"kg/m3": 1, "g m-3": 1e-3, "g/m3": 1e-3},
     "kg kg-1": {"kg/kg": 1, "g kg-1": 1e-3, "g/kg": 1e-3},
     "W m-2": {"W/m2": 1},
-    "V": {"mV": 1e-3, "uV": 1e-6},
-    "1": {"%": 0.01, "percent": 0.01, "fraction": 1},
+    "V": {"mV": 1e-3, "uV": 1e-6, "volt": 1, "volts": 1},
+    "m^(-2/3)": {"m-2/3": 1, "m(-2/3)": 1},
+    "1": {"%": 0.01, "percent": 0.01, "%RH": 0.01, "fraction": 1},
     "B": {"kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12, "MiB": 2**20, "GiB": 2**30},
 }
 _UNITS = {

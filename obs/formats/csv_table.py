@@ -13,22 +13,29 @@ from obs.data.ordering import cut
 from obs.errors import ObsError, UsageError
 from obs.formats.base import WriteOptions
 from obs.formats.printing import printed
+from obs.formats.table.metadata import KEY, metadata_of
+from obs.formats.table.own import read, recognise
+
+__all__ = ["read", "recognise", "write"]
 
 _BOUNDS = ("start", "end")
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
-    """A header and the rows. Missing values are empty."""
+    """A header and the rows. Missing values are empty, and so is the metadata where it is as before."""
     first: Block | None = None
     header: list[str] = []
+    said = ""
     for block in blocks:
         if first is None:
             first, header = block, _header(block)
-            file.write(_quoted([header]))
+            file.write(_quoted([[*header, KEY]]))
         elif block.layout != first.layout:
             _check_fit(first, block, header)
+        metadata = metadata_of(block)
         for piece in cut(block, size=1 << 16):
-            file.write(_rows(piece))
+            file.write(_rows(piece, "" if metadata == said else metadata))
+            said = metadata
         file.flush()
 
 
@@ -78,7 +85,7 @@ def _inert(text: str) -> str:
     )
 
 
-def _rows(block: Block) -> bytes:
+def _rows(block: Block, metadata: str) -> bytes:
     cells, has_text = [], False
     for variable in _columns(block).values():
         texts = printed(variable)
@@ -86,7 +93,8 @@ def _rows(block: Block) -> bytes:
             texts, has_text = [_inert(text) for text in texts], True
         table = np.array(texts, object).reshape(len(block) if variable.in_time else 1, -1)
         cells.append(np.broadcast_to(table, (len(block), table.shape[1])))
-    rows = np.concatenate(cells, axis=1).tolist()
+    rows = np.concatenate([*cells, np.full((len(block), 1), "", object)], axis=1).tolist()
+    rows[0][-1] = metadata
     return _quoted(rows) if has_text else ("\n".join(map(",".join, rows)) + "\n").encode()
 
 

@@ -22,6 +22,8 @@ def printed(variable: Variable, missing: str = "") -> list[str]:
             texts = [pattern % value for value in data.tolist()]
         else:
             texts = list(map(repr, data.tolist())) if data.itemsize == 8 else data.astype(str).tolist()
+    elif data.dtype.kind == "b":
+        return ["true" if value else "false" for value in data.tolist()]
     else:
         return list(map(str, data.tolist()))
     for index in np.flatnonzero(absent).tolist():

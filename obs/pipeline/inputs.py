@@ -13,6 +13,7 @@ from obs.data.times import Period
 from obs.errors import InputError, ObsError, UsageError
 from obs.formats.base import InputFile, spill
 from obs.formats.catalogue import FORMATS
+from obs.formats.catalogue.common import TABLE
 from obs.formats.catalogue.entry import Format
 from obs.formats.registry import recognise
 from obs.observatory.definition import Observatory
@@ -31,6 +32,11 @@ class Input:
     format: Format
     named: bool  # by the user, rather than found in a directory
     instrument: str = ""  # empty while undecided, and for files that say so themselves
+
+    @property
+    def is_original(self) -> bool:
+        """Whether an instrument or its logger wrote it."""
+        return bool(self.format.models or self.instrument)
 
 
 @dataclass
@@ -62,13 +68,16 @@ class Finder:
                 where = observatory.document.where(("instruments", name, "source", "files"))
                 raise ObsError(f"{where}: {location.path} does not exist")
             for path in matches(location, self.period) if is_pattern(location) else [location.path]:
-                found += self._below(path, named=not is_pattern(location))
+                found += self._below(path, named=not is_pattern(location), owner=name)
         return assign(_once_each(_without_products(found)), observatory, [name])
 
-    def identified(self, file: InputFile, named: bool) -> list[Input]:
-        """The file with its format, or nothing if it has none."""
+    def identified(self, file: InputFile, named: bool, owner: str = "") -> list[Input]:
+        """The file with its format, or nothing if it has none. `owner` is the instrument whose source has it."""
         try:
-            if found := recognise(file):
+            found = recognise(file)
+            if mapped := self._mapped(file, found, named, owner):
+                return [mapped]
+            if found:
                 return [Input(file, found, named)]
             problem = "the file is empty" if not file.head else "not a format that obs reads"
             is_expected = not file.name.lower().endswith(_COMMON_SUFFIXES) and any(
@@ -88,22 +97,45 @@ class Finder:
             file.release()
         return []
 
-    def _below(self, path: Path, named: bool) -> list[Input]:
+    def _mapped(self, file: InputFile, found: Format | None, named: bool, owner: str) -> Input | None:
+        """The file as a table, if it is for a column map to read."""
+        site, chosen = self.observatory, self.request.instruments
+        if not file.head or (found and found.own):
+            return None
+        if site is None:  # a map can still come from --set
+            is_set = any("table" in key.partition("=")[0].split(".") for key in self.request.overrides)
+            return Input(file, TABLE, named) if named and is_set and not found else None
+        names = [owner] if owner else site.with_companions(chosen or site.instruments)
+        tables = {name: table for name in names if (table := site.instruments[name].table)}
+        # Columns given by number fit too many files to overrule a vendor's format.
+        fit = [
+            name
+            for name, table in tables.items()
+            if (table.names or not (found and found.models)) and TABLE.function("fits")(file, table)
+        ]
+        if not fit and named and found in (None, TABLE):
+            # Reading it will tell what does not fit.
+            fit = [name for name in tables if len(names) == 1 or (not found and len(tables) == 1)]
+        if len(fit := [name for name in fit if name in chosen] or fit) > 1:
+            raise UsageError(f"{file.label} could be from {' or '.join(fit)}; say which with -i")
+        return Input(file, TABLE, named, fit[0]) if fit else None
+
+    def _below(self, path: Path, named: bool, owner: str = "") -> list[Input]:
         if path.is_dir():
             return _without_products(
-                [item for each in walk(path) for item in self.identified(InputFile(each), False)]
+                [item for each in walk(path) for item in self.identified(InputFile(each), False, owner)]
             )
         if path.is_file():
-            return self.identified(InputFile(path), named)
+            return self.identified(InputFile(path), named, owner)
         with path.open("rb") as pipe:
-            return self.identified(spill(pipe, str(path), self.cleanup), named)
+            return self.identified(spill(pipe, str(path), self.cleanup), named, owner)
 
 
 def _without_products(found: list[Input]) -> list[Input]:
     """Where an instrument's own files lie, what was made from them or lies beside them is not read."""
-    if not any(item.format.models for item in found):
+    if not any(item.is_original for item in found):
         return found
-    return [item for item in found if item.named or item.format.models]
+    return [item for item in found if item.named or item.is_original]
 
 
 def _once_each(found: list[Input]) -> list[Input]:
@@ -128,7 +160,7 @@ def assign(found: Iterable[Input], observatory: Observatory, chosen: Sequence[st
 
 def _assigned(found: Iterable[Input], observatory: Observatory, chosen: Sequence[str]) -> Iterator[Input]:
     for item in found:
-        if item.format.own:
+        if item.format.own or item.instrument:
             yield item
             continue
         names = fitting(item.format.models, observatory, chosen)

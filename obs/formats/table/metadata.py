@@ -1,0 +1,101 @@
+"""What CSV and JSON Lines must say beside their values to be read back: stages, flags, types.
+
+It is one text in the form of a URL's query, which has no comma or quote to trip other programs.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from urllib.parse import parse_qsl, urlencode
+
+import numpy as np
+
+from obs.data.block import Block, Variable
+from obs.data.times import TIME
+from obs.data.variables import describe
+from obs.errors import InputError
+from obs.formats.table.variables import is_variable
+from obs.physics.arrays import Array
+
+KEY = "obs_metadata"
+VERSION = "1"
+LOST = f"the {KEY} of the first record is gone, and with it which stages the data have passed"
+
+_IDENTITY = ("product", "site", "instrument", "model")
+_TYPES = ("f4", "f8", "i1", "i2", "i4", "i8", "u1", "b1", "M", "U")
+_USUAL = ("f8", ("time",))
+
+
+def _form(variable: Variable) -> tuple[str, tuple[str, ...]]:
+    dtype = variable.data.dtype
+    return dtype.kind if dtype.kind in "MU" else dtype.str[1:], variable.dims
+
+
+def metadata_of(block: Block) -> str:
+    """The text for a block."""
+    forms = {name: _form(v) for name, v in block.variables.items() if name != "time"}
+    flags = block.variables["quality_flag"].attrs if "quality_flag" in block else {}
+    meanings = zip(flags.get("flag_masks", ()), flags.get("flag_meanings", "").split(), strict=False)
+    fields = {
+        "version": VERSION,
+        **{name: getattr(block, name) for name in _IDENTITY},
+        "stages": " ".join(block.stages),
+        "simulated": "yes" if block.simulated else "",
+        "types": " ".join(":".join([n, form[0], *form[1]]) for n, form in forms.items() if form != _USUAL),
+        "flags": " ".join(f"{mask}:{meaning}" for mask, meaning in meanings),
+        "settings": json.dumps(block.settings, separators=(",", ":"), sort_keys=True)
+        if block.settings
+        else "",
+    }
+    return urlencode({name: text for name, text in fields.items() if text}, safe=":{}[]")
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """The text, parsed."""
+
+    fields: Mapping[str, str]
+
+    @classmethod
+    def parse(cls, text: str) -> "Metadata":
+        """Raises `InputError` for what is not of this version."""
+        fields = dict(parse_qsl(text.strip()))
+        if "product" not in fields or "version" not in fields:
+            raise InputError(f"the {KEY} is damaged")
+        if fields["version"] != VERSION:
+            raise InputError(f"{KEY} version {fields['version']} is not {VERSION}; it needs a newer obs")
+        return cls(fields)
+
+    def form(self, name: str) -> tuple[str, tuple[str, ...]]:
+        """The type and dimensions of a variable."""
+        for entry in self.fields.get("types", "").split():
+            other, kind, *dims = entry.split(":")
+            if other == name and kind in _TYPES:
+                return kind, tuple(dims)
+        return ("M", ("time",)) if name == "time" else _USUAL
+
+    def block(self, values: Mapping[str, Array]) -> Block:
+        """The block of these arrays, which have their shapes but not yet their types."""
+        fields = self.fields
+        shell = Block(
+            fields["product"],
+            {},
+            json.loads(fields.get("settings", "{}")),
+            site=fields.get("site", ""),
+            instrument=fields.get("instrument", ""),
+            model=fields.get("model", ""),
+            stages=tuple(fields.get("stages", "").split()),
+            simulated="simulated" in fields,
+        )
+        return shell.assign(**{name: self._variable(name, data) for name, data in values.items()})
+
+    def _variable(self, name: str, data: Array) -> Variable:
+        kind, dims = self.form(name)
+        attrs = dict(describe(name)) if is_variable(name) else {}
+        if name == "quality_flag" and "flags" in self.fields:
+            masks, meanings = zip(*(flag.split(":") for flag in self.fields["flags"].split()), strict=True)
+            attrs |= {"flag_masks": list(map(int, masks)), "flag_meanings": " ".join(meanings)}
+        if kind[0] in "iub":
+            data = np.nan_to_num(data, nan=name == "quality_flag")  # a lost flag is not a good one
+        with np.errstate(all="ignore"):
+            return Variable(dims, data.astype(TIME if kind == "M" else kind), attrs)

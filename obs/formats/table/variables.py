@@ -1,0 +1,78 @@
+"""Columns to the variables of a block: their names, units and product."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from obs.config.table import Column, Table
+from obs.data.block import Block
+from obs.data.times import duration
+from obs.data.units import conversion
+from obs.data.variables import VARIABLES, describe
+from obs.errors import InputError
+from obs.formats.table.layout import key, split_unit
+from obs.physics.arrays import Array
+
+# The first of these variables that a table has tells its product.
+_PRODUCTS = {
+    "sensible_heat_flux": "flux",
+    **dict.fromkeys(("cn2", "scaled_cn2", "cn2_voltage", "ct2"), "structure"),
+    "log_intensity_variance": "variance",
+    "lwp": "lwp",
+    "iwv": "iwv",
+    **dict.fromkeys(("heading", "pitch", "roll"), "navigation"),
+}
+_NO_UNITS = ("", "-", "unitless", "none", "n/a")
+_SHARE_BEFORE_END = {"start": 1.0, "middle": 0.5, "end": 0.0}
+
+
+def is_variable(name: str) -> bool:
+    """Whether the variable table has the name."""
+    try:
+        describe(name)
+    except KeyError:
+        return False
+    return True
+
+
+def named_columns(names: Iterable[str]) -> dict[str, Column]:
+    """The map of a table whose columns are named as variables are."""
+    found = {key(split_unit(name)[0]): name for name in names}
+    return {
+        variable: Column(column=name)
+        for variable, name in found.items()
+        if is_variable(variable) and variable not in ("time", "time_bounds")
+    }
+
+
+def in_own_units(name: str, values: Array, column: Column, stated: str) -> Array:
+    """A column in the units of its variable. `stated` are those that the file gives, if any."""
+    target = describe(name).get("units") or "1"
+    is_scaled = (column.scale, column.offset) != (1, 0)
+    units = column.units or (target if is_scaled or stated.lower() in _NO_UNITS else stated)
+    try:
+        scale, offset = conversion(units, target)
+    except ValueError:
+        raise InputError(
+            f"the units '{units}' of {column.column} cannot be converted to {target}; "
+            f"set table.columns.{name}.units"
+        ) from None
+    with np.errstate(over="ignore"):
+        if is_scaled:
+            values = values * column.scale + column.offset
+        return values if (scale, offset) == (1, 0) else values * scale + offset
+
+
+def assemble(time: Array, values: Mapping[str, Array], table: Table) -> Block:
+    """The block of rows with these UTC stamps. Averages get their bounds, and are stamped at their end."""
+    product = table.product or next((p for name, p in _PRODUCTS.items() if name in values), "weather")
+    variables = dict(values)
+    for name in values.keys() & VARIABLES.keys():
+        if VARIABLES[name].averaging == "bits" or name == "sample_count":
+            # A flag that is missing is not a good one.
+            whole = np.nan_to_num(values[name], nan=name == "quality_flag")
+            variables[name] = whole.clip(-(2**31), 2**31 - 1).astype(np.int32)
+    if interval := table.time.interval:
+        time = time + duration(interval * _SHARE_BEFORE_END[table.time.stamp])
+        variables = {"time_bounds": np.stack([time - duration(interval), time], axis=1), **variables}
+    return Block.new(product, time, **variables)
