@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -55,6 +56,13 @@ def matches(location: Location, period: Period = ALL_TIME) -> list[Path]:
         if not match or _may_hold(dict(zip(letters, map(int, match.groups()), strict=True)), period):
             found.append(Location(name, location.base).path)
     return found
+
+
+def files_at(location: Location, period: Period = ALL_TIME) -> Iterator[Path]:
+    """The files that exist at or below a path or pattern."""
+    for path in matches(location, period) if is_pattern(location) else [location.path]:
+        with suppress(FileNotFoundError):  # a directory may go while it is searched
+            yield from walk(path) if path.is_dir() else filter(Path.is_file, [path])
 
 
 def _may_hold(fields: dict[str, int], period: Period) -> bool:

@@ -1,35 +1,41 @@
 """`obs check`."""
 
-from pathlib import Path
+import logging
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
-from obs.cli.options import SiteFlags, listed
-from obs.errors import UsageError
+from obs.cli.options import InputFlags, PeriodFlags, SiteFlags
 
 
 def command(
     site: SiteFlags,
-    files: Annotated[list[str] | None, Argument(metavar="[FILE]...", help="Definitions to check.")] = None,
+    period: PeriodFlags,
+    inputs: Annotated[
+        list[str] | None,
+        Argument(metavar="[INPUT]...", help="Site definitions, measurement files, recipes or data."),
+    ] = None,
+    data: Annotated[
+        bool, Option("--data", help="Check the recent data in each instrument's source too.")
+    ] = False,
+    as_json: Annotated[bool, Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> int:
-    """Validate definitions.
+    """Validate definitions, and check the health of instruments.
 
-    Exit codes are those of a monitoring plugin: 0 fine, 1 warning, 2 critical, 3 unknown.
+    Data are checked if they are named, with --data or a period, and for instruments that have a health key:
+    for age, gaps against the plan, overdue calibration, alarms, low signal and low disk. --until takes the
+    place of now. With -q nothing is printed when all is well. Exit codes are those of a monitoring plugin:
+    0 fine, 1 warning, 2 critical, 3 unknown.
 
     \b
-    obs check -c site.yaml
+    obs check site.yaml recipe.yaml
+    obs check -c site.yaml --data -q
     """
-    import logging
+    from obs.monitoring.definitions import check
+    from obs.monitoring.findings import to_json, to_text, worst
 
-    from obs.pipeline.checking import check_site
-
-    if not (paths := [Path(name) for name in files or ()] or ([site.config] if site.config else [])):
-        raise UsageError("nothing to check: name a definition")
-    findings = [
-        found for path in paths for found in check_site(path, site.overrides or (), listed(site.instrument))
-    ]
-    for finding in findings:
-        if finding.status or logging.getLogger("obs").isEnabledFor(logging.WARNING):
-            print(f"{finding.status.name}: {finding.message}")
-    return max(finding.status for finding in findings)
+    findings = check(InputFlags(**vars(site), **vars(period), inputs=inputs).request(), data)
+    is_quiet = not logging.getLogger("obs").isEnabledFor(logging.WARNING)
+    if worst(findings) or not is_quiet:
+        print(to_json(findings) if as_json else to_text(findings, only_trouble=is_quiet), end="")
+    return worst(findings)

@@ -24,6 +24,19 @@ def listed(values: list[str] | None) -> tuple[str, ...]:
     )
 
 
+def seconds(flag: str, text: str | None) -> float | None:
+    """A duration given with a flag."""
+    from obs.data.units import parse_quantity
+
+    try:
+        value = None if text is None else parse_quantity(text, "s")
+    except ValueError as error:
+        raise UsageError(f"{flag}: {error}") from None
+    if value is not None and not 0 <= value < 1e10:
+        raise UsageError(f"{flag}: '{text}' is no duration")
+    return value
+
+
 @dataclass(kw_only=True)
 class SiteFlags:
     """Which definition, and which of its instruments."""

@@ -3,9 +3,9 @@
 import io
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -56,6 +56,16 @@ class Document:
         # A path such as `{time:%Y}/x` only looks like YAML.
         is_yaml = bool(re.fullmatch(r"\[.*\]|\{.*: .*\}|\{\}|'.*'|\".*\"", text, re.DOTALL))
         value = _Builder(origin, Typed).parse(text) if is_yaml else _scalar(text.strip(), Typed)
+        self._put(keys, value, origin)
+
+    def changed(self, changes: Iterable[tuple[Keys, Any, str]]) -> "Document":
+        """A copy with other values, each given with its keys and with where it was written."""
+        copy = replace(self)
+        for change in changes:
+            copy._put(*change)
+        return copy
+
+    def _put(self, keys: Keys, value: Any, origin: str) -> None:
         self.data = _with(self.data, keys, value, origin)
         self.origins = {at: where for at, where in self.origins.items() if at[: len(keys)] != keys}
         self.origins[keys] = origin

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, field_validator, model_validator
 
+from obs.config.health import Health
 from obs.config.settings import FilePath, Latitude, Length, Longitude, Name, Settings, mistake
 from obs.config.source import SourceSettings
 from obs.config.table import Table
@@ -69,6 +70,8 @@ class Instrument(Settings):
     """Instead of `utc_offset`, for a clock that follows summer time: `Europe/Berlin`."""
     measurement: FilePath | None = None
     """The measurement definition."""
+    health: Health | None = None
+    """With this, `obs check` also looks at the instrument's recent data; `{}` takes the defaults."""
 
     @field_validator("timezone")
     @classmethod

@@ -60,6 +60,11 @@ class Block:
     simulated: bool = False
     sources: tuple[Source, ...] = ()
     definition: Definition | None = None
+    # What has been done since its files were read, each step as a recipe has it, in JSON.
+    steps: tuple[str, ...] = ()
+    # Set while data are being measured: the series of their source, each as `instrument/product`.
+    # Live blocks are in order within a series, but one series may lag another.
+    live: tuple[str, ...] | None = None
 
     @classmethod
     def new(

@@ -36,6 +36,9 @@ def cut_in_order(blocks: Iterable[Block], pieces: Callable[[Block], Iterable[Blo
     held: list[tuple[np.datetime64, int, Block]] = []
     serial = count()
     for block in blocks:
+        if block.live is not None:
+            yield from pieces(block)
+            continue
         for piece in pieces(block):
             heapq.heappush(held, (piece.start, next(serial), piece))
         while held and held[0][0] <= block.start:
@@ -128,7 +131,8 @@ class OrderCheck:
 
     def follows(self, block: Block) -> bool:
         """Whether `block` may come next. If not, it counts as a new beginning."""
-        fits = block.is_sorted and block.start >= max(self._start, self._ends.get(block.layout, EARLIEST))
+        others = self._start if block.live is None else EARLIEST
+        fits = block.is_sorted and block.start >= max(others, self._ends.get(block.layout, EARLIEST))
         if not fits:
             self._ends.clear()
         self._start, self._ends[block.layout] = block.start, block.end

@@ -16,6 +16,12 @@ Role = Literal["input", "coefficients", "ancestor"]
 _CHUNK_BYTES = 1 << 22
 
 
+def look_of(path: str | Path) -> list[int]:
+    """Changes whenever the content may have; the last term catches a copy that keeps its date."""
+    status = os.stat(path)
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
 def hash_file(path: Path, size: int | None = None) -> str:
     """SHA-256 of a file or, as it may be growing, of its first `size` bytes."""
     digest = hashlib.sha256()
@@ -35,6 +41,7 @@ class Source:
     size: int
     role: Role
     digest: "str | Future[str]"
+    instrument: str = ""  # that an input was read for
 
     @classmethod
     def of(cls, path: Path, role: Role = "input", size: int | None = None) -> "Source":
@@ -60,12 +67,19 @@ class Source:
 
     def to_json(self) -> dict[str, Any]:
         """The stored form."""
-        return {"path": self.path, "size": self.size, "role": self.role, "sha256": self.sha256}
+        entry = {"path": self.path, "size": self.size, "role": self.role, "sha256": self.sha256}
+        return entry | ({"instrument": self.instrument} if self.instrument else {})
 
     @classmethod
     def from_json(cls, entry: dict[str, Any]) -> "Source":
         """The inverse of `to_json`."""
-        return cls(str(entry["path"]), int(entry["size"]), entry["role"], str(entry["sha256"]))
+        return cls(
+            str(entry["path"]),
+            int(entry["size"]),
+            entry["role"],
+            str(entry["sha256"]),
+            entry.get("instrument", ""),
+        )
 
 
 def unite(groups: Iterable[Iterable[Source]]) -> tuple[Source, ...]:

@@ -17,6 +17,8 @@ class Report:
     damaged: int = 0
     # The blocks keep the order of their files, so the next command of a pipe has to sort them.
     unordered: bool = False
+    # Only what is new was asked for, so it is no failure if there is nothing.
+    may_be_empty: bool = False
 
     def damage(self, source: object, message: str) -> None:
         """Note damage in `source`. The message says where it is and how much was lost."""

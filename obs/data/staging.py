@@ -10,6 +10,8 @@ from typing import BinaryIO, Self
 
 from obs.errors import ObsError, UsageError
 
+UNFINISHED = ".obs-part"
+
 
 class Staging:
     """Files that take their final names together, on `commit`. None replaces what `keep` returns."""
@@ -23,7 +25,7 @@ class Staging:
         """An empty file to write in place of `final`."""
         self._refuse_inputs([final])
         target = final.resolve()  # a link stays a link
-        temporary = target.with_name(f".{target.name[:200]}.{os.getpid()}.part")
+        temporary = target.with_name(f".{target.name[:200]}.{os.urandom(4).hex()}{UNFINISHED}")
         try:
             if target.is_dir():
                 raise ObsError(f"{final}: cannot be written: it is a directory")

@@ -5,6 +5,7 @@ import math
 import struct
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -50,6 +51,8 @@ def write_stream(blocks: Iterable[Block], file: BinaryIO, report: Report | None 
             )
         arrays = [_little_endian(variable.data) for variable in block.variables.values()]
         _write_frame(file, _block_header(block, arrays), arrays)
+    if report and report.may_be_empty:
+        _write_frame(file, {"kind": "may_be_empty"})
     _write_frame(file, {"kind": "end", "software": VERSION, "damaged": report.damaged if report else 0})
 
 
@@ -72,6 +75,8 @@ def _block_header(block: Block, arrays: list[np.ndarray]) -> dict[str, Any]:
         "kind": "block",
         **identity_to_json(block),
         "definition": block.definition and block.definition.key,
+        "steps": block.steps,
+        "live": block.live,
         "sources": [source.to_json() for source in block.sources],
         "variables": [
             {"name": name, "dims": v.dims, "dtype": data.dtype.str, "shape": data.shape, "attrs": v.attrs}
@@ -160,13 +165,13 @@ def read_stream(
     *,
     piped: bool,
     head: bytes = b"",
-    unordered: Callable[[], None] = lambda: None,
+    notice: Callable[[str], None] = lambda _: None,
 ) -> Iterator[Block]:
     """The blocks of one or more streams laid end to end; `head` is what was already taken from `file`.
 
     If `piped`, an unfinished stream is a failure, and damage that earlier commands passed over counts
     here too. From a file, the whole frames of an unfinished stream are kept.
-    `unordered` is called if the writer says that its blocks may not be in time order.
+    `notice` is told what the writer says of the whole stream: `unordered` or `may_be_empty`.
     """
 
     def unfinished() -> None:
@@ -191,8 +196,8 @@ def read_stream(
         if kind == "opening" and is_open:
             unfinished()
         is_open = kind != "end"
-        if kind == "unordered":
-            unordered()
+        if kind in ("unordered", "may_be_empty"):
+            notice(kind)
         if kind == "end" and piped and header.get("damaged"):
             damage("an earlier command of the pipe passed over damaged input")
         try:
@@ -221,4 +226,5 @@ def _block(header: dict[str, Any], payload: bytes, definitions: dict[str, Defini
     sources = tuple(map(Source.from_json, header["sources"]))
     definition = definitions.get(header["definition"])
     empty = Block(variables={}, sources=sources, definition=definition, **identity_from_json(header))
-    return empty.assign(**variables)
+    live = None if header["live"] is None else tuple(header["live"])
+    return replace(empty.assign(**variables), steps=tuple(header["steps"]), live=live)

@@ -20,6 +20,8 @@ from obs.errors import InputError
 HEAD_BYTES = 1 << 14
 MAX_UNPACKED_BYTES = 1 << 36
 MAX_PACKING_RATIO = 500  # real data reach 30; it applies beyond the first 256 MiB
+# Beside a vendor file, which has no place to say so itself, this marks its data as simulated.
+SIMULATED_SUFFIX = ".simulated"
 _GZIP = b"\x1f\x8b\x08"
 _CHUNK_BYTES = 1 << 20
 
@@ -32,6 +34,7 @@ class InputFile:
         self.label = label or str(path)
         self.stored_size = path.stat().st_size
         self.packing_fault = ""
+        self.sha256: str | None = None  # if it is known already
         self._copies = ExitStack()
 
     @property
@@ -39,6 +42,11 @@ class InputFile:
         """The file's name, without `.gz`."""
         name = Path(self.label).name
         return name[:-3] if name.lower().endswith(".gz") else name
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the mark of simulated data lies beside it."""
+        return self.path.with_name(self.name + SIMULATED_SUFFIX).exists()
 
     @cached_property
     def is_packed(self) -> bool:
@@ -152,6 +160,5 @@ class WriteOptions:
     name: str = ""  # the final name of the file, whose extension may choose among layouts
     compress: bool = False
     convention: str | None = None
-    portable: bool = False  # leave out directories of this computer, so that the bytes do not depend on them
     attributes: dict[str, str] = field(default_factory=dict)  # more global attributes
     report: Report = field(default_factory=Report)

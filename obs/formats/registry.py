@@ -1,5 +1,7 @@
 """Finding the format of a file to read or write. A module is imported only when its format is in question."""
 
+from dataclasses import replace
+
 from obs.errors import UsageError, suggest
 from obs.formats.base import InputFile
 from obs.formats.catalogue import FORMATS
@@ -12,7 +14,8 @@ def recognise(file: InputFile) -> Format | None:
     """The format of a file by its content. The name only decides which formats are asked first."""
     for candidate in sorted(FORMATS, key=lambda f: not (f.claims(file.name) and (f.models or f.own))):
         if (test := candidate.function("recognise")) and test(file):
-            return candidate
+            model_of = candidate.function("model_of")
+            return replace(candidate, models=(model_of(file),)) if model_of else candidate
     return None
 
 

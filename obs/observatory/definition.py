@@ -47,6 +47,11 @@ class Observatory:
         return _resolve(Document.load(path), path.name, overrides, chosen)
 
     @classmethod
+    def of(cls, document: Document, file_name: str) -> "Observatory":
+        """From values that have been read already."""
+        return _resolve(document, file_name, (), ())
+
+    @classmethod
     def carried(
         cls, definition: Definition, overrides: Iterable[str] = (), chosen: Sequence[str] = ()
     ) -> "Observatory":
@@ -85,6 +90,16 @@ class Observatory:
     def require(self, names: Iterable[str]) -> None:
         """Check the names given with `-i`."""
         _require(names, self.instruments, self.document)
+
+    def margin(self, names: Iterable[str] = ()) -> tuple[float, float]:
+        """The seconds of data that the steps of some instruments (or of all) need before and after a period."""
+        margins = [
+            # A companion's own steps come before those of the instrument that uses it.
+            [self.family(each).margin(self.instruments[each]) for each in self.with_companions([name])]
+            for name in list(names) or self.instruments
+        ]
+        before, after = (max(sum(margin[side] for margin in chain) for chain in margins) for side in (0, 1))
+        return before, after
 
     def with_companions(self, names: Iterable[str]) -> list[str]:
         """The instruments, and those whose data they use."""

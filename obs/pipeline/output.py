@@ -4,17 +4,18 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
 from obs.data.block import Block
 from obs.data.report import log
 from obs.data.spool import Series, Spool, Ticket
-from obs.data.staging import Staging
+from obs.data.staging import Staging, write_whole
 from obs.errors import UsageError
-from obs.formats.base import WriteOptions
+from obs.formats.base import SIMULATED_SUFFIX, WriteOptions
 from obs.formats.catalogue.entry import Format
 from obs.formats.registry import writer_for, writer_named
 from obs.pipeline.paths import Template
@@ -31,6 +32,7 @@ class Destination:
     path: str | None = None
     format: str | None = None
     options: WriteOptions = field(default_factory=WriteOptions)
+    on_stored: Callable[[], None] = lambda: None  # called whenever all live data so far are in their files
 
     @property
     def is_stdout(self) -> bool:
@@ -80,6 +82,13 @@ def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path
         with path.open("wb") as device:
             _to_stream(blocks, writer, device, options)
         return []
+    blocks = iter(blocks)
+    first = next(blocks, None)
+    blocks = chain([first], blocks) if first else blocks
+    if first and first.live is not None and "time" in destination.template(first).fields:
+        from obs.pipeline.rolling import write_rolling
+
+        return write_rolling(blocks, destination)
     origins: set[Path] = set()
     blocks = _noting_origins(blocks, origins)
     with Staging(lambda: {*keep, *origins}) as staging:
@@ -90,7 +99,18 @@ def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path
             with Spool(next(d for d in (template.root, *template.root.parents) if d.exists())) as spool:
                 for path, tickets in _by_path(blocks, destination, spool).items():
                     save(spool, tickets, writer, path, staging, options)
-        return staging.commit()
+        written = staging.commit()
+    for path in written if writer.models else ():
+        _mark(path, bool(first and first.simulated))
+    return written
+
+
+def _mark(path: Path, is_simulated: bool) -> None:
+    mark = path.with_name(path.name + SIMULATED_SUFFIX)
+    if is_simulated:
+        write_whole(mark, f"{path.name} holds simulated data, not measurements.\n".encode())
+    else:
+        mark.unlink(missing_ok=True)
 
 
 def _noting_origins(blocks: Iterable[Block], origins: set[Path]) -> Iterator[Block]:

@@ -1,5 +1,6 @@
 """Reading input files: as they are, or merged into time order with few of them open at once."""
 
+import os
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,10 +14,11 @@ from obs.data.provenance import Source
 from obs.data.report import Report, log
 from obs.data.times import EARLIEST, LATEST, TICK, Period
 from obs.errors import InputError
-from obs.formats.base import Extent, ReadOptions
+from obs.formats.base import Extent, InputFile, ReadOptions
 from obs.observatory.definition import Observatory
 from obs.observatory.families import GENERIC_MODEL
 from obs.pipeline.inputs import Input
+from obs.pipeline.origin import rooted
 from obs.steps.select import within
 
 # Files that are read to learn their extent are kept, up to this much, rather than read again.
@@ -39,7 +41,7 @@ class Reader:
     def in_file_order(self, inputs: Iterable[Input]) -> Iterator[Block]:
         """One file after another, each record where it stands."""
         for item in inputs:
-            for block in self._labelled(item, self._parsed(item, self.report.damage, self.report.warn)):
+            for block in self._labelled(item, self.parsed_blocks(item, self.report.damage, self.report.warn)):
                 yield from self.pieces(block)
 
     def in_time_order(self, inputs: Sequence[Input]) -> Iterator[Block]:
@@ -81,12 +83,13 @@ class Reader:
         finally:
             item.file.release()
 
-    def _parsed(
+    def parsed_blocks(
         self, item: Input, damage: Callable[[str, str], None], warn: Callable[[str, str], None]
     ) -> Iterator[Block]:
         options = self._options(item, damage, warn)
         with self._guarded(item, options):
-            yield from filter(len, item.format.function("read")(item.file, options))
+            for block in filter(len, item.format.function("read")(item.file, options)):
+                yield block if block.live is None else replace(block, live=None)
 
     def _run(self, item: Input) -> Run | None:
         """Looks at a file to learn when it is due. What it has to report waits until then."""
@@ -108,22 +111,31 @@ class Reader:
         def blocks() -> Iterator[Block]:
             for say in messages if kept else ():
                 say()
-            parsed = _drain(kept) if kept else self._parsed(item, self.report.damage, self.report.warn)
+            parsed = _drain(kept) if kept else self.parsed_blocks(item, self.report.damage, self.report.warn)
             labelled = self._labelled(item, parsed)
             return self.trimmed(labelled if extent.ordered else sort_blocks(labelled))
 
         return Run(extent.start, blocks)
 
+    def _extent_function(self, item: Input) -> Callable[[InputFile, ReadOptions], Extent] | None:
+        quick: Callable[[InputFile, ReadOptions], Extent] | None = item.format.function("extent")
+        return quick
+
+    def extent(self, item: Input) -> tuple[Extent, list[str]]:
+        """When a file's records begin and end, and the damage noticed on the way."""
+        damage: list[str] = []
+        return self._survey(item, lambda _, text: damage.append(text), lambda *_: None)[0], damage
+
     def _survey(
         self, item: Input, damage: Callable[[str, str], None], warn: Callable[[str, str], None]
     ) -> tuple[Extent, list[Block] | None]:
-        if quick := item.format.function("extent"):
+        if quick := self._extent_function(item):
             options = self._options(item, damage, warn)
             with self._guarded(item, options):
                 return quick(item.file, options), None
         start, end, order, ordered = LATEST, EARLIEST, OrderCheck(), True
         kept: list[Block] | None = []
-        for block in self._parsed(item, damage, warn):
+        for block in self.parsed_blocks(item, damage, warn):
             start, end = min(start, block.start), max(end, block.end)
             ordered = ordered and order.follows(block)
             if kept is not None:
@@ -135,14 +147,20 @@ class Reader:
 
     def _labelled(self, item: Input, blocks: Iterable[Block]) -> Iterator[Block]:
         log.info("reading %s", item.file.label)
-        source = Source.of(item.file.path, size=item.file.stored_size)
-        if item.file.label != str(item.file.path):  # it came through a pipe
-            source = Source(item.file.label, source.size, "input", source.sha256)
+        file, is_simulated = item.file, item.file.is_simulated
+        path = (
+            os.path.abspath(file.path) if file.label == str(file.path) else file.label
+        )  # else it was a pipe
+        digest = file.sha256 or Source.of(file.path, size=file.stored_size).digest
+        source = Source(path, file.stored_size, "input", digest, item.instrument)
         for block in blocks:
             inherited = (replace(s, role="ancestor") if s.role == "input" else s for s in block.sources)
-            block = replace(block, sources=(source, *inherited))
+            simulated = block.simulated or is_simulated
+            block = replace(block, sources=(source, *inherited), steps=(), simulated=simulated)
             if not item.format.own and self.observatory:
                 block = label(block, self.observatory, item.instrument)
+            elif block.definition and block.definition.file_name and not block.definition.directory:
+                block = replace(block, definition=rooted(block.definition, file.path))
             yield block
 
 

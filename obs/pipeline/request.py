@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from obs.data.block import Block
+from obs.data.provenance import Source
 from obs.data.report import Report
 from obs.data.times import ALL_TIME, Period
+from obs.observatory.definition import Observatory
 
 
 @dataclass(frozen=True)
@@ -15,7 +17,9 @@ class Request:
 
     inputs: tuple[str, ...] = ()
     blocks: Iterator[Block] | None = None  # from Python, in place of standard input
+    known: tuple[Source, ...] = ()  # files whose instrument and hash are settled, in place of `inputs`
     config: Path | None = None
+    site: Observatory | None = None  # already loaded, in place of `config`
     instruments: tuple[str, ...] = ()
     overrides: tuple[str, ...] = ()
     products: tuple[str, ...] = ()

@@ -8,18 +8,22 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import Literal
 
+from obs.acquire.journal_files import journal_files
 from obs.data.block import Block
 from obs.data.ordering import Run, merge, ordered_stretches, sort_blocks
+from obs.data.provenance import Source
 from obs.data.report import Report
 from obs.data.stream import MAGIC, read_stream
 from obs.data.times import ALL_TIME, EARLIEST, Period
 from obs.errors import InputError, ObsError, UsageError
-from obs.formats.base import spill
+from obs.formats.base import SIMULATED_SUFFIX, InputFile, spill
 from obs.observatory.definition import UNKNOWN_SITE, Observatory
 from obs.observatory.families import GENERIC_MODEL, MODELS
 from obs.pipeline.inputs import Finder, Input, assign, fitting, models_like
+from obs.pipeline.paths import safe_name
 from obs.pipeline.pipes import widen
 from obs.pipeline.reading import Reader, label
 from obs.pipeline.request import Request
@@ -39,10 +43,11 @@ class Session:
     def __init__(self, request: Request, cleanup: ExitStack, stages: tuple[str, ...] = ()) -> None:
         self.request, self.cleanup, self.stages = request, cleanup, stages
         self.chosen = list(request.instruments)
-        self.observatory: Observatory | None = None
+        self.observatory = request.site
         self.inputs: list[Input] = []
         self._accepted: set[str] = set()  # keys of carried definitions that the observatory stands for
         self._is_piped = False
+        self._is_given = bool(request.config or request.site)
         self._warned: set[str] = set()
         if request.config:
             self.observatory = Observatory.load(request.config, request.overrides, self.chosen)
@@ -52,13 +57,16 @@ class Session:
         """The blocks, with the margin that the stages need. `observatory` is settled on return."""
         request, piped = self.request, self.request.blocks
         finder = Finder(request, self.observatory, self.period(), self.cleanup)
-        self.inputs = finder.arguments(name for name in request.inputs if name != "-")
+        self.inputs = finder.arguments(
+            name for name in request.inputs if name != "-" and not name.endswith(SIMULATED_SUFFIX)
+        )
+        self.inputs += [item for source in request.known for item in _known_input(source, finder)]
         head = self._stdin_head()
         if head == MAGIC:
             piped = _piped(head, request.report)
         elif head or "-" in request.inputs:
             self.inputs += finder.identified(spill(sys.stdin.buffer, _STDIN, self.cleanup, head), named=True)
-        elif not request.inputs and piped is None:
+        elif not (request.inputs or request.known) and piped is None:
             self.inputs = self._sources(finder)
         self._is_piped = piped is not None
         self._assign()
@@ -79,16 +87,15 @@ class Session:
             return list(dict.fromkeys(item.instrument for item in self.inputs))
         return list(self.observatory.instruments)
 
+    def margin(self) -> tuple[float, float]:
+        """The seconds of data that the stages need before and after a period."""
+        if not self.stages:
+            return 0, 0
+        return self.observatory.margin(self.chosen) if self.observatory else _AMPLE_MARGIN
+
     def period(self) -> Period:
         """The period asked for, and the margin around it."""
-        if not self.stages or self.request.period == ALL_TIME:
-            return self.request.period
-        margins = [_AMPLE_MARGIN]
-        if site := self.observatory:
-            margins = [site.family(name).margin(settings) for name, settings in site.instruments.items()]
-        # A companion's own steps come before those of the instrument that uses it.
-        depth = 2 if site and len(site.instruments) > 1 else 1
-        return self.request.period.widened(*(depth * max(side) for side in zip(*margins, strict=True)))
+        return ALL_TIME if self.request.period == ALL_TIME else self.request.period.widened(*self.margin())
 
     def _stdin_head(self) -> bytes:
         inputs = self.request.inputs
@@ -123,7 +130,26 @@ class Session:
     def _sources(self, finder: Finder) -> list[Input]:
         names = self.with_source()
         assert self.observatory
-        return [item for name in names for item in finder.source(self.observatory, name)]
+        found = []
+        for name in names:
+            source = self.observatory.instruments[name].source
+            if source and source.serial:
+                journals = [str(path) for _, path in journal_files(journal_directory(self.observatory, name))]
+                found += assign(finder.arguments(journals), self.observatory, [name])
+            else:
+                found += finder.source(self.observatory, name)
+        return found
+
+    def sole_instrument(self) -> str:
+        """The one instrument that the named inputs are from."""
+        if self.observatory is None or len(self.chosen or self.observatory.instruments) > 1:
+            self.inputs = Finder(self.request, self.observatory, ALL_TIME, self.cleanup).arguments(
+                self.request.inputs
+            )
+            self._assign()
+        if len(names := self.present()) != 1:
+            raise UsageError("say which one instrument to follow, with -c and -i")
+        return names[0]
 
     def _assign(self) -> None:
         undecided = [item for item in self.inputs if not item.format.own and not item.instrument]
@@ -178,13 +204,9 @@ class Session:
         carried = block.definition
         is_named = bool(carried and carried.file_name)
         is_accepted = bool(carried and carried.key in self._accepted)
-        if (
-            set(self.stages) <= set(block.stages)
-            and not is_accepted
-            and (is_named or not self.request.config)
-        ):
+        if set(self.stages) <= set(block.stages) and not is_accepted and (is_named or not self._is_given):
             return block
-        if carried and (is_named or carried.overrides) and not is_accepted and not self.request.config:
+        if carried and (is_named or carried.overrides) and not is_accepted and not self._is_given:
             raise UsageError(
                 "the inputs were made with different site definitions; give the one to use with -c"
             )
@@ -220,7 +242,10 @@ class Session:
                 and past.get(section, now) != now
                 and f"{stage}_settings" not in block.attrs
             ):
-                self._warn(f"the input has already passed {stage} with other settings, which stay in effect")
+                if now:
+                    self._warn(
+                        f"the input has already passed {stage} with other settings, which stay in effect"
+                    )
                 block = block.with_attrs(**{f"{stage}_settings": json.dumps(past[section])})
         return block
 
@@ -230,13 +255,30 @@ class Session:
             self.request.report.warn("input", message)
 
 
+def journal_directory(site: Observatory, name: str) -> Path:
+    """Where the raw bytes of an instrument's serial line are kept."""
+    source = site.instruments[name].source
+    return (
+        source.journal.path
+        if source and source.journal
+        else Path(site.document.directory, "journal", safe_name(name))
+    )
+
+
+def _known_input(source: Source, finder: Finder) -> Iterator[Input]:
+    file = InputFile(Path(source.path))
+    file.stored_size, file.sha256 = min(file.stored_size, source.size), source.sha256 or None
+    for item in finder.identified(file, named=True, owner=source.instrument):
+        yield item if item.format.own else replace(item, instrument=source.instrument)
+
+
 def _piped(head: bytes, report: Report) -> Iterator[Block]:
-    def note_disorder() -> None:
-        report.unordered = True
+    def notice(fact: str) -> None:
+        setattr(report, fact, True)
 
     damage = partial(report.damage, _STDIN)
     try:
-        yield from read_stream(sys.stdin.buffer, damage, piped=True, head=head, unordered=note_disorder)
+        yield from read_stream(sys.stdin.buffer, damage, piped=True, head=head, notice=notice)
     except InputError as error:
         raise ObsError(f"{_STDIN}: {error}") from None
 

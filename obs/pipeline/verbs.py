@@ -8,6 +8,7 @@ from obs.data.block import Block
 from obs.data.ordering import cut_in_order
 from obs.data.times import ALL_TIME
 from obs.errors import NoDataError, UsageError, suggest
+from obs.pipeline.history import Past, recorded, selection_step, stage_steps
 from obs.pipeline.request import Request
 from obs.pipeline.session import Order, Session
 from obs.pipeline.stages import run_stages, stages_up_to
@@ -19,7 +20,8 @@ from obs.steps.select import Selection, within
 def read(request: Request, order: Order = "time") -> Iterator[Block]:
     """The data as they are, from the inputs or else from the instrument's source."""
     with ExitStack() as cleanup:
-        yield from _asked_for(Session(request, cleanup).open(order), request)
+        blocks = _asked_for(Session(request, cleanup).open(order), request)
+        yield from recorded(blocks, selection_step(request.period, request.products))
 
 
 def through(request: Request, last_stage: str) -> Iterator[Block]:
@@ -27,7 +29,8 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
     with ExitStack() as cleanup:
         session = Session(request, cleanup, stages_up_to(last_stage))
         seen: dict[str, None] = {}
-        blocks = _noting(session.open(), seen)
+        past = Past()
+        blocks = past.watch(_noting(session.open(), seen))
         if site := session.observatory:
             blocks = run_stages(
                 blocks, site, session.stages, request.report, session.present(), request.products
@@ -35,7 +38,10 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
         if request.period != ALL_TIME:
             blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
         try:
-            yield from _asked_for(blocks, request, made=last_stage == "retrieve")
+            blocks = _asked_for(
+                past.cite(blocks, session.margin()[0]), request, made=last_stage == "retrieve"
+            )
+            yield from recorded(blocks, *stage_steps(last_stage, request.period, request.products))
         except NoDataError as error:
             if last_stage != "retrieve" or not seen:
                 raise
@@ -44,12 +50,13 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
 
 def concat(request: Request) -> Iterator[Block]:
     """The data in time order, without exact repeats."""
-    return merging.concat(read(request, "strict"), request.report)
+    return recorded(merging.concat(read(request, "strict"), request.report), "concat")
 
 
 def select(request: Request, selection: Selection) -> Iterator[Block]:
     """A part of the data."""
-    return _asked_for(selection(read(request)), replace(request, products=()))
+    blocks = _asked_for(selection(read(request)), replace(request, products=()))
+    return recorded(blocks, selection_step(selection=selection))
 
 
 def derive(request: Request, method: str) -> Derived:
@@ -84,6 +91,8 @@ def _asked_for(blocks: Iterable[Block], request: Request, made: bool = False) ->
     yield from (b for b in _noting(blocks, seen) if not request.products or b.product in request.products)
     missing = [product for product in request.products if product not in seen]
     found = "no data found" + (f" {request.period}" if request.period != ALL_TIME else "")
+    if request.report.may_be_empty:
+        return
     if not seen:
         raise NoDataError(found)
     if missing and len(missing) == len(request.products):

@@ -58,7 +58,7 @@ def satellites_in_view(scan: SatelliteScan, time: np.datetime64, place: Place) -
         wanted &= (azimuth - scan.azimuth.start) % 360 <= (
             (scan.azimuth.to - scan.azimuth.start) % 360 or 360
         )
-    return np.column_stack([elevation, azimuth])[wanted][np.argsort(azimuth[wanted])].round(2)
+    return np.asarray(np.column_stack([elevation, azimuth])[wanted][np.argsort(azimuth[wanted])].round(2))
 
 
 def away_from_sun(pointings: Array, time: Array, distance: float, place: Place) -> Array:

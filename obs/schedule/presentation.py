@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from obs.data.block import Block
-from obs.data.times import from_seconds, stamp
+from obs.data.times import EPOCH, duration, from_seconds, stamp
 from obs.schedule.timeline import Activity
 
 _ACTIVITIES_PER_BLOCK = 500
@@ -46,7 +46,7 @@ def to_table(activities: Iterable[Activity]) -> Iterator[str]:
             f"{low:.4g}" + f" to {high:.4g}" * bool(high > low)
             for low, high in zip(directions.min(0), directions.max(0), strict=True)
         )
-        start = stamp(from_seconds(np.round(activity.start))[()])
+        start = stamp(EPOCH + duration(round(activity.start)))
         figures = f"{len(legs.slew):>5} {legs.slew.sum():>8.1f} {legs.seconds:>8.1f}"
         yield f"{start:<21} {activity.kind:<12} {activity.name:<16} {figures}  {next(spans):<12} {next(spans)}"
         use = (

@@ -201,6 +201,6 @@ class Program:
                 tasks[0][0][:1],
                 f"scans and calibrations together need {load:.0%} of the time, and so overrun their periods",
             )
-        for keys, seconds, every in tasks:
-            if every and definition.duration and seconds > definition.duration:
+        for keys, seconds, period in tasks:
+            if period and definition.duration and seconds > definition.duration:
                 yield keys, f"this takes {seconds:.0f} s, but the measurement lasts {definition.duration:g} s"

@@ -43,7 +43,9 @@ def angles(given: Angles) -> Array:
     if given.step is None:
         return np.array([given.start, given.to])
     count = int(abs(given.to - given.start) / given.step + 1e-9) + 1
-    return np.round(given.start + np.copysign(given.step, given.to - given.start) * np.arange(count), 6)
+    return np.asarray(given.start + np.copysign(given.step, given.to - given.start) * np.arange(count)).round(
+        6
+    )
 
 
 def _pairs(elevation: Array | float, azimuth: Array | float) -> Array:

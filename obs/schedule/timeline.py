@@ -7,7 +7,7 @@ from itertools import chain, count, cycle, repeat
 
 import numpy as np
 
-from obs.data.times import from_seconds, to_datetime64, to_seconds
+from obs.data.times import EPOCH, duration, from_seconds, to_datetime64, to_seconds
 from obs.physics.arrays import Array
 from obs.schedule.definition import Awake, Calibration, Definition, Frame, Trigger
 from obs.schedule.motion import Legs, away_from_sun, satellites_in_view, scan_legs
@@ -165,7 +165,7 @@ class _Runner:
         able, place = self.program.able, self.program.place
         pointings = scan.pointings()
         if isinstance(scan, SatelliteScan) and place:
-            pointings = satellites_in_view(scan, from_seconds(np.asarray(self.now))[()], place)
+            pointings = satellites_in_view(scan, EPOCH + duration(self.now), place)
         if not len(pointings):
             return None
         legs = scan_legs(scan, pointings, integration, self.pointing, able)

@@ -22,6 +22,11 @@ class Need:
     # Only the nearest record is used, so there is no need to wait once a later one has come.
     nearest: bool = False
 
+    @property
+    def series(self) -> str:
+        """As `Block.live` names it."""
+        return f"{self.instrument}/{self.product}"
+
     def is_met_by(self, block: Block) -> bool:
         """Whether the block is of the product needed."""
         return block.product == self.product and block.instrument == self.instrument

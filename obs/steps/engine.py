@@ -21,6 +21,8 @@ Function = Callable[[Block, Context], Block | Iterable[Block]]
 
 # Blocks are kept whole while they wait, unless so much piles up behind them.
 _PATIENCE_BYTES = 16 << 20
+# How far one live series may be behind another, as when a vendor's program flushes its files in turn.
+_LIVE_LAG = np.timedelta64(120, "s")
 
 
 def transform(
@@ -49,7 +51,7 @@ def transform(
         engine.receive(block, is_wanted)
         if keep or not is_wanted:
             engine.post(block)
-        yield from engine.advance(block.start)
+        yield from engine.advance(block.start if block.live is None else block.start - _LIVE_LAG)
     yield from engine.advance(LATEST)
 
 
@@ -77,8 +79,10 @@ class _Engine:
         self.outbox: list[tuple[np.datetime64, int, Block]] = []
         self.outbox_bytes = 0
         self.serial = count()
+        self.live: tuple[str, ...] | None = None
 
     def receive(self, block: Block, is_wanted: bool) -> None:
+        self.live = block.live
         for need, held in self.companions.items():
             if need.is_met_by(block):
                 held.append(block)
@@ -100,7 +104,7 @@ class _Engine:
                 self._apply(ready, queue)
         oldest = min([now, *(queue.waiting[0].start for queue in self.queues.values() if queue.waiting)])
         self._forget(oldest)
-        while self.outbox and self.outbox[0][0] <= oldest:
+        while self.outbox and (self.outbox[0][0] <= oldest or self.live is not None):
             block = heapq.heappop(self.outbox)[2]
             self.outbox_bytes -= block.nbytes
             yield block
@@ -111,6 +115,8 @@ class _Engine:
         if self.margin[1] or self.period or self.whole:
             limits.append(max(now, queue.end) - duration(self.margin[1]))
         for need, end in self.companion_ends.items():
+            if self.live and need.nearest and end == EARLIEST and need.series not in self.live:
+                continue  # it is not being measured, so waiting would not bring it
             after = duration(need.after)
             limits.append(max(now - after, end) if need.nearest else max(now, end) - after)
         horizon = min(limits)
@@ -129,7 +135,7 @@ class _Engine:
         else:
             while waiting and waiting[0].end < horizon:
                 ready.append(waiting.popleft())
-            may_split = waiting and (self.period or self.outbox_bytes > _PATIENCE_BYTES)
+            may_split = waiting and (self.period or self.live or self.outbox_bytes > _PATIENCE_BYTES)
             records = 0
             if may_split:
                 records = int(

@@ -15,6 +15,7 @@ LAYERS = [
     {"plots", "simulate"},
     {"pipeline"},
     {"recipes"},
+    {"monitoring"},
     {"cli"},
     {"manual"},
 ]

@@ -56,7 +56,8 @@ def test_calibration_periods(timing, hours):
 
 def test_slews_at_the_speeds_of_the_manual():
     scan, stare = timeline(
-        "scans: {a: {type: waypoints, points: [{elevation: 45}, {elevation: 45, azimuth: 280}]}}\nframes: [{scans: a, every: 1 h}]",
+        "scans: {a: {type: waypoints, points: [{elevation: 45}, {elevation: 45, azimuth: 280}]}}\n"
+        "frames: [{scans: a, every: 1 h}]",
         1,
     )
     assert scan.legs.slew.tolist() == [1, 2]
@@ -73,12 +74,19 @@ def test_slews_at_the_speeds_of_the_manual():
     ],
 )
 def test_boundary_layer_modes(mode, elevations):
-    text = f"scans: {{a: {{type: boundary-layer, elevation: [90, 30], mode: {mode}}}}}\nframes: [{{scans: a, every: 1 h}}]"
+    text = (
+        f"scans: {{a: {{type: boundary-layer, elevation: [90, 30], mode: {mode}}}}}\nframes: [{{scans: a}}]"
+    )
     assert timeline(text, 1)[0].legs.first[:, 0].tolist() == elevations
 
 
 def test_a_batch_with_a_raster_trigger():
-    text = "definitions:\n  a: {duration: 2 min, start: {at: 2024-03-01T00:05, every: 10 min}}\n  b: {duration: 1 min}\nbatch: {definitions: [a, b], repeats: 2}"
+    text = """
+definitions:
+  a: {duration: 2 min, start: {at: 2024-03-01T00:05, every: 10 min}}
+  b: {duration: 1 min}
+batch: {definitions: [a, b], repeats: 2}
+"""
     activities = timeline(text)
     assert starts(activities, "stare") == [300, 420, 900, 1020]
     assert activities[-1].end - seconds_of(START) == 1080

@@ -1,10 +1,7 @@
 """The global attributes of a netCDF file: discovery and provenance. None holds the time of writing."""
 
 import json
-import os
 from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from obs.data.block import Block
@@ -43,39 +40,27 @@ def discovery(firsts: Sequence[Block]) -> dict[str, str]:
     }
 
 
-def provenance_to_json(firsts: Sequence[Block], portable: bool) -> str:
-    """Version, resolved definition and hashed files. `portable` paths are relative to the definition."""
-    definitions = {block.definition.key: block.definition for block in firsts if block.definition}
-    definition = next(iter(definitions.values()), None)
-    sources = list(unite(block.sources for block in firsts))
-    if portable and definition:
-        sources = [replace(source, path=_relative(source.path, definition.directory)) for source in sources]
-        definitions = {key: replace(each, directory="") for key, each in definitions.items()}
-    entries = {(s.role, s.path, s.sha256): s.to_json() for s in sources}
-    first, *others = [each.to_json() for each in definitions.values()] or [{}]
+def provenance_to_json(firsts: Sequence[Block]) -> str:
+    """Version, resolved definition, steps and hashed files."""
+    definitions = {block.definition.key: block.definition.to_json() for block in firsts if block.definition}
+    sources = sorted(unite(block.sources for block in firsts), key=lambda source: source.size)
+    # Of a file that was read as it grew, the last state stands for all.
+    entries = {(source.role, source.path): source.to_json() for source in sources}
+    first, *others = list(definitions.values()) or [{}]
     record = {
         "software": "obs",
         "version": VERSION,
         "definition": first or None,
-        "sources": [entries[k] for k in sorted(entries)],
+        "steps": [json.loads(step) for step in firsts[0].steps],
+        "sources": [entries[key] for key in sorted(entries)],
     }
     return json.dumps(record | ({"other_definitions": others} if others else {}))
 
 
-def _relative(path: str, directory: str) -> str:
-    try:
-        return Path(os.path.relpath(path, directory)).as_posix() if os.path.isabs(path) else path
-    except ValueError:  # another drive
-        return path
-
-
-def provenance_from_json(record: dict[str, Any], directory: Path) -> dict[str, Any]:
-    """The `definition` and `sources` of a block. A portable definition is taken to lie in `directory`."""
-    definition = record["definition"] and Definition.from_json(record["definition"])
-    if definition and definition.file_name and not definition.directory:
-        found = next(
-            (d for d in (directory, *directory.resolve().parents) if (d / definition.file_name).exists()),
-            None,
-        )
-        definition = replace(definition, directory=os.path.abspath(found or "."))
-    return {"definition": definition, "sources": tuple(map(Source.from_json, record["sources"]))}
+def provenance_from_json(record: dict[str, Any]) -> dict[str, Any]:
+    """The `definition`, `steps` and `sources` of a block."""
+    return {
+        "definition": record["definition"] and Definition.from_json(record["definition"]),
+        "steps": tuple(map(json.dumps, record["steps"])),
+        "sources": tuple(map(Source.from_json, record["sources"])),
+    }

@@ -35,7 +35,7 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
         with create(path) as dataset:
             dataset.setncatts(discovery(firsts) | options.attributes)
             dataset.obs_format_version = np.int32(FORMAT_VERSION)
-            dataset.obs_provenance = provenance_to_json(firsts, options.portable)
+            dataset.obs_provenance = provenance_to_json(firsts)
             for each, name in zip(series, _group_names(firsts, options), strict=True):
                 _write_series(dataset if len(series) == 1 else dataset.createGroup(name), each, options)
     except RuntimeError as error:

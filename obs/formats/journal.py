@@ -1,0 +1,152 @@
+"""The journal of a serial line: every byte, with the time it came. `docs/formats.md` describes the layout."""
+
+import json
+import re
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from obs.data.block import Block
+from obs.errors import InputError
+from obs.formats.base import InputFile, ReadOptions
+from obs.formats.serial_lines import Line, blocks_of
+
+MAGIC = b"OBSJOURNAL "
+FORMAT_VERSION = 1
+RECEIVED, SENT, EVENT = "<", ">", "!"
+OPENED_IN_MID_LINE = b"opened while data were coming"
+MAX_LINE_BYTES = 1 << 16
+
+_ENTRY = re.compile(rb"@(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z ([<>!])) (\d{1,7}) ([0-9a-f]{8})\n")
+_LINES_PER_BLOCK = 20_000
+
+
+class Entry(NamedTuple):
+    """Bytes received, with at most one line end, at their end; or bytes sent; or an event."""
+
+    time: np.datetime64
+    kind: str
+    content: bytes
+
+    def encode(self) -> bytes:
+        """As stored."""
+        stamp = f"{np.datetime_as_string(self.time, 'us')}Z {self.kind}".encode()
+        return b"@%b %d %08x\n%b\n" % (
+            stamp,
+            len(self.content),
+            zlib.crc32(stamp + self.content),
+            self.content,
+        )
+
+
+def header(model: str, instrument: str) -> bytes:
+    """The first line of a file."""
+    return b"%b%d %b\n" % (
+        MAGIC,
+        FORMAT_VERSION,
+        json.dumps({"model": model, "instrument": instrument}).encode(),
+    )
+
+
+def recognise(file: InputFile) -> bool:
+    """By its magic."""
+    return file.head.startswith(MAGIC)
+
+
+def model_of(file: InputFile) -> str:
+    """The model that the journal is of."""
+    version, _, about = file.head.partition(b"\n")[0].removeprefix(MAGIC).partition(b" ")
+    if version != b"%d" % FORMAT_VERSION:
+        raise InputError(f"the journal's version is not {FORMAT_VERSION}; it is damaged or needs a newer obs")
+    try:
+        return str(json.loads(about)["model"])
+    except (ValueError, LookupError, TypeError):
+        raise InputError("the journal's first line is damaged") from None
+
+
+def entries(data: bytes, offset: int, damage: Callable[[str], None]) -> Iterator[tuple[Entry, int]]:
+    """The whole entries in `data`, which begins at `offset` of its file, each with the offset after it."""
+    good = position = data.find(b"\n") + 1 if not offset else 0
+    while match := _ENTRY.search(data, position):
+        end = match.end() + int(match[3])
+        content = data[match.end() : end]
+        if data[end : end + 1] != b"\n" or zlib.crc32(match[1] + content) != int(match[4], 16):
+            position = match.start() + 1
+            continue
+        time = np.datetime64(match[1][:26].decode(), "us")
+        if match.start() > good:
+            damage(f"byte {offset + good}: {match.start() - good} damaged bytes passed over")
+            yield Entry(time, EVENT, OPENED_IN_MID_LINE), offset + match.start()
+        good = position = end + 1
+        yield Entry(time, match[2].decode(), content), offset + good
+
+
+@dataclass
+class LineAssembler:
+    """Entries to lines. A line that an event interrupts is dropped, lest two halves pass for a whole."""
+
+    damage: Callable[[str], None]
+    _partial: bytes = b""
+    _may_be_cut: bool = False
+    _doubted: Line | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether all that it was fed has come out."""
+        return not (self._partial or self._may_be_cut or self._doubted)
+
+    def feed(self, entry: Entry) -> list[Line]:
+        """The lines that an entry completes."""
+        if entry.kind == EVENT:
+            if self._partial.strip():
+                self.damage(f"a line was cut short at {entry.time.astype('M8[s]')}, and is passed over")
+            doubted, self._partial, self._doubted = self._doubted, b"", None
+            self._may_be_cut = entry.content == OPENED_IN_MID_LINE
+            if doubted:
+                self.damage(
+                    f"the line at {doubted.time.astype('M8[s]')} may lack its beginning, and is passed over"
+                )
+        if entry.kind != RECEIVED:
+            return []
+        self._partial = (self._partial + entry.content)[-MAX_LINE_BYTES:]
+        if not self._partial.endswith((b"\n", b"\r")):
+            return []
+        line, self._partial = Line(entry.time, self._partial.decode("latin-1").strip("\r\n")), b""
+        return self._checked(line) if line.text.strip() else []
+
+    def _checked(self, line: Line) -> list[Line]:
+        """A first line that may have lost its beginning is kept if it opens as the next one does."""
+        doubted, self._doubted = self._doubted, None
+        if self._may_be_cut:
+            self._may_be_cut = False
+            if not line.text.startswith((".DATA=", ".STATUS=")):
+                self._doubted = line
+                return []
+        if doubted and _shape(doubted.text) == _shape(line.text):
+            return [doubted, line]
+        return [line]
+
+
+def _shape(text: str) -> tuple[str, int]:
+    fields = re.split(r"[,;\s]+", text.strip())
+    return re.sub(r"\d", "0", fields[0]), len(fields)
+
+
+def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
+    """The records in the lines that were received."""
+    data, assembler, reached = file.read_bytes(), LineAssembler(options.damage), 0
+
+    def lines() -> Iterable[Line]:
+        nonlocal reached
+        for entry, reached in entries(data, 0, options.damage):  # noqa: B007
+            yield from assembler.feed(entry)
+
+    remaining = iter(lines())
+    while some := list(islice(remaining, _LINES_PER_BLOCK)):
+        yield from blocks_of(some, options)
+    if rest := len(data) - (reached or data.find(b"\n") + 1):
+        options.damage(f"the last {rest} bytes are no whole entry")

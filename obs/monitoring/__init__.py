@@ -1,0 +1,1 @@
+"""`obs check`: definitions and the health of instruments, in the terms of monitoring plugins."""

@@ -1,0 +1,77 @@
+"""The little that health checks need to know of an instrument's data, gathered in one pass."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from obs.data.block import Block
+from obs.data.times import to_seconds
+from obs.physics.arrays import Array
+
+MINUTE = 60
+# Flags are told by their names, which each family chooses.
+_LOW_SIGNAL = re.compile(r"carrier|low_signal|signal_low|weak")
+_ALARM = re.compile(
+    r"fault|alarm|offline|(hardware|configuration|clock|disk|instrument|vendor)_error|misalign"
+)
+_CALIBRATION_BITS = {"tip": 19, "gain": 20, "noise": 21}  # of a radiometer's status word
+_CALIBRATION_PRODUCTS = {"background": "background", "absolute_calibration": "absolute"}
+
+
+@dataclass
+class Observation:
+    """Times are seconds since 1970; counts are by minute since then."""
+
+    newest: float = -np.inf
+    records: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))  # by product
+    covered: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))  # by product
+    # By kind of trouble, product and flag.
+    flagged: dict[tuple[str, str, str], Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
+    calibrated: dict[str, float] = field(default_factory=dict)  # when last, by kind that the data can show
+
+    def add(self, block: Block) -> None:
+        """Take in a processed block."""
+        seconds = to_seconds(block.time)
+        minutes = (to_seconds(block.moments) // MINUTE).astype(int)
+        if block.product in _CALIBRATION_PRODUCTS:
+            self._note_calibration(_CALIBRATION_PRODUCTS[block.product], seconds)
+            return
+        self.newest = max(self.newest, seconds.max())
+        self.records[block.product].update(_counted(minutes))
+        self.covered[block.product].update(minutes.tolist())
+        if "time_bounds" in block:
+            for first, last in zip(to_seconds(block["time_bounds"][:, 0]) // MINUTE, minutes, strict=True):
+                self.covered[block.product].update(range(max(int(first), last - 1440), last))
+        if "status_word" in block and block.product == "housekeeping" and "alarm" in block:
+            for kind, bit in _CALIBRATION_BITS.items():
+                self._note_calibration(
+                    kind, seconds[(block["status_word"] > 0) & (block["status_word"] >> bit & 1 == 1)]
+                )
+        for trouble, name, records in _troubles(block):
+            self.flagged[trouble, block.product, name].update(_counted(minutes[records]))
+
+    def _note_calibration(self, kind: str, seconds: Array) -> None:
+        self.calibrated[kind] = seconds.max(initial=self.calibrated.get(kind, -np.inf))
+
+
+def _counted(minutes: Array) -> dict[int, int]:
+    return dict(zip(*(each.tolist() for each in np.unique(minutes, return_counts=True)), strict=True))
+
+
+def _troubles(block: Block) -> list[tuple[str, str, Array]]:
+    found = []
+    for variable in block.variables.values():
+        if "flag_masks" not in variable.attrs or not variable.in_time:
+            continue
+        bits = variable.data.reshape(len(block), -1)
+        for name, mask in zip(
+            variable.attrs["flag_meanings"].split(), variable.attrs["flag_masks"], strict=False
+        ):
+            if trouble := "signal" if _LOW_SIGNAL.search(name) else "alarm" if _ALARM.search(name) else "":
+                found.append((trouble, name, (bits & mask).any(axis=1)))
+    if block.product == "rays" and "quality_flag" in block:
+        has_signal = (block["quality_flag"] == 0).reshape(len(block), -1).mean(axis=1) > 0.01
+        found.append(("signal", "no gate above the noise", ~has_signal))
+    return found

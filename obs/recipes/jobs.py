@@ -1,0 +1,162 @@
+"""One period of one task: complete in itself, so that any process on any computer can do it."""
+
+import logging
+import os
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from obs.data.block import Block
+from obs.data.provenance import Definition, Source, hash_file, look_of
+from obs.data.report import Report, log
+from obs.data.spool import Spool
+from obs.data.times import EARLIEST, LATEST, Period, to_datetime64
+from obs.errors import NoDataError, ObsError
+from obs.formats.base import WriteOptions
+from obs.observatory.definition import Observatory
+from obs.pipeline import output, verbs
+from obs.pipeline.request import Request
+from obs.recipes.settings import Output, Select, Step, Steps
+from obs.steps.family import STAGES
+from obs.steps.select import Selection, parse_heights
+from obs.version import VERSION
+
+FIGURES = (".html", ".png", ".svg", ".pdf")
+# netCDF4 is not safe under threads, and a Dask worker may have several.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    """Only what bears on the result. All of it but the directories goes on record in the products."""
+
+    name: str
+    definition: Definition
+    instruments: tuple[str, ...]
+    inputs: tuple[Source, ...]
+    steps: tuple[str | dict[str, Any], ...]
+    outputs: tuple[Output, ...] = ()
+    directory: Path = Path()
+    recorded_paths: dict[str, str] = field(default_factory=dict)
+    strict: bool = False
+    version: str = VERSION
+
+
+@dataclass
+class Outcome:
+    """What came of a piece of work."""
+
+    result: Any = None
+    messages: list[tuple[int, str]] = field(default_factory=list)
+    error: str | None = None
+    damaged: int = 0
+
+
+class _Collector(logging.Handler):
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__()
+        self.outcome = outcome
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.outcome.messages.append((record.levelno, record.getMessage()))
+
+
+@contextmanager
+def contained() -> Iterator[Outcome]:
+    """Work whose messages and failure are collected, for the main process to tell."""
+    outcome = Outcome()
+    with _ONE_AT_A_TIME:
+        usual = log.handlers, log.propagate
+        log.handlers, log.propagate = [_Collector(outcome)], False
+        try:
+            yield outcome
+        except ObsError as error:
+            outcome.error = str(error)
+        except OSError as error:
+            outcome.error = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        except Exception as error:
+            outcome.error = f"internal error ({type(error).__name__}: {error})"
+        finally:
+            log.handlers, log.propagate = usual
+
+
+def execute(job: Job) -> Outcome:
+    """Make the outputs; the result is the look and hash of each. A period with no data has not failed."""
+    report = Report(strict=job.strict)
+    with contained() as outcome, Spool() as spool:
+        if job.version != VERSION:
+            raise ObsError(f"this worker has obs {VERSION}, not {job.version}")
+        outcome.result = {}
+        try:
+            tickets = [spool.put(block) for block in _portable(blocks_of(job, report), job)]
+        except NoDataError as error:
+            if report.damaged:
+                raise
+            log.info("%s", error)
+            tickets = []
+        for each in job.outputs:
+            if chosen := [t for t in tickets if not each.products or t.block.product in each.products]:
+                for path in _write(map(spool.get, chosen), each, job, report):
+                    outcome.result[str(path)] = look_of(path), hash_file(path)
+    outcome.damaged = report.damaged
+    return outcome
+
+
+def blocks_of(job: Job, report: Report) -> Iterator[Block]:
+    """The job's steps, as a pipe would run them."""
+    request = Request(
+        known=job.inputs, site=Observatory.carried(job.definition), instruments=job.instruments, report=report
+    )
+    steps: Sequence[Step] = TypeAdapter(Steps).validate_python(list(job.steps))
+    blocks = None
+    for step in steps:
+        flags = replace(request, known=(), blocks=blocks) if blocks else request
+        if step.select:
+            blocks = verbs.select(
+                replace(flags, period=_period(step.select), products=tuple(step.select.products)),
+                _selection(step.select),
+            )
+        elif step.command in STAGES:
+            blocks = verbs.through(replace(flags, products=tuple(step.products)), step.command)
+        elif step.command == "concat":
+            blocks = verbs.concat(flags)
+    return blocks or verbs.read(request)
+
+
+def _period(select: Select) -> Period:
+    return Period(
+        to_datetime64(select.start) if select.start else EARLIEST,
+        to_datetime64(select.until) if select.until else LATEST,
+    )
+
+
+def _selection(select: Select) -> Selection:
+    return Selection(
+        tuple(select.variables), parse_heights(select.heights) if select.heights else None, select.good
+    )
+
+
+def _portable(blocks: Iterable[Block], job: Job) -> Iterator[Block]:
+    """Every input on record, and no directory of this computer."""
+    definition = replace(job.definition, directory="")
+    for block in blocks:
+        sources = [*job.inputs, *(source for source in block.sources if source.role != "input")]
+        renamed = (replace(s, path=job.recorded_paths.get(s.path, s.path), digest=s.sha256) for s in sources)
+        yield replace(block, definition=definition, sources=tuple(renamed))
+
+
+def _write(blocks: Iterable[Block], to: Output, job: Job, report: Report) -> list[Path]:
+    path = os.path.join(str(job.directory).replace("{", "{{").replace("}", "}}"), to.path)
+    if to.path.lower().endswith(FIGURES):
+        from obs.pipeline.plotting import write_figures
+
+        return write_figures(blocks, path)
+    destination = output.Destination(
+        path, to.to, WriteOptions(compress=to.compress, convention=to.convention, report=report)
+    )
+    return output.write(blocks, destination, {Path(source.path).resolve() for source in job.inputs})

@@ -1,0 +1,246 @@
+"""Which periods of a task there are, what each is made from, and whether it is up to date."""
+
+import os
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from obs.acquire.archive import files_at, is_pattern
+from obs.config.settings import Location
+from obs.data.provenance import Definition, Source
+from obs.data.report import Report
+from obs.data.times import ALL_TIME, EARLIEST, EPOCH, LATEST, TICK, Period, now
+from obs.errors import ObsError, UsageError
+from obs.observatory.definition import Observatory
+from obs.pipeline.history import selection_step
+from obs.pipeline.origin import OUTPUT_PREFIX
+from obs.pipeline.session import journal_directory
+from obs.recipes.jobs import FIGURES, Job
+from obs.recipes.survey import Facts, Shelves
+from obs.recipes.tasks import BoundTask, digest_of, locations_in
+from obs.schedule.program import Program
+from obs.version import VERSION
+
+MAX_PERIODS = 1_000_000
+_REASONS = {
+    "version": "obs has another version",
+    "task": "the task has changed",
+    "settings": "its settings have changed",
+    "files": "coefficients or other files of its settings have changed",
+    "inputs": "its input has changed",
+}
+
+
+class Candidate(NamedTuple):
+    """A file that may be an input."""
+
+    path: str
+    recorded: str  # its path in the products
+    instrument: str
+    shelf: str
+    limits: tuple[int, int] | None = None  # of the period that it was made for
+
+
+class Unit(NamedTuple):
+    """One period of one task."""
+
+    job: Job
+    task: str
+    period: Period
+    key: dict[str, str]
+    reason: str  # to do it; empty if it is up to date
+
+
+def ticks(moment: np.datetime64) -> int:
+    """A time as the state holds it."""
+    return int((moment - EPOCH) // TICK)
+
+
+@dataclass
+class Planner:
+    """`done` holds, by the title of each unit, its task, key and outputs."""
+
+    directory: Path
+    period: Period
+    shelves: Shelves
+    done: dict[str, dict[str, Any]]
+    strict: bool = False
+    _files: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    def candidates(self, task: BoundTask) -> list[Candidate]:
+        """The files of the task's source, or the outputs of the tasks that it reads."""
+        if task.task.input:
+            return [
+                Candidate(
+                    str(self.directory / path),
+                    OUTPUT_PREFIX + path,
+                    name,
+                    task.reading_key(name),
+                    tuple(entry["period"]),
+                )
+                for entry in self.done.values()
+                if entry["task"] in task.task.input
+                for name in [entry["instrument"]]
+                if name in task.definition.content["instruments"]
+                for path in entry["outputs"]
+                if not path.lower().endswith(FIGURES)
+            ]
+        period = self._whole_periods(task).widened(*task.margin)
+        made = {str(self.directory / path) for entry in self.done.values() for path in entry["outputs"]}
+        return [
+            Candidate(str(path), _recorded(path, location, task.site), name, shelf)
+            for name in ([] if task.is_simulated else task.site.with_companions(task.instruments))
+            for shelf in [task.reading_key(name)]
+            for location in _source(task, name)
+            for path in files_at(location, period)
+            if str(path) not in made
+        ]
+
+    def _whole_periods(self, task: BoundTask) -> Period:
+        """A part of a day must not replace the whole day's product."""
+        if task.task.split == "none":
+            return self.period
+        start, end = self.period.start, self.period.end
+        return Period(
+            start if start == EARLIEST else next(task.periods(start, start)).start,
+            end if end == LATEST else next(task.periods(end - TICK, end - TICK)).end,
+        )
+
+    def units(
+        self, task: BoundTask, found: Iterable[tuple[Candidate, Facts]], more: Iterable[Period] = ()
+    ) -> Iterator[Unit]:
+        """A unit for each period that has data, or that overlaps one of `more`."""
+        files = sorted(
+            {c.path: (c, f) for c, f in found if f.has_records}.values(),
+            key=lambda each: (each[1].start, each[0].recorded),
+        )
+        if not task.task.input:  # what obs made from an instrument's files may lie among them
+            originals = {candidate.instrument for candidate, facts in files if facts.is_original}
+            files = [(c, facts) for c, facts in files if facts.is_original or c.instrument not in originals]
+        spans = [_span(*each) for each in files]
+        starts, reach = [facts.start for _, facts in files], list(accumulate((end for _, end in spans), max))
+        own = [
+            span
+            for span, (candidate, _) in zip(spans, files, strict=True)
+            if candidate.instrument in task.instruments
+        ]
+        for period in self._periods(task, own + [(ticks(each.start), ticks(each.end) - 1) for each in more]):
+            wide = period.widened(*task.margin)
+            first, end = ticks(wide.start), ticks(wide.end)
+            near = range(bisect_left(reach, first), bisect_left(starts, end + 1))
+            yield self._unit(
+                task, period, wide, [files[i] for i in near if spans[i][1] >= first and spans[i][0] < end]
+            )
+
+    def _periods(self, task: BoundTask, spans: list[tuple[int, int]]) -> list[Period]:
+        limits = self._whole_periods(task)
+        if task.is_simulated:
+            if limits.start == EARLIEST:
+                raise UsageError(f"the task {task.name} simulates, so it needs a period: give from and until")
+            spans = [(ticks(limits.start), ticks(limits.end if limits.end != LATEST else now()) - 1)]
+        if task.task.split == "none":
+            return [limits] if spans else []
+        found: dict[np.datetime64, Period] = {}
+        for first, last in spans:
+            start, end = max(EPOCH + first * TICK, limits.start), min(EPOCH + last * TICK, limits.end - TICK)
+            if (end - start) / np.timedelta64(1, "h") > MAX_PERIODS:
+                raise ObsError(
+                    f"the task {task.name} has data from {start} to {end}; limit it with --from and --until"
+                )
+            if start <= end:
+                found |= {period.start: period for period in task.periods(start, end)}
+        return [found[start] for start in sorted(found)]
+
+    def _unit(
+        self, task: BoundTask, period: Period, wide: Period, files: list[tuple[Candidate, Facts]]
+    ) -> Unit:
+        definition = task.definition_for(wide)
+        named = self._named_files(definition)
+        steps = [
+            selection_step(wide),
+            *(step.plain() for step in task.task.steps),
+            wide != period and selection_step(period),
+        ]
+        job = Job(
+            task.title(period),
+            definition,
+            task.instruments,
+            tuple(Source(c.path, facts.look[0], "input", facts.sha256, c.instrument) for c, facts in files),
+            tuple(step for step in steps if step),
+            tuple(task.task.outputs),
+            self.directory,
+            named | {candidate.path: candidate.recorded for candidate, _ in files},
+            self.strict,
+        )
+        key = {
+            "version": VERSION,
+            "task": digest_of(
+                [
+                    job.instruments,
+                    [s.plain() for s in task.task.steps],
+                    period != ALL_TIME and str(period),
+                    [o.model_dump() for o in job.outputs],
+                ]
+            ),
+            "settings": digest_of(definition.content),
+            "files": digest_of([self.shelves.digest(path) for path in named]),
+            "inputs": digest_of([(candidate.recorded, facts.sha256) for candidate, facts in files]),
+        }
+        return Unit(job, task.name, period, key, self._reason(job.name, key))
+
+    def _named_files(self, definition: Definition) -> dict[str, str]:
+        """The files that settings name, each with its recorded path."""
+        if definition.key not in self._files:
+            site = Observatory.carried(definition)
+            scopes = [site.scope(name, "plan", Report()) for name in site.instruments]
+            settings = [(scope.settings, Program.of(scope).measurement) for scope in scopes]
+            self._files[definition.key] = {
+                str(path): _recorded(path, location, site)
+                for location in locations_in(settings)
+                for path in files_at(location)
+            }
+        return self._files[definition.key]
+
+    def _reason(self, title: str, key: dict[str, str]) -> str:
+        if (entry := self.done.get(title)) is None:
+            return "it has not been made yet"
+        if changed := [reason for part, reason in _REASONS.items() if entry["key"].get(part) != key[part]]:
+            return changed[0]
+        for path, sha256 in entry["outputs"].items():
+            if (found := self.shelves.digest(str(self.directory / path))) != sha256:
+                return f"{path} has been altered" if found else f"{path} is missing"
+        return ""
+
+
+def _span(candidate: Candidate, facts: Facts) -> tuple[int, int]:
+    """The first and last moment of a file. An average stamped at a period's end belongs to that period."""
+    start, end = candidate.limits or (facts.start - (not facts.is_original), facts.end + 1)
+    return max(facts.start - 1, start), min(facts.end, end - 1)
+
+
+def _source(task: BoundTask, name: str) -> list[Location]:
+    source = task.site.instruments[name].source
+    if source and source.serial and not task.task.files:
+        return [Location(os.path.join(journal_directory(task.site, name), "*.journal"))]
+    locations = (task.task.files if name in task.instruments else None) or (source and source.files)
+    if not locations:
+        raise task.site.document.error(
+            ("instruments", name), f"it has no files for the task {task.name} to read"
+        )
+    for location in locations:
+        if not is_pattern(location) and not location.path.exists():
+            raise ObsError(f"{location.path}, which the task {task.name} reads, does not exist")
+    return locations
+
+
+def _recorded(path: Path, location: Location, site: Observatory) -> str:
+    """Relative to the site definition, unless it was given as an absolute path to somewhere else."""
+    base = site.document.directory
+    if os.path.isabs(os.path.expanduser(location.written)) and not path.is_relative_to(base):
+        return path.as_posix()
+    return os.path.relpath(path, base).replace(os.sep, "/")

@@ -1,0 +1,236 @@
+"""`obs run`: survey the inputs, do what is out of date, and remember it."""
+
+import os
+import time
+from collections import Counter
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from obs.config.document import Document
+from obs.data.locking import locked
+from obs.data.report import Report, log
+from obs.data.staging import UNFINISHED
+from obs.data.state import load_state, save_state
+from obs.data.times import ALL_TIME, EARLIEST, LATEST, Period, to_datetime64
+from obs.errors import NoDataError
+from obs.pipeline.origin import STATE_DIRECTORY, note_origin
+from obs.recipes.executors import Cluster, Executor, Processes, usable_cores
+from obs.recipes.jobs import Outcome, execute
+from obs.recipes.planner import Candidate, Planner, Unit, ticks
+from obs.recipes.progress import Progress, say
+from obs.recipes.settings import Recipe
+from obs.recipes.survey import Facts, Inspection, Shelves, inspect
+from obs.recipes.tasks import BoundTask, bind
+
+_KIND = "a recipe"
+_FILES_PER_INSPECTION = 4
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """The flags of `obs run`."""
+
+    period: Period = ALL_TIME
+    jobs: int | None = None
+    cluster: str | None = None
+    output_dir: Path | None = None
+    dry_run: bool = False
+    strict: bool = False
+
+
+def load_recipe(path: Path) -> tuple[Recipe, dict[str, BoundTask]]:
+    """A valid recipe and its tasks."""
+    document = Document.load(path)
+    recipe = document.validate(Recipe, document.data)
+    return recipe, bind(recipe, document)
+
+
+def run_recipe(path: Path, options: RunOptions) -> int:
+    """Returns the exit code: 1 if any period failed, else 3 if damaged input was passed over."""
+    recipe, tasks = load_recipe(path)
+    directory = Path(os.path.abspath(options.output_dir or recipe.output_dir.path))
+    period = Period(
+        to_datetime64(recipe.start)
+        if recipe.start and options.period.start == EARLIEST
+        else options.period.start,
+        to_datetime64(recipe.until) if recipe.until and options.period.end == LATEST else options.period.end,
+    )
+    with ExitStack() as cleanup:
+        state_path = directory / STATE_DIRECTORY / f"{path.stem}.state.json"
+        if not options.dry_run:
+            cleanup.enter_context(
+                locked(state_path.with_suffix(".lock"), f"{path} is being run by another obs")
+            )
+            note_origin(directory, next(iter(tasks.values())).site.document.directory)
+        state = load_state(state_path, _KIND)
+        planner = Planner(
+            directory,
+            period,
+            Shelves(state.setdefault("files", {})),
+            state.setdefault("done", {}),
+            options.strict,
+        )
+        executor = Cluster(options.cluster) if options.cluster else Processes(options.jobs or usable_cores())
+        run = _Run(planner, executor, state, None if options.dry_run else state_path)
+        cleanup.callback(run.tidy_up)
+        cleanup.enter_context(closing(executor))
+        for wave in recipe.waves():
+            run.do([tasks[name] for name in wave])
+    return run.conclude()
+
+
+@dataclass
+class _Run:
+    planner: Planner
+    executor: Executor
+    state: dict[str, Any]
+    state_path: Path | None  # None in a dry run
+    report: Report = field(default_factory=Report)
+    tally: Counter[str] = field(default_factory=Counter)
+    failed: list[str] = field(default_factory=list)
+    unmade: dict[str, list[Period]] = field(
+        default_factory=dict
+    )  # by task: failed or, in a dry run, to be made
+    pages: list[Path] = field(default_factory=list)
+    _next_save: float = 0.0
+
+    def do(self, tasks: list[BoundTask]) -> None:
+        """Tasks that do not depend on each other."""
+        due: dict[str, Unit] = {}
+        for task in tasks:
+            awaited = [period for other in task.task.input for period in self.unmade.get(other, ())]
+            own = [
+                unit
+                for unit in self.planner.units(task, self._surveyed(task), awaited)
+                if self._is_due(unit, task, awaited)
+            ]
+            for name in (
+                task.instruments if own and task.stages - task.stages_before and self.state_path else ()
+            ):
+                if "retrieve" in task.stages:  # a mistake that would fail every period is told once
+                    task.site.family(name).check(task.site.scope(name, "retrieve", self.report))
+            due |= {unit.job.name: unit for unit in own}
+        if due:
+            self.state["is_running"] = True
+            self._save()
+        progress = Progress(", ".join(task.name for task in tasks)[:30], len(due))
+        for job, outcome in self.executor.run(execute, [unit.job for unit in due.values()]):
+            progress.clear()
+            progress.advance(f"{job.name}: {self._record(due[job.name], outcome)}")
+
+    def _is_due(self, unit: Unit, task: BoundTask, awaited: list[Period]) -> bool:
+        reach = unit.period.widened(*task.margin) if self.state_path is None else unit.period
+        is_waiting = any(period.start < reach.end and reach.start < period.end for period in awaited)
+        if self.state_path is None and (unit.reason or is_waiting):
+            print(f"{unit.job.name}: {'its input will be made anew' if is_waiting else unit.reason}")
+            self.tally["would run"] += 1
+        elif is_waiting:
+            self.tally["waiting for failed input"] += 1
+        elif unit.reason:
+            return True
+        else:
+            self.tally["up to date"] += bool(self.planner.done[unit.job.name]["outputs"])
+            return False
+        self.unmade.setdefault(task.name, []).append(unit.period)
+        return False
+
+    def _surveyed(self, task: BoundTask) -> list[tuple[Candidate, Facts]]:
+        shelves, candidates = self.planner.shelves, self.planner.candidates(task)
+        known = {candidate: shelves.get(candidate.shelf, candidate.path) for candidate in candidates}
+        inspections = []
+        for name, shelf in dict.fromkeys(
+            (c.instrument, c.shelf) for c, facts in known.items() if facts is None
+        ):
+            paths = [c.path for c, facts in known.items() if facts is None and c.instrument == name]
+            for first in range(0, len(paths), _FILES_PER_INSPECTION):
+                inspections.append(
+                    Inspection(
+                        tuple(paths[first : first + _FILES_PER_INSPECTION]), task.definition, name, shelf
+                    )
+                )
+        fresh = self._inspected(inspections)
+        found = [(candidate, facts or fresh[candidate.path]) for candidate, facts in known.items()]
+        for candidate, facts in found:
+            if facts.problem:
+                self.report.damage(candidate.path, facts.problem)
+        return found
+
+    def _inspected(self, inspections: list[Inspection]) -> dict[str, Facts]:
+        found: dict[str, Facts] = {}
+        again: list[Inspection] = []
+        progress = Progress("reading new files", len(inspections), logs=False)
+        for inspection, outcome in self.executor.run(inspect, inspections):
+            progress.advance("")
+            if not outcome.error:
+                found |= (facts := dict(zip(inspection.paths, outcome.result, strict=True)))
+                self.planner.shelves.put(inspection.shelf, facts.items())
+                self.state["is_running"] = True
+                self._save()
+            elif len(inspection.paths) > 1:  # find the file that is to blame
+                again += [replace(inspection, paths=(path,)) for path in inspection.paths]
+            else:
+                found[inspection.paths[0]] = Facts([], problem=outcome.error)
+        return found | (self._inspected(again) if again else {})
+
+    def _record(self, unit: Unit, outcome: Outcome) -> str:
+        job = unit.job
+        for level, message in outcome.messages:
+            log.log(level, "%s: %s", job.name, message)
+        self.report.damaged += outcome.damaged
+        if outcome.error:
+            log.error("%s: %s", job.name, outcome.error)
+            self.failed.append(job.name)
+            self.unmade.setdefault(unit.task, []).append(unit.period)
+            return "failed"
+        outputs = {
+            Path(os.path.relpath(path, job.directory)).as_posix(): sha256
+            for path, (_, sha256) in outcome.result.items()
+        }
+        self.planner.shelves.put("", ((path, Facts(*known)) for path, known in outcome.result.items()))
+        self.planner.done[job.name] = {
+            "task": unit.task,
+            "instrument": job.instruments[0],
+            "period": [ticks(unit.period.start), ticks(unit.period.end)],
+            "key": unit.key,
+            "outputs": outputs,
+        }
+        self.pages += [Path(path) for path in outcome.result if path.lower().endswith(".html")]
+        self.tally["made" if outputs else "without data"] += 1
+        self._save()
+        return f"{len(outputs)} file{'s' * (len(outputs) != 1)}" if outputs else "no data"
+
+    def _save(self, surely: bool = False) -> None:
+        """Often enough that a killed run loses little, and rarely enough to cost nothing."""
+        if self.state_path and (surely or time.monotonic() >= self._next_save):
+            began = time.monotonic()
+            save_state(self.state_path, _KIND, self.state)
+            self._next_save = began + 30 * (time.monotonic() - began)
+
+    def tidy_up(self) -> None:
+        """Remove what killed workers left of this recipe's files, in this run or an earlier one."""
+        if self.state_path and self.state.pop("is_running", False):
+            self._save(surely=True)
+            for leftover in self.planner.directory.rglob(f".*{UNFINISHED}") if self._is_alone() else ():
+                leftover.unlink(missing_ok=True)
+
+    def _is_alone(self) -> bool:
+        return len(list((self.planner.directory / STATE_DIRECTORY).glob("*.state.lock"))) == 1
+
+    def conclude(self) -> int:
+        """Say how it went, and return the exit code."""
+        if self.pages:
+            from obs.plots.index import write_index
+
+            for directory in {page.parent for page in self.pages}:
+                say(f"quicklooks: {write_index(directory)}")
+        counts = [f"{count} {what}" for what, count in self.tally.items() if count]
+        if self.failed:
+            log.error("%s", ", ".join([*counts, f"{len(self.failed)} failed: {', '.join(self.failed[:20])}"]))
+            return 1
+        if not (self.tally["made"] or self.tally["up to date"] or self.tally["would run"]):
+            raise NoDataError(f"no data found {self.planner.period}".strip())
+        idle = "nothing to do: " * (len(counts) == 1 and bool(self.tally["up to date"]))
+        say(f"{idle}{', '.join(counts)}; outputs are in {self.planner.directory}")
+        return self.report.exit_code

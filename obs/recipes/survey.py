@@ -1,0 +1,93 @@
+"""What is known of each file, so that a run looks only into those that have changed."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from obs.data.provenance import Definition, hash_file, look_of
+from obs.data.report import Report
+from obs.data.times import ALL_TIME, EPOCH, TICK
+from obs.formats.base import InputFile
+from obs.observatory.definition import Observatory
+from obs.pipeline.inputs import Finder, assign
+from obs.pipeline.reading import Reader
+from obs.pipeline.request import Request
+from obs.recipes.jobs import Outcome, contained
+
+
+class Facts(NamedTuple):
+    """Of one file. Times are microseconds since 1970; `start` is after `end` if it holds no records."""
+
+    look: list[int]
+    sha256: str = ""
+    start: int = 1
+    end: int = 0
+    is_original: bool = False  # written by an instrument, not by obs
+    problem: str = ""  # why nothing can be read from it
+
+    @property
+    def has_records(self) -> bool:
+        """Whether it is an input at all."""
+        return self.start <= self.end
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """Some files to look into, as inputs of an instrument."""
+
+    paths: tuple[str, ...]
+    definition: Definition
+    instrument: str
+    shelf: str  # under which the facts are kept
+
+
+def inspect(inspection: Inspection) -> Outcome:
+    """The result is the facts of each file."""
+    with contained() as outcome, ExitStack() as cleanup:
+        site = Observatory.carried(inspection.definition)
+        outcome.result = [
+            _facts(path, site, inspection.instrument, outcome, cleanup) for path in inspection.paths
+        ]
+    return outcome
+
+
+def _facts(path: str, site: Observatory, name: str, outcome: Outcome, cleanup: ExitStack) -> Facts:
+    look, report = look_of(path), Report()
+    finder = Finder(Request(report=report), site, ALL_TIME, cleanup)
+    found = assign(finder.identified(InputFile(Path(path)), named=False, owner=name), site, [name])
+    said, outcome.messages = outcome.messages, []
+    if not found or found[0].instrument not in ("", name):
+        return Facts(look, problem=said[-1][1].removeprefix(f"{path}: ") if report.damaged else "")
+    extent, damage = Reader(site, ALL_TIME, report).extent(found[0])
+    start, end = (int((moment - EPOCH) // TICK) for moment in extent[:2])
+    problem = damage[0] if damage and start > end else ""
+    return Facts(look, hash_file(Path(path), look[0]), start, end, found[0].is_original, problem)
+
+
+class Shelves:
+    """Facts by path, on a shelf for each way of reading. They live in the recipe's state."""
+
+    def __init__(self, stored: dict[str, dict[str, Any]]) -> None:
+        self.stored = stored
+
+    def get(self, shelf: str, path: str) -> Facts | None:
+        """The facts, unless the file has changed since. Those of a file that is gone are empty."""
+        try:
+            look = look_of(path)
+        except FileNotFoundError:
+            self.stored.get(shelf, {}).pop(path, None)
+            return Facts([])
+        entry = self.stored.get(shelf, {}).get(path)
+        return Facts(*entry) if entry and entry[0] == look else None
+
+    def put(self, shelf: str, found: Iterable[tuple[str, Facts]]) -> None:
+        """Keep facts."""
+        self.stored.setdefault(shelf, {}).update(found)
+
+    def digest(self, path: str) -> str:
+        """The hash of any file; empty if it does not exist."""
+        if (facts := self.get("", path)) is None:
+            self.put("", [(path, facts := Facts(look_of(path), hash_file(Path(path))))])
+        return facts.sha256
