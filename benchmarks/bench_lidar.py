@@ -1,0 +1,104 @@
+"""A 25 MB stare with its background, beside doppy; and raw XR rays from a file of some GB."""
+
+import subprocess
+import sys
+
+import numpy as np
+
+import obs
+from benchmarks.harness import OBS, PEER_PYTHON, Row, measure
+from obs.simulate.lidar_signals import Receiver, synthetic_acf, synthetic_background, synthetic_rays
+
+START = np.datetime64("2024-06-01T12:00:00", "us")
+RAW_RAYS = 2400
+
+DOPPY = """
+import sys, doppy
+doppy.product.Stare.from_halo_data([sys.argv[1]], [sys.argv[2]]).write_to_netcdf(sys.argv[3])
+"""
+PARSING = """
+import sys, timeit
+{setup}
+print(min(timeit.repeat(lambda: {call}, number=1, repeat=7)))
+"""
+DOPPY_PARSING = PARSING.format(setup="from doppy.raw import HaloHpl", call="HaloHpl.from_srcs([sys.argv[1]])")
+OUR_PARSING = PARSING.format(
+    setup="""
+from pathlib import Path
+from obs.config.site import Instrument
+from obs.formats.base import InputFile, ReadOptions
+from obs.formats.halo.hpl import read
+options = ReadOptions(Instrument(model="halo-streamline"), print, print)
+""",
+    call="list(read(InputFile(Path(sys.argv[1])), options))",
+)
+# The handbook's recipe as it is usually written: sums over gates, and a full transform of each.
+PLAIN_FFT = PARSING.format(
+    setup="""
+import numpy as np
+acf = np.fromfile(sys.argv[1], "<c16", 20 * 4000).reshape(20, 400, 10)
+noise = np.fft.hfft(acf.sum(axis=2).T, 1024)
+""",
+    call="(np.fft.hfft(acf.sum(axis=2).T, 1024) / noise).argmax(axis=1)",
+)
+
+
+def seconds_of(python, script, path):
+    return float(subprocess.run([python, "-c", script, path], capture_output=True, check=True).stdout)
+
+
+def boundary_layer(receiver):
+    return 0.3 * np.exp(-((receiver.distance / 900) ** 2)) + 3 * (np.abs(receiver.distance - 1500) < 40)
+
+
+def stare(directory):
+    random, receiver, rays = np.random.default_rng(1), Receiver(), 1800
+    background = synthetic_background(START, receiver, random)
+    time = START + (20 + np.arange(rays) * 1.98) * np.timedelta64(10**6, "us")
+    angles, velocity = (np.zeros(rays), np.full(rays, 90)), random.normal(size=(rays, 1))
+    block = synthetic_rays(time, *angles, velocity, boundary_layer(receiver), receiver, random, background)
+    block = block.assign(pitch=np.zeros(rays), roll=np.zeros(rays))
+    return *obs.write(block, f"{directory}/", "hpl"), *obs.write(
+        background, f"{directory}/", "halo-background"
+    )
+
+
+def raw_file(directory):
+    receiver, random = Receiver(), np.random.default_rng(2)
+    peaks = [(random.normal(size=(8, 1)), boundary_layer(receiver))]
+    background, rays = synthetic_acf(np.full(8, START), np.zeros(8), np.full(8, 90), peaks, receiver, random)
+    path = directory / "aet_Stare_0_20240601_12.raw"
+    with path.open("wb") as file:
+        file.write(background["acf"].data)
+        for ray in range(RAW_RAYS):
+            file.writelines([np.array([0, 90, 12 + ray / 3600]).data, rays["acf"][ray % 8].data])
+    return path
+
+
+def run(directory):
+    rays, background = stare(directory)
+    ours = measure(OBS, "process", rays, background, "-o", directory / "ours.nc", repeats=7)
+    peer = measure(PEER_PYTHON, "-c", DOPPY, rays, background, directory / "doppy.nc")
+    speed, megabytes = peer.seconds / ours.seconds, rays.stat().st_size / 1e6
+    job = f"Halo stare, {megabytes:.0f} MB, to corrected netCDF"
+    yield Row(job, str(ours), f"doppy: {peer}", f"{speed:.1f} × the speed", "4 ×", speed >= 4)
+
+    ours = megabytes / seconds_of(sys.executable, OUR_PARSING, rays)
+    peer = megabytes / seconds_of(PEER_PYTHON, DOPPY_PARSING, rays)
+    result = f"{ours / peer:.1f} × the speed"
+    yield Row(
+        "Parsing `.hpl`", f"{ours:.0f} MB/s", f"doppy: {peer:.0f} MB/s", result, "1.5 ×", ours >= 1.5 * peer
+    )
+
+    raw = raw_file(directory)
+    cost = measure(OBS, "process", raw, "-o", directory / "raw.nc")
+    rate, plain = RAW_RAYS / cost.seconds, 1 / seconds_of(sys.executable, PLAIN_FFT, raw)
+    yield Row(
+        f"Raw XR rays, {raw.stat().st_size / 1e9:.1f} GB, to netCDF",
+        f"{rate:.0f} rays/s, {cost.mebibytes:.0f} MiB",
+        f"NumPy FFT, in memory: {plain:.0f} rays/s",
+        f"{rate / plain:.1f} × the speed",
+        "1000 rays/s, 400 MB",
+        rate >= 1000 and cost.mebibytes * 2**20 < 400e6,
+    )
+    raw.unlink()

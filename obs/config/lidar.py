@@ -1,0 +1,44 @@
+"""The keys of a Doppler lidar that its readers and writers use."""
+
+from pydantic import Field
+
+from obs.config.settings import Hertz, Length, PositiveLength, Settings
+from obs.config.site import Instrument
+
+
+class Gates(Settings):
+    """Where the range gates lie, for files that misstate it. By default it is detected."""
+
+    overlapping: bool | None = None
+    """Whether gates begin one sample apart, rather than one gate length."""
+    spacing: PositiveLength | None = None
+    """From one gate's centre to the next. It overrides `overlapping`."""
+    first: Length | None = Field(None, ge=0)
+    """The range of the first gate's centre; half a gate length by default."""
+
+
+class AetLayout(Settings):
+    """What an AET raw file does not say of itself."""
+
+    lags: int | None = Field(None, ge=2, le=64)
+    """Lags of each autocovariance; found from the content by default."""
+    samples: int | None = Field(None, ge=32, le=20000)
+    """Samples in range; found from the content by default."""
+    sample_rate: Hertz = 50e6
+    """Of the receiver."""
+
+
+class LidarFiles(Instrument):
+    """A Doppler lidar, as far as its files are concerned."""
+
+    gates: Gates = Gates()
+    """Overrides the range of the gates."""
+    aet: AetLayout = AetLayout()
+    """The shape of raw files."""
+    facility: str | None = Field(None, pattern=r"^[A-Z]\d{1,3}$")
+    """ARM's name for the place within the site, such as `C1`, for the names of ARM files."""
+
+
+def lidar_files(instrument: Instrument) -> LidarFiles:
+    """The instrument's settings, or the defaults where it is not known to be a lidar."""
+    return instrument if isinstance(instrument, LidarFiles) else LidarFiles(model=instrument.model)

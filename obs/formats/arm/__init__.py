@@ -1,0 +1,1 @@
+"""netCDF in the layouts of the ARM user facility."""

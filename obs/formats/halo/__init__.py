@@ -1,0 +1,1 @@
+"""Files of Halo Photonics StreamLine lidars."""

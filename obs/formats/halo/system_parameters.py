@@ -1,0 +1,82 @@
+"""`system_parameters` files: a month of housekeeping."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from obs.data.block import Block
+from obs.data.times import TIME
+from obs.formats.base import InputFile, ReadOptions
+
+_TIME = re.compile(r"\s*(\d\d?)[/.](\d\d?)[/.](\d{4}) +(\d\d?):(\d\d):(\d\d)(?: *([AP])M)? *\t", re.I)
+_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?|NaN", re.I)
+_COLUMNS = 6
+_CELSIUS = 273.15
+
+
+def recognise(file: InputFile) -> bool:
+    """By rows of a time and six or seven numbers, with no header."""
+    rows = file.head_text.replace("\0", "").strip().split("\n")[:3]
+    return bool(_TIME.match(rows[0])) and any(_values(row) for row in rows)
+
+
+def _values(row: str) -> list[float] | None:
+    if not (time := _TIME.match(row)):
+        return None
+    fields = row[time.end() :].split()
+    if not all(map(_NUMBER.fullmatch, fields)):
+        return None  # two numbers run together cannot be told apart with certainty
+    values = [float(field.replace(",", ".")) for field in fields]
+    if len(values) == _COLUMNS + 1 and 0 in (values[-1], values[-3]):  # a column of zeros
+        del values[-1 if values[-1] == 0 else -3]
+    return values if len(values) == _COLUMNS else None
+
+
+def _time(row: str, named_month: int | None) -> datetime | None:
+    """Twelve-hour times come with the month first, others with the day, unless the file's name disagrees."""
+    match = _TIME.match(row)
+    assert match
+    day, month, year, hour, minute, second = map(int, match.groups()[:6])
+    if match[7]:
+        day, month, hour = month, day, hour % 12 + 12 * (match[7].upper() == "P")
+    if month != named_month == day:
+        day, month = month, day
+    try:
+        return datetime(year, month, day, hour, minute, second)
+    except ValueError:
+        return None
+
+
+def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
+    """Every whole row."""
+    named = re.search(r"_\d{4}(\d\d)(?!\d)", file.name)
+    rows = file.read_text().replace("\0", "").split("\n")
+    times, table, bad = [], [], []
+    for number, row in enumerate(rows, 1):
+        values = _values(row) if number < len(rows) or _ends_like(row, rows[max(number - 2, 0)]) else None
+        if values and (time := _time(row, int(named[1]) if named else None)):
+            times.append(time)
+            table.append(values)
+        elif row.strip():
+            bad.append(number)
+    if bad:
+        options.damage(f"{len(bad)} rows passed over, the first at line {bad[0]}: not a time and six numbers")
+    inside, humidity, voltage, card, pitch, roll = np.array(table).reshape(-1, _COLUMNS).T
+    yield Block.new(
+        "housekeeping",
+        options.instrument.to_utc(np.array(times, TIME)),
+        enclosure_temperature=inside + _CELSIUS,
+        enclosure_humidity=humidity / 100,
+        power_supply_voltage=voltage,
+        acquisition_card_temperature=card + _CELSIUS,
+        pitch=pitch,
+        roll=roll,
+    )
+
+
+def _ends_like(row: str, earlier: str) -> bool:
+    """Whether its last number has as many decimals as that of an earlier row."""
+    last, other = (re.search(r"[.,]\d+$", each.rstrip()) for each in (row, earlier))
+    return bool(last and other and row is not earlier and len(last[0]) == len(other[0]))

@@ -1,0 +1,1 @@
+"""Doppler lidars: settings and stages."""

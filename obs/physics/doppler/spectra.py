@@ -1,0 +1,176 @@
+"""From autocovariances to Doppler spectra and their peaks (equations 6 to 11).
+
+An `acf` is complex, with its lags last. A `position` in a spectrum is in cycles per sample, from -1/2 to 1/2,
+and grows with the velocity away from the lidar.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from obs.physics.arrays import Array, matmul_rows
+
+_COARSE_POINTS_PER_LAG = 6
+# Between coarse points, a peak may stand higher by this part of its height.
+_COARSE_DOUBT = 0.05
+_SIGNIFICANT = 6  # standard deviations of the spectral noise
+_WIDTH_LAGS = 6
+
+
+def gated(acf: Array, samples: int, step: int) -> Array:
+    """`acf(ray, lag, sample, complex)` summed over gates of `samples`, as `(ray, gate, lag, complex)`.
+
+    Equation 6, which as printed sums one sample too many. A gate begins every `step` samples.
+    """
+    rays, lags, total, _ = acf.shape
+    gates, part = (total - samples) // step + 1, math.gcd(samples, step)
+    parts = np.ascontiguousarray(acf[:, :, : total - total % part]).reshape(rays, lags, -1, 2 * part)
+    with np.errstate(all="ignore"):
+        # As a matrix product, which is several times faster than a sum over so short an axis.
+        sums = (parts @ _summing_matrix(part, acf.dtype.char)).astype(np.float32).view(np.complex64)[..., 0]
+        result = sums[..., :: step // part][..., :gates]
+        for offset in range(1, samples // part):
+            result = result + sums[..., offset :: step // part][..., :gates]
+    return np.ascontiguousarray(result.swapaxes(1, 2))[..., None].view(np.float32)
+
+
+@cache
+def _summing_matrix(samples: int, kind: str) -> Array:
+    return np.tile(np.eye(2, dtype=kind), (samples, 1))
+
+
+@cache
+def _planned_transform(gates: int, points: int) -> Callable[[Array], Array]:
+    import pyfftw
+
+    half = pyfftw.empty_aligned((gates, points // 2 + 1), np.complex64)
+    whole = pyfftw.empty_aligned((gates, points), np.float32)
+    # A measured plan could differ from run to run, and the last bits of the result with it.
+    plan = pyfftw.FFTW(half, whole, direction="FFTW_BACKWARD", flags=("FFTW_ESTIMATE",))
+
+    def transform(acf: Array) -> Array:
+        half[:] = 0
+        half[:, : acf.shape[1]] = acf.conj()
+        plan.execute()
+        return np.fft.fftshift(whole, axes=-1)
+
+    return transform
+
+
+def power_spectra(acf: Array, points: int) -> Array:
+    """The spectra of `acf(gate, lag)`, in order of position (equation 9, with the negative lags added)."""
+    return _planned_transform(len(acf), points)(acf)
+
+
+@cache
+def _basis(lags: int, points: int, first: int, last: int, stride: int = 1) -> Array:
+    """Takes the real and imaginary parts of the lags to some points of the spectrum."""
+    phase = 2 * np.pi * np.outer(np.arange(lags), np.arange(first, last, stride)) / points
+    basis = 2 * np.stack([np.cos(phase), np.sin(phase)], axis=1)
+    basis[0] /= 2
+    return basis.reshape(2 * lags, -1).astype(np.float32)
+
+
+def _evaluated(acf: Array, basis: Array) -> Array:
+    return matmul_rows(np.ascontiguousarray(acf).view(np.float32), basis)
+
+
+class Peaks(NamedTuple):
+    """For each gate. All but `intensity` and `position` are NaN where nothing stands out of the noise."""
+
+    intensity: Array
+    position: Array
+    width: Array
+    second_position: Array
+    second_ratio: Array
+
+
+class PeakFinder:
+    """Finds the maximum of each spectrum divided by its background's, without computing all its points.
+
+    A spectrum of few lags is smooth. So a coarse grid finds the peak, and the full grid is evaluated only
+    around it, or throughout where another peak comes close.
+    """
+
+    def __init__(self, background: Array, points: int, min_second_ratio: float) -> None:
+        self._background, self._points, self._min_second_ratio = background, points, min_second_ratio
+        gates, lags = background.shape
+        self._stride = max(
+            (s for s in range(1, 65) if points % s == 0 and points // s >= _COARSE_POINTS_PER_LAG * lags),
+            default=1,
+        )
+        self._whole = _basis(lags, points, 0, points)
+        self._coarse = _basis(lags, points, 0, points, self._stride)
+        self._near = _basis(lags, points, -self._stride, self._stride + 1)
+        turns = np.outer(np.arange(0, points, self._stride), np.arange(lags)) / points
+        self._to_zero = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        with np.errstate(all="ignore"):
+            noise = _evaluated(background, self._whole)
+            self._is_rough = ~(noise.min(axis=1) > 0.2 * noise.mean(axis=1))
+            self._gain = 1 / noise
+        self._coarse_gain = self._gain[:, :: self._stride].copy()
+        wrapped = np.pad(self._gain, ((0, 0), (self._stride, self._stride)), "wrap")
+        self._near_gain = np.lib.stride_tricks.sliding_window_view(wrapped, self._near.shape[1], axis=1)
+        self._gates = np.arange(gates)
+
+    def __call__(self, acf: Array) -> Peaks:
+        """The peaks of `acf(ray, gate, lag)`."""
+        rays, gates, lags = acf.shape
+        flat, gate, rows = acf.reshape(-1, lags), np.tile(self._gates, rays), np.arange(rays * gates)
+        with np.errstate(all="ignore"):
+            intensity = (acf[..., 0].real / self._background[:, 0].real).ravel()
+            coarse = _evaluated(flat, self._coarse)
+            coarse.reshape(rays, gates, -1)[:] *= self._coarse_gain
+            best, count = coarse.argmax(axis=1), coarse.shape[1]
+            near = _evaluated(flat * self._to_zero[best], self._near)
+            near *= self._near_gain[gate, best * self._stride]
+            index = (best - 1) * self._stride + near.argmax(axis=1)
+
+            top, opposite = coarse[rows, best], coarse[rows, (best + count // 2) % count]
+            noise = 1.48 * np.median(np.nan_to_num(np.abs(opposite - 1)).reshape(rays, gates), axis=1)
+            limit = np.repeat(_SIGNIFICANT * noise, gates)
+            clear = np.flatnonzero((top - 1 > limit) & (intensity > 1) & ~self._is_rough[gate])
+            extra = np.full((3, len(rows)), np.nan, np.float32)
+            extra[0, clear] = _width(flat[clear] - self._background[gate[clear]])
+            extra[1:, clear] = self._second_peak(coarse[clear] - 1, best[clear], limit[clear])
+
+            for step in (-1, 0, 1):
+                coarse[rows, (best + step) % count] = -np.inf
+            rival = coarse[rows, coarse.argmax(axis=1)]
+            unsure = np.flatnonzero((top - rival < _COARSE_DOUBT * (top - intensity)) | self._is_rough[gate])
+            whole = _evaluated(flat[unsure], self._whole)
+            whole *= self._gain[gate[unsure]]
+            index[unsure] = whole.argmax(axis=1)
+        half = self._points // 2
+        position = ((index + half) % self._points - half) / self._points
+        is_whole = np.isfinite(top) & np.isfinite(intensity)
+        values = np.where(is_whole, intensity, np.nan), np.where(is_whole, position, np.nan), *extra
+        return Peaks(*(each.astype(np.float32).reshape(rays, gates) for each in values))
+
+    def _second_peak(self, excess: Array, best: Array, limit: Array) -> tuple[Array, Array]:
+        """The next highest local maximum, placed by a parabola, and its height over that of the first."""
+        rows, left, right = np.arange(len(best)), np.roll(excess, 1, axis=1), np.roll(excess, -1, axis=1)
+        maxima = np.where((excess > left) & (excess >= right), excess, 0)
+        maxima[rows, best] = 0
+        at = rows, maxima.argmax(axis=1)
+        shift = (left[at] - right[at]) / (2 * (left[at] + right[at] - 2 * excess[at]))
+        position = ((at[1] + shift) / excess.shape[1] + 0.5) % 1 - 0.5
+        # Side lobes reach an eighth of the main peak, and noise comes on top of them.
+        main = excess[rows, best]
+        is_real = (maxima[at] > limit + main / 8) & (maxima[at] >= self._min_second_ratio * main)
+        return np.where(is_real, position, np.nan), np.where(is_real, maxima[at] / main, np.nan)
+
+
+def _width(signal: Array) -> Array:
+    """The standard deviation σ of a Gaussian spectrum, from |acf(k)| ∝ exp(-2π²σ²k²) at the first lags.
+
+    Unlike a second moment of the spectrum, it does not suffer from the side lobes of the truncation.
+    """
+    size = np.abs(signal[:, 1 : _WIDTH_LAGS + 1]).astype(float)
+    weight, x = size**2, np.arange(1, size.shape[1] + 1) ** 2
+    centred = x - (weight * x).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
+    slope = (weight * centred * np.log(size)).sum(axis=1) / (weight * centred**2).sum(axis=1)
+    return np.asarray(np.sqrt(-slope / (2 * np.pi**2)))

@@ -1,0 +1,96 @@
+"""Statistics of a velocity series `(time, gate)`, in which NaN marks a missing sample."""
+
+import numpy as np
+
+from obs.physics.arrays import Array
+
+_KOLMOGOROV = 0.55
+_DIVERGENCE = 33e-6  # rad
+_MIN_PAIRS = 10
+
+
+def mean_of(values: Array) -> Array:
+    """The mean over time of what is there; NaN if nothing is."""
+    present = np.isfinite(values)
+    with np.errstate(all="ignore"):
+        return np.asarray(np.where(present, values, 0).sum(axis=0, dtype=float) / present.sum(axis=0))
+
+
+def quantiles_of(values: Array, fractions: tuple[float, ...]) -> Array:
+    """Linearly interpolated quantiles over time of what is there, as `(fraction, gate)`."""
+    ordered, last = np.sort(values, axis=0), np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
+    position = np.multiply.outer(fractions, last)
+    low, high = (np.take_along_axis(ordered, f(position).astype(int), 0) for f in (np.floor, np.ceil))
+    return np.asarray(low + (high - low) * (position % 1))
+
+
+def even_slots(seconds: Array, step: float) -> Array:
+    """The place of each ray on a grid of `step`. Counting from ray to ray keeps jitter from adding up."""
+    return np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(seconds) / step), 1))].astype(np.int64)
+
+
+def autocovariance(values: Array, slots: Array, lags: int) -> Array:
+    """Lags 0 to `lags` (equation 23), as `(lag, gate)`, from the pairs that are there."""
+    # A gap longer than the last lag is as good as any longer one.
+    slots = np.r_[0, np.cumsum(np.minimum(np.diff(slots), lags + 1))]
+    anomaly, present = np.zeros((2, slots[-1] + 1 + lags, values.shape[1]))
+    present[slots] = np.isfinite(values)
+    anomaly[slots] = np.nan_to_num(values - mean_of(values))
+    sums, pairs = (
+        np.array([np.einsum("tg,tg->g", each[: len(each) - lag], each[lag:]) for lag in range(lags + 1)])
+        for each in (anomaly, present)
+    )
+    return np.asarray(sums / np.where(pairs >= _MIN_PAIRS, pairs, np.nan))
+
+
+def noise_free_variance(covariance: Array, exponent: float) -> Array:
+    """Lag 0 of a - b·lag^exponent, fitted to the other lags (Lenschow et al. 2000; equations 25 and 26)."""
+    x = np.arange(1, len(covariance)) ** exponent
+    weights = 1 / len(x) - x.mean() * (x - x.mean()) / ((x - x.mean()) ** 2).sum()
+    return np.asarray(weights @ covariance[1:])
+
+
+def skewness_and_kurtosis(values: Array) -> tuple[Array, Array]:
+    """The standardised third and fourth moments; 0 and 3 for a Gaussian."""
+    anomaly = values - mean_of(values)
+    square = anomaly * anomaly
+    with np.errstate(all="ignore"):
+        variance = mean_of(square)
+        return mean_of(square * anomaly) / variance**1.5, mean_of(square * square) / variance**2
+
+
+def short_term_variance(values: Array, slots: Array, rays: int) -> tuple[Array, Array]:
+    """The mean variance within stretches of `rays` slots that are nearly full, and how many those are."""
+    firsts = np.flatnonzero(np.diff(slots // rays, prepend=-1))
+    present, filled = np.isfinite(values), np.nan_to_num(values).astype(float)
+    count, total, squares = (np.add.reduceat(a, firsts, axis=0) for a in (present * 1, filled, filled**2))
+    count = np.where(count >= max(3, 0.8 * rays), count, np.nan)
+    return mean_of((squares - total**2 / count) / (count - 1)), np.isfinite(count).sum(axis=0)
+
+
+def dissipation_rate(variance: Array, wind_speed: Array, height: Array, dwell: float, rays: int) -> Array:
+    """From the noise-free variance of `rays` consecutive samples (O'Connor et al. 2010).
+
+    ε = 2π (2 / 3a)^(3/2) σ³ (L^(2/3) - L₁^(2/3))^(-3/2), where L₁ is what one ray sees and L what all do.
+    """
+    smallest = wind_speed * dwell + 2 * height * np.sin(_DIVERGENCE / 2)
+    with np.errstate(all="ignore"):
+        scales = (rays * wind_speed * dwell) ** (2 / 3) - smallest ** (2 / 3)
+        rate = 2 * np.pi * (2 * variance / (3 * _KOLMOGOROV * scales)) ** 1.5
+    return np.where((variance > 0) & (scales > 0), rate, np.nan)
+
+
+def mixing_layer_top(height: Array, variance: Array, threshold: float) -> float:
+    """Where the variance first falls below `threshold` and stays so for another gate.
+
+    -inf if it is below from the start; inf if the profile ends (NaN) before it does; NaN with no profile.
+    """
+    if not len(variance) or np.isnan(variance[0]):
+        return np.nan
+    end = int(np.argmax(np.r_[np.isnan(variance), True]))
+    is_calm = variance[:end] < threshold
+    if not (calm := np.flatnonzero(is_calm & np.r_[is_calm[1:], True])).size:
+        return np.inf
+    if not (top := calm[0]):
+        return -np.inf
+    return float(np.interp(threshold, variance[[top, top - 1]], height[[top, top - 1]]))

@@ -1,0 +1,87 @@
+"""The wind from radial velocities."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from obs.physics.arrays import Array
+
+_MAX_CONDITION = 1e4
+_OUTLIER_SPREADS = 8
+
+
+class WindFit(NamedTuple):
+    """For each gate; `wind` and `error` are `(gate, component)`. NaN where there is no solution."""
+
+    wind: Array
+    error: Array
+    residual: Array
+    correlation: Array
+    used: Array  # (ray, gate)
+
+
+def fit_wind(beams: Array, velocity: Array, min_rays: int, outlier: float | None = None) -> WindFit:
+    """Least squares for `velocity(ray, gate)`, NaN where unusable, along `beams(ray, component)`.
+
+    As in Newsom et al. (2017): errors follow from the residual, so an exact solution has none. The worst ray
+    is left out if it misses the wind of the others by `outlier` m/s and by far more than they scatter.
+    """
+    used = np.isfinite(velocity)
+    measured = np.where(used, velocity, 0).astype(float)
+    wind, covariance = _solved(beams, measured, used, min_rays)
+    with np.errstate(all="ignore"):
+        if outlier and (strays := _strays(beams, measured, used, wind, covariance, outlier)).any():
+            used = used & ~strays
+            wind, covariance = _solved(beams, measured, used, min_rays)
+        count, fitted = used.sum(axis=0), beams @ wind.T
+        squares = (used * (fitted - measured) ** 2).sum(axis=0)
+        freedom = np.where(count > beams.shape[1], count - beams.shape[1], np.nan)
+        error = np.sqrt(np.einsum("gii->gi", covariance) * (squares / freedom)[:, None])
+        a, b = (used * (each - (used * each).sum(axis=0) / count) for each in (fitted, measured))
+        correlation = (a * b).sum(axis=0) / np.sqrt((a * a).sum(axis=0) * (b * b).sum(axis=0))
+        return WindFit(wind, error, np.sqrt(squares / count), correlation, used)
+
+
+def _solved(beams: Array, measured: Array, used: Array, min_rays: int) -> tuple[Array, Array]:
+    size = beams.shape[1]
+    normal = (used.T @ (beams[:, :, None] * beams[:, None, :]).reshape(len(beams), -1)).reshape(
+        -1, size, size
+    )
+    is_solvable = (used.sum(axis=0) >= min_rays) & (np.abs(np.linalg.det(normal)) > 1e-12)
+    covariance = np.full(normal.shape, np.nan)
+    covariance[is_solvable] = np.linalg.inv(normal[is_solvable])
+    condition = np.linalg.norm(normal, axis=(1, 2)) * np.linalg.norm(covariance, axis=(1, 2))
+    covariance[condition >= _MAX_CONDITION] = np.nan
+    return np.einsum("gij,gj->gi", covariance, (used * measured).T @ beams), covariance
+
+
+def _strays(
+    beams: Array, measured: Array, used: Array, wind: Array, covariance: Array, limit: float
+) -> Array:
+    """Leaving a ray out needs no new fit: its leverage tells how the residuals would change."""
+    residual = used * (measured - beams @ wind.T)
+    miss = residual / (1 - np.einsum("ri,gij,rj->rg", beams, covariance, beams, optimize=True))
+    gain = np.nan_to_num(residual * miss, posinf=0, neginf=0)
+    freedom = used.sum(axis=0) - beams.shape[1] - 1
+    scatter = np.sqrt(np.maximum((residual**2).sum(axis=0) - gain, 0) / freedom)
+    is_worst = np.arange(len(beams))[:, None] == gain.argmax(axis=0)
+    return np.asarray(
+        is_worst & (freedom >= 2) & (np.abs(miss) > np.maximum(limit, _OUTLIER_SPREADS * scatter))
+    )
+
+
+def speed_and_direction(
+    u: Array, v: Array, u_error: Array, v_error: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Speed, the direction that the wind comes from, and the error of each."""
+    speed = np.hypot(u, v)
+    with np.errstate(all="ignore"):
+        speed_error = np.hypot(u * u_error, v * v_error) / speed
+        direction_error = np.degrees(np.hypot(u * v_error, v * u_error) / speed**2)
+    return speed, (np.degrees(np.arctan2(u, v)) + 180) % 360, speed_error, direction_error
+
+
+def dual_doppler(beams: Array, velocity: Array, error: Array) -> tuple[Array, Array]:
+    """(u, v) and its covariance from two `beams(lidar, component)`, with w neglected (equations 16 to 20)."""
+    inverse = np.linalg.inv(beams[:, :2])
+    return inverse @ velocity, (inverse * error**2) @ inverse.T
