@@ -72,11 +72,12 @@ def _bases(rays: Block, lidar: Lidar) -> Block:
 def _summary(window: Window) -> Block:
     bases = window.records
     is_cloudy, is_fog = np.isfinite(bases["cloud_base_height"]), bases["quality_flag"] & Flag.BELOW_RANGE != 0
-    seen, values = np.count_nonzero(bases["quality_flag"] & Flag.MISSING == 0), {}
+    seen = np.count_nonzero(bases["quality_flag"] & Flag.MISSING == 0)
+    values: dict[str, float] = {}
     for name in ("cloud_base_height", "cloud_base_velocity"):
         low, middle, high = quantiles_of(bases[name][:, None], (0.25, 0.5, 0.75))[:, 0]
         values |= {name: middle, f"{name}_lower_quartile": low, f"{name}_upper_quartile": high}
-    rising = np.mean(bases["cloud_base_velocity"][is_cloudy] > 0) if is_cloudy.any() else np.nan
+    rising = float(np.mean(bases["cloud_base_velocity"][is_cloudy] > 0)) if is_cloudy.any() else np.nan
     fraction = np.count_nonzero(is_cloudy | is_fog) / seen if seen else np.nan
     record = window.record(
         "clouds", None, cloud_fraction=fraction, cloud_base_updraft_fraction=rising, **values

@@ -55,7 +55,7 @@ def _gated(block: Block, scope: Scope[Lidar]) -> Block:
                 f"process.raw.{key}",
                 f"it must be a multiple of {spacing:g} m, and at most {total * spacing:g} m",
             )
-        return count
+        return int(count)
 
     samples = samples_in("gate_length", settings.gate_length)
     step = samples_in("gate_spacing", settings.gate_spacing or settings.gate_length)

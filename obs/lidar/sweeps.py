@@ -150,7 +150,7 @@ class _Splitter:
             if self._is_swing(index + 1, end):
                 return Mode.DBS, end
         pan, tilt = self._pan(index), self._tilt(index)
-        if self._is_swing(index, pan) and self._joins(pan) and self.positions[pan].is_zenith:
+        if self._is_swing(index, pan) and self._ends_at_zenith(pan):
             return Mode.DBS, pan + 1
         mode, end, other = (Mode.PPI, pan, self._tilt) if pan > tilt else (Mode.RHI, tilt, self._pan)
         if end - index < _MIN_POSITIONS:
@@ -170,6 +170,14 @@ class _Splitter:
                 break
             end += 1
         return Mode.OTHER, end
+
+    def _ends_at_zenith(self, end: int) -> bool:
+        """Whether a vertical beam follows a swing, and is not the first of a swing at another elevation."""
+        if not (self._joins(end) and self.positions[end].is_zenith):
+            return False
+        if not (self._joins(end + 1) and self._is_swing(end + 1, self._pan(end + 1))):
+            return True
+        return abs(self.positions[end + 1].elevation - self.positions[end - 1].elevation) <= _WOBBLE
 
     def _is_swing(self, first: int, end: int) -> bool:
         return end - first >= 2 and abs(_turn(*self.positions[first : first + 2])) >= _BEAM_SWING

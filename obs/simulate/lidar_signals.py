@@ -16,6 +16,8 @@ from obs.physics.doppler.pointing import beam_vector
 
 _NOISE_POWER = 1.7e7
 _FFT_POINTS = 1024
+# The receiver's autocovariance by lag: it passes more at the middle and at the edge of the band.
+_RESPONSE: dict[int, complex] = {0: 1, 1: 0.02j, 2: 0.03, 4: 0.02}
 _OUTGOING_PULSE = (0.03, 0.8)  # the noise of the first gates, as a part of the rest
 
 
@@ -57,7 +59,7 @@ class Receiver:
         """The true noise power in each gate."""
         floor = _NOISE_POWER * (1 + 0.004 * np.arange(self.gates) / self.gates)
         floor[:2] *= _OUTGOING_PULSE[: self.gates]
-        return floor
+        return np.asarray(floor)
 
 
 def radial_velocity(wind: Array, azimuth: Array, elevation: Array) -> Array:
@@ -145,15 +147,11 @@ def synthetic_acf(
 ) -> tuple[Block, Block]:
     """`acf_background` and `acf`. Each of the `peaks` is a velocity and an SNR, as for `synthetic_rays`."""
     shape, lag = (len(time), 1, receiver.gates), np.arange(receiver.lags)[:, None]
-    # The receiver's noise is not white: it rises at the middle and at the edge of the band.
-    noise = np.where(lag == 0, 1, 0.03 * (lag % 2 == 0) * 0.8**lag + 0.02j * (lag == 1))
-    envelope = np.exp(-2 * (np.pi * lag * receiver.signal_width / receiver.band) ** 2)
+    noise = np.array([[_RESPONSE.get(k, 0)] for k in range(receiver.lags)])
     signal = noise + np.zeros(shape)
     for each in peaks:
-        velocity, snr = (
-            np.broadcast_to(values, (len(time), receiver.gates)).reshape(shape) for values in each
-        )
-        signal = signal + snr * envelope * np.exp(2j * np.pi * lag * velocity / receiver.band)
+        velocity, snr = (np.broadcast_to(values, shape[::2]).reshape(shape) for values in each)
+        signal = signal + snr * _echo(lag, velocity, receiver)
     angles = {"azimuth": np.asarray(azimuth, float) % 360, "elevation": np.asarray(elevation, float)}
     background, rays = (
         _marked(block, receiver).with_settings(
@@ -167,6 +165,19 @@ def synthetic_acf(
         )
     )
     return background, rays
+
+
+def _echo(lag: Array, velocity: Array, receiver: Receiver) -> Array:
+    """The autocovariance, 1 at lag 0, of a Gaussian spectrum that has passed the receiver."""
+    phase, decay = (
+        2j * np.pi * velocity / receiver.band,
+        2 * (np.pi * receiver.signal_width / receiver.band) ** 2,
+    )
+    taps = _RESPONSE | {-k: tap.conjugate() for k, tap in _RESPONSE.items()}
+    echo = np.exp(phase * lag) * sum(
+        tap * np.exp(-phase * k) * np.exp(-decay * (lag - k) ** 2) for k, tap in taps.items()
+    )
+    return np.asarray(echo / echo[:, :1].real)
 
 
 def _sampled(gated: Array, receiver: Receiver, random: np.random.Generator | None, noisiness: float) -> Array:

@@ -43,7 +43,7 @@ def parse_header(text: str) -> Header:
 
     gates, length = int(number("number of gates", 1, MAX_GATES)), number("range gate length (m)", 0.5, 3000)
     scan_type, overlaps = re.subn(r"(?i)\s*-\s*overlapping$", "", fields.get("scan type", ""))
-    settings = {
+    settings: dict[str, Any] = {
         "scan_type": "Stare" if scan_type.lower() == "stare" else scan_type,
         "gate_length": length,
         "samples_per_gate": int(number("gate length (pts)", 1, 1000)),

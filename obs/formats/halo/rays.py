@@ -109,7 +109,7 @@ class HourClock:
         days = np.cumsum(np.rint(-np.diff(hours, prepend=self._last) / 24))
         if len(hours):
             self._last = float(hours[-1] + 24 * days[-1])
-        return from_seconds(np.round(hours * 3600, 3), self._midnight) + days.astype("timedelta64[D]")
+        return from_seconds(np.round(hours * 3600, 3) + 86400 * days, self._midnight)
 
 
 def decimal_hours(time: Array) -> Array:

@@ -1,5 +1,7 @@
 """Beam directions, attitude and positions. Vectors are (east, north, up); angles are in degrees."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from obs.physics.arrays import Array
@@ -23,7 +25,7 @@ def beam_angles(vector: Array) -> tuple[Array, Array]:
 
 def signed_angle(angle: Array) -> Array:
     """The same direction, from -180 to 180."""
-    return (angle + 180) % 360 - 180
+    return np.asarray((angle + 180) % 360 - 180)
 
 
 def unflipped(azimuth: Array, elevation: Array) -> tuple[Array, Array]:
@@ -49,7 +51,7 @@ def _turned(x: Array, y: Array, angle: Array | float) -> tuple[Array, Array]:
     return x * cos + y * sin, y * cos - x * sin
 
 
-def displacement(origin: tuple[float, float, float], point: tuple[float, float, float]) -> Array:
+def displacement(origin: Sequence[float], point: Sequence[float]) -> Array:
     """From `origin` to `point`, both as latitude, longitude and altitude on WGS 84, in metres."""
     latitude, longitude = np.radians(origin[:2])
     x, y, z = _earth_centred(*point) - _earth_centred(*origin)

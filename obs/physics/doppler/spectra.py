@@ -55,7 +55,7 @@ def _planned_transform(gates: int, points: int) -> Callable[[Array], Array]:
         half[:] = 0
         half[:, : acf.shape[1]] = acf.conj()
         plan.execute()
-        return np.fft.fftshift(whole, axes=-1)
+        return np.asarray(np.fft.fftshift(whole, axes=-1))
 
     return transform
 
@@ -119,8 +119,10 @@ class PeakFinder:
     def __call__(self, acf: Array) -> Peaks:
         """The peaks of `acf(ray, gate, lag)`."""
         rays, gates, lags = acf.shape
-        flat, gate, rows = acf.reshape(-1, lags), np.tile(self._gates, rays), np.arange(rays * gates)
+        gate, rows = np.tile(self._gates, rays), np.arange(rays * gates)
         with np.errstate(all="ignore"):
+            # Without the background, the ratio is less by 1, and a weak peak keeps its digits.
+            flat = (acf - self._background).reshape(-1, lags)
             intensity = (acf[..., 0].real / self._background[:, 0].real).ravel()
             coarse = _evaluated(flat, self._coarse)
             coarse.reshape(rays, gates, -1)[:] *= self._coarse_gain
@@ -130,17 +132,19 @@ class PeakFinder:
             index = (best - 1) * self._stride + near.argmax(axis=1)
 
             top, opposite = coarse[rows, best], coarse[rows, (best + count // 2) % count]
-            noise = 1.48 * np.median(np.nan_to_num(np.abs(opposite - 1)).reshape(rays, gates), axis=1)
+            noise = 1.48 * np.median(np.nan_to_num(np.abs(opposite)).reshape(rays, gates), axis=1)
             limit = np.repeat(_SIGNIFICANT * noise, gates)
-            clear = np.flatnonzero((top - 1 > limit) & (intensity > 1) & ~self._is_rough[gate])
+            clear = np.flatnonzero((top > limit) & (intensity > 1) & ~self._is_rough[gate])
             extra = np.full((3, len(rows)), np.nan, np.float32)
-            extra[0, clear] = _width(flat[clear] - self._background[gate[clear]])
-            extra[1:, clear] = self._second_peak(coarse[clear] - 1, best[clear], limit[clear])
+            extra[0, clear] = _width(flat[clear])
+            extra[1:, clear] = self._second_peak(coarse[clear], best[clear], limit[clear])
 
             for step in (-1, 0, 1):
                 coarse[rows, (best + step) % count] = -np.inf
             rival = coarse[rows, coarse.argmax(axis=1)]
-            unsure = np.flatnonzero((top - rival < _COARSE_DOUBT * (top - intensity)) | self._is_rough[gate])
+            unsure = np.flatnonzero(
+                (top - rival < _COARSE_DOUBT * (top - intensity + 1)) | self._is_rough[gate]
+            )
             whole = _evaluated(flat[unsure], self._whole)
             whole *= self._gain[gate[unsure]]
             index[unsure] = whole.argmax(axis=1)

@@ -26,7 +26,7 @@ def quantiles_of(values: Array, fractions: tuple[float, ...]) -> Array:
 
 def even_slots(seconds: Array, step: float) -> Array:
     """The place of each ray on a grid of `step`. Counting from ray to ray keeps jitter from adding up."""
-    return np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(seconds) / step), 1))].astype(np.int64)
+    return np.asarray(np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(seconds) / step), 1))], np.int64)
 
 
 def autocovariance(values: Array, slots: Array, lags: int) -> Array:

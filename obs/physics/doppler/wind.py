@@ -8,6 +8,7 @@ from obs.physics.arrays import Array
 
 _MAX_CONDITION = 1e4
 _OUTLIER_SPREADS = 8
+_CALM = 1e-6  # m/s; a direction below it would be that of the rounding
 
 
 class WindFit(NamedTuple):
@@ -75,10 +76,11 @@ def speed_and_direction(
 ) -> tuple[Array, Array, Array, Array]:
     """Speed, the direction that the wind comes from, and the error of each."""
     speed = np.hypot(u, v)
+    direction = np.where(speed > _CALM, (np.degrees(np.arctan2(u, v)) + 180) % 360, np.nan)
     with np.errstate(all="ignore"):
         speed_error = np.hypot(u * u_error, v * v_error) / speed
         direction_error = np.degrees(np.hypot(u * v_error, v * u_error) / speed**2)
-    return speed, (np.degrees(np.arctan2(u, v)) + 180) % 360, speed_error, direction_error
+    return speed, direction, speed_error, np.where(speed > _CALM, direction_error, np.nan)
 
 
 def dual_doppler(beams: Array, velocity: Array, error: Array) -> tuple[Array, Array]:
