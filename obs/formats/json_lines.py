@@ -12,7 +12,7 @@ from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.printing import printed
 from obs.formats.table.dates import as_bytes, to_times
-from obs.formats.table.grid import Losses
+from obs.formats.table.losses import Losses
 from obs.formats.table.metadata import KEY, LOST, Metadata, metadata_of
 
 _IDENTITY = ("product", "site", "instrument")

@@ -29,10 +29,18 @@ LIMITS = {
     "wind_direction": (0.0, 360.5),
     "wind_speed": (0.0, 115.0),
 }
+# These have no flag of their own.
+_OTHER_LIMITS = {
+    "lower_air_temperature": (180.0, 360.0),
+    "temperature_difference": (-50.0, 50.0),
+    "net_radiation": (-500.0, 1500.0),
+    "soil_heat_flux": (-500.0, 500.0),
+}
+CREDIBLE = LIMITS | _OTHER_LIMITS
 
 
 def _is_credible(block: Block, name: str) -> Array:
-    low, high = LIMITS[name]
+    low, high = CREDIBLE[name]
     credible: Array = (block[name] >= low) & (block[name] <= high)
     return credible
 
@@ -49,6 +57,6 @@ def credible(name: str) -> Callable[[Block], Array | None]:
     def pick(block: Block) -> Array | None:
         if name not in block:
             return None
-        return np.where(_is_credible(block, name), block[name], np.nan) if name in LIMITS else block[name]
+        return np.where(_is_credible(block, name), block[name], np.nan) if name in CREDIBLE else block[name]
 
     return pick

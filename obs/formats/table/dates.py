@@ -68,22 +68,27 @@ def as_bytes(cells: Sequence[str]) -> Array:
         return np.array(list(plain), f"S{width}")
 
 
-def to_times(cells: Array, pattern: str | None = None) -> Times:
+def to_times(cells: Array, pattern: str | None = None, guess: bool = True) -> Times:
     """Times from `as_bytes` cells, by a strftime `pattern` or, where that does not fit, by the usual forms.
 
-    Raises `InputError` if the order of day and month cannot be told.
+    Raises `InputError` if the order of day and month cannot be told. Without `guess`, only the pattern counts.
     """
-    if (counted := _counted(cells, pattern)) is not None:
+    if guess and (counted := _counted(cells, pattern)) is not None:
         return counted
     codes = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
     shapes = np.where(codes - np.uint8(48) < 10, np.uint8(48), codes).view(cells.dtype)[:, 0]
     times = Times(np.full(len(cells), "NaT", TIME), np.zeros(len(cells), bool))
-    found = []
+    found, forms = [], _forms(pattern)[: None if guess else 1]
     for shape, rows in _groups(shapes):
-        text = shape.decode("ascii").lower()
-        if match := next(filter(None, (form.fullmatch(text) for form in _forms(pattern))), None):
+        text = shape.decode("latin-1").replace("\xa0", " ").lower()
+        if match := next(filter(None, (form.fullmatch(text) for form in forms)), None):
             found.append((rows, match, _fields(match, codes[rows])))
-    if not found and len(cells) and _SHORT_YEAR.match(example := cells[0].decode().strip()):
+    if (
+        guess
+        and not found
+        and len(cells)
+        and _SHORT_YEAR.match(example := cells[0].decode("latin-1").strip())
+    ):
         raise InputError(f"the order of day, month and year in '{example}' is open; set table.time.format")
     _settle_order([(cells[rows], fields) for rows, _, fields in found if "first" in fields], pattern)
     for rows, match, fields in found:
@@ -134,7 +139,7 @@ def _translated(pattern: str) -> str:
             digits = "0{0,2}?" if after and not before and token == "%H" else "00" if after else "00?"
             parts.append(f"(?P<{token[1].replace('I', 'H')}>{digits})")
     if tokens[-1] == "%M" and "%S" not in tokens:
-        parts.append(_SECONDS.replace("[:.]", ":"))
+        parts.append(_SECONDS)
     elif tokens[-1] == "%S" and "%f" not in tokens:
         parts.append(r"(?:[.,](?P<f>0+))?")
     return "".join(parts) + _ZONE
@@ -178,7 +183,7 @@ def _settle_order(groups: list[tuple[Array, dict[str, Array]]], pattern: str | N
         day_first = bool((first > 12).any())
     else:
         raise InputError(
-            f"day and month cannot be told apart in '{groups[0][0][0].decode().strip()}'; "
+            f"day and month cannot be told apart in '{groups[0][0][0].decode('latin-1').strip()}'; "
             "set table.time.format to %d/%m/%Y %H:%M or %m/%d/%Y %H:%M"
         )
     for _, fields in groups:

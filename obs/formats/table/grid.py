@@ -1,9 +1,9 @@
 """Text to a header and columns."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
 from itertools import pairwise, repeat
 
 import numpy as np
@@ -12,30 +12,12 @@ from obs.config.table import Table
 from obs.errors import InputError, suggest
 from obs.formats.table.dates import as_bytes
 from obs.formats.table.layout import COMMENTS, WHITESPACE, Layout, find_layout, key, split_line
-from obs.formats.table.numbers import decimal_mark, to_numbers
+from obs.formats.table.losses import CUT_SHORT, Losses
+from obs.formats.table.numbers import decimal_mark, looks_cut, to_numbers, without_marks
 from obs.physics.arrays import Array
 
 HEAD_LINES = 300  # within which the rows must begin
 _CHUNK_CELLS = 1 << 16
-
-
-@dataclass
-class Losses:
-    """Lines that were lost for one reason, to be reported together."""
-
-    lines: dict[str, list[int]] = field(default_factory=dict)
-
-    def add(self, reason: str, lines: Sequence[int] | Array) -> None:
-        """Note lines, counted from 1."""
-        if len(lines):
-            self.lines.setdefault(reason, []).extend(map(int, lines))
-
-    def report(self, say: Callable[[str], None]) -> None:
-        """One message for each reason."""
-        for reason, lines in self.lines.items():
-            more = f" and {len(lines) - 1} more" if len(lines) > 1 else ""
-            say(f"line {min(lines)}{more}: {reason}")
-        self.lines.clear()
 
 
 @dataclass
@@ -88,56 +70,87 @@ class Grid:
 
     def read(self, numbers: Sequence[int], texts: Sequence[int] = (), time: Sequence[int] = ()) -> Columns:
         """Columns by their `index`: as numbers, as text, and joined as the time."""
-        width, table = self.layout.width, self.table
         samples = [row[index].strip() for row in self.sample for index in numbers]
-        decimal = table.decimal or decimal_mark(samples, self.layout.delimiter)
-        lines, stamps = [np.empty(0, np.int64)], [as_bytes([])]
-        parts: dict[int, list[Array]] = {index: [np.empty(0)] for index in numbers}
-        words: dict[int, list[str]] = {index: [] for index in texts}
-        for rows, cells in self._chunks(guard_end=width - 1 in (*numbers, *time)):
-            lines.append(rows)
-            for index, found in parts.items():
-                values, unreadable = to_numbers(cells[index::width], decimal, table.missing)
-                name = self.layout.names[index] or f"column {index + 1}"
-                self.losses.add(f"{name} is no number, and is taken as missing", rows[unreadable])
-                found.append(values)
-            for index, column in words.items():
-                column += cells[index::width]
-            if len(time) > 1:
-                pieces = zip(*(map(str.strip, cells[index::width]) for index in time), strict=True)
-                stamps.append(as_bytes(list(map(" ".join, pieces))))
-            elif time:
-                stamps.append(as_bytes(cells[time[0] :: width]))
-        joined = {index: np.concatenate(found) for index, found in parts.items()}
-        return Columns(np.concatenate(lines), joined, words, np.concatenate(stamps))
+        decimal = self.table.decimal or decimal_mark(samples, self.layout.delimiter)
+        is_simple = decimal == "." and numbers and not texts and not set(numbers) & set(time)
+        parts = [self._by_cell([], np.empty(0, np.int64), numbers, texts, time, decimal)]
+        for lines, rows in self._chunks(guard_end=self.layout.width - 1 in (*numbers, *time)):
+            part = self._at_once(lines, rows, numbers, time) if is_simple else None
+            parts.append(part or self._by_cell(lines, rows, numbers, texts, time, decimal))
+        return Columns(
+            np.concatenate([part.lines for part in parts]),
+            {index: np.concatenate([part.numbers[index] for part in parts]) for index in numbers},
+            {index: [cell for part in parts for cell in part.texts[index]] for index in texts},
+            np.concatenate([part.stamps for part in parts]),
+        )
 
-    def _chunks(self, guard_end: bool) -> Iterator[tuple[Array, list[str]]]:
-        """Line numbers, and the cells of those lines in one list."""
+    def _chunks(self, guard_end: bool) -> Iterator[tuple[list[str], Array]]:
+        """Lines and their numbers."""
         end, step = len(self.lines), max(1, _CHUNK_CELLS // max(1, self.layout.width))
         if guard_end and self._is_cut():
-            self.losses.add("the file ends within the row, which is passed over", [self.offset + end])
+            self.losses.add(CUT_SHORT, [self.offset + end])
             end -= 1
         for first in range(self.layout.first_row, end, step):
             lines = self.lines[first : min(end, first + step)]
-            numbers = np.arange(len(lines)) + self.offset + first + 1
-            cells = self._regular(lines)
-            yield (numbers, cells) if cells is not None else self._one_by_one(lines, numbers)
+            yield lines, np.arange(len(lines)) + self.offset + first + 1
 
     def _is_cut(self) -> bool:
-        """Whether a last line without a line end stops sooner in its last cell than the lines before do."""
         if self.is_closed:
             return False
-        rows = [
-            self._cells(line) or [] for line in self.lines[max(self.layout.first_row, len(self.lines) - 20) :]
-        ]
+        rows = [self._cells(line) or [] for line in self.lines[self.layout.first_row :][-20:]]
         ends = [row[-1].strip() for row in rows if len(row) == self.layout.width]
-        if len(ends) < 2 or len(rows[-1]) != self.layout.width:
-            return False
-        *before, last = (re.sub(r"\d", "0", cell.lstrip("+-")) for cell in ends)
-        return last not in before and any(shape.startswith(last) for shape in before)
+        return bool(ends) and len(rows[-1]) == self.layout.width and looks_cut(ends[-1], ends[:-1])
+
+    def _at_once(
+        self, lines: list[str], rows: Array, numbers: Sequence[int], time: Sequence[int]
+    ) -> Columns | None:
+        """The fastest way, for lines that are all rows of plain numbers."""
+        if not lines[0].strip() or any(map(str.startswith, lines, repeat(COMMENTS))):
+            return None
+        # Other columns are read only to count them.
+        kinds = ["f8" if i in numbers else "S40" if i in time else "U1" for i in range(self.layout.width)]
+        delimiter = None if self.layout.delimiter == WHITESPACE else self.layout.delimiter
+        try:
+            found = np.loadtxt(
+                lines,
+                [(str(i), kind) for i, kind in enumerate(kinds)],
+                None,
+                delimiter,
+                quotechar='"',
+                ndmin=1,
+            )
+        except ValueError:
+            return None
+        pieces = [np.strings.strip(found[str(index)]) for index in time] or [as_bytes([])]
+        stamps = reduce(lambda a, b: np.strings.add(np.strings.add(a, b" "), b), pieces)
+        if len(found) != len(lines):
+            return None
+        columns = {index: without_marks(found[str(index)].copy(), self.table.missing) for index in numbers}
+        return Columns(rows, columns, {}, stamps.astype(f"S{np.strings.str_len(stamps).max(initial=1)}"))
+
+    def _by_cell(
+        self,
+        lines: list[str],
+        rows: Array,
+        numbers: Sequence[int],
+        texts: Sequence[int],
+        time: Sequence[int],
+        decimal: str,
+    ) -> Columns:
+        width, columns = self.layout.width, {}
+        if (cells := self._regular(lines)) is None:
+            rows, cells = self._one_by_one(lines, rows)
+        for index in numbers:
+            columns[index], unreadable = to_numbers(cells[index::width], decimal, self.table.missing)
+            name = self.layout.names[index] or f"column {index + 1}"
+            self.losses.add(f"{name} is no number, and is taken as missing", rows[unreadable])
+        pieces = zip(*(map(str.strip, cells[index::width]) for index in time), strict=True)
+        return Columns(
+            rows, columns, {i: cells[i::width] for i in texts}, as_bytes(list(map(" ".join, pieces)))
+        )
 
     def _regular(self, lines: list[str]) -> list[str] | None:
-        """The fast way, for lines that are all rows."""
+        """All cells in one list, if all lines are rows."""
         delimiter, width = self.layout.delimiter, self.layout.width
         if not self._furniture.isdisjoint(lines):
             return None
@@ -178,6 +191,14 @@ class Grid:
         return np.array(kept, np.int64), cells
 
 
+def split_lines(text: str) -> tuple[list[str], bool]:
+    """The lines of a text, and whether the last one has its line end."""
+    lines = text.split("\n")
+    if is_closed := not lines[-1].strip():
+        lines.pop()
+    return lines, is_closed
+
+
 def split_table(text: str, table: Table | None = None, names: Sequence[str] = ()) -> Grid:
     """The table in a text. `names` are those of some columns, and help to find the header.
 
@@ -188,10 +209,7 @@ def split_table(text: str, table: Table | None = None, names: Sequence[str] = ()
     Call `grid.losses.report(options.damage)` after reading.
     """
     table = table or Table()
-    lines = text.split("\n")
-    is_closed = not lines[-1].strip()
-    if is_closed:
-        lines.pop()
+    lines, is_closed = split_lines(text)
     del lines[: table.skip_lines]
     layout = find_layout(lines[:HEAD_LINES], [*names, *table.names], table.delimiter)
     return Grid(layout, lines, table, Losses(), table.skip_lines, is_closed)
@@ -203,7 +221,7 @@ def split_tables(text: str, table: Table | None = None, names: Sequence[str] = (
     layout, lines = whole.layout, whole.lines
     marks = [name for name in layout.names if re.search(r"[^\W\d]{2}", name)][:3]
     starts = [0]
-    if layout.header_line is not None and any(text.count(mark) > 1 for mark in marks):
+    if layout.header_line is not None and any(text.rfind(mark) > text.find(mark) for mark in marks):
         current, known = lines[layout.header_line], set(map(key, marks))
         for index in range(layout.first_row, len(lines)):
             line = lines[index]

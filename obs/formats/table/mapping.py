@@ -1,7 +1,7 @@
 """Tables of any layout, read by the instrument's column map or by the names of their columns."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from obs.formats.base import InputFile, ReadOptions
 from obs.formats.netcdf.access import is_netcdf
 from obs.formats.table import netcdf
 from obs.formats.table.dates import Times, as_bytes, to_times
-from obs.formats.table.grid import Grid, Losses, split_table, split_tables
+from obs.formats.table.grid import Grid, split_table, split_tables
 from obs.formats.table.layout import Layout, find_delimiter, is_value, split_line
+from obs.formats.table.losses import NO_TIME, Losses
 from obs.formats.table.variables import assemble, in_own_units, named_columns
 from obs.physics.arrays import Array
 
@@ -56,14 +57,19 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     return read_table(file, options.instrument.table or Table(), options)
 
 
-def read_table(file: InputFile, table: Table, options: ReadOptions) -> Iterator[Block]:
-    """The rows of a delimited or netCDF file, oldest first, in SI units and UTC."""
+def read_table(
+    file: InputFile, table: Table, options: ReadOptions, texts: Mapping[str, str] | None = None
+) -> Iterator[Block]:
+    """The rows of a delimited or netCDF file, oldest first, in SI units and UTC.
+
+    `texts` gives the columns of variables that are text.
+    """
     if is_netcdf(file):
         yield netcdf.read(file, table, options)
         return
     for grid in split_tables(file.read_text(), table, _TIME_NAMES):
         try:
-            block = _block(grid, options.instrument)
+            block = _block(grid, options.instrument, texts or {})
         finally:
             grid.losses.report(options.damage)
         yield block
@@ -82,13 +88,15 @@ def read_line(
     layout = Layout("\t", ("",) * len(cells), ("",) * len(cells), None, 0)
     table = table.model_copy(update={"decimal": table.decimal or ("," if delimiter == ";" else ".")})
     grid = Grid(layout, ["\t".join(cells)], table, Losses())
-    block = _block(grid, instrument, None if table.time.columns else received)
+    block = _block(grid, instrument, {}, None if table.time.columns else received)
     if grid.losses.lines or not len(block):
         raise InputError(next(iter(grid.losses.lines), "the line is no row").split(",")[0])
     return block
 
 
-def _block(grid: Grid, instrument: Instrument, received: np.datetime64 | None = None) -> Block:
+def _block(
+    grid: Grid, instrument: Instrument, texts: Mapping[str, str], received: np.datetime64 | None = None
+) -> Block:
     table, layout = grid.table, grid.layout
     if not layout.width:
         raise InputError("there is no table in it")
@@ -97,21 +105,25 @@ def _block(grid: Grid, instrument: Instrument, received: np.datetime64 | None = 
         names = ", ".join(filter(None, layout.names[:40])) or "they have no names"
         raise InputError(f"say under table.columns of the instrument what its columns are ({names})")
     places = {name: grid.index(column.column) for name, column in columns.items()}
-    found = grid.read(list(places.values()), time=_time_columns(grid) if received is None else ())
+    words = {name: grid.index(column) for name, column in texts.items()}
+    found = grid.read(
+        list(places.values()), list(words.values()), _time_columns(grid) if received is None else ()
+    )
     if received is None:
         times = to_times(found.stamps, table.time.format)
     else:
         times = Times(np.full(len(found.lines), received), np.ones(len(found.lines), bool))
     is_unreadable = np.isnat(times.values)
     if len(is_unreadable) and is_unreadable.all():
-        example = found.stamps[0].decode().strip()
+        example = found.stamps[0].decode("latin-1").strip()
         raise InputError(f"'{example}' is not understood as a time; set table.time.columns and format")
-    grid.losses.add("the time is unreadable, so the row is passed over", found.lines[is_unreadable])
+    grid.losses.add(NO_TIME, found.lines[is_unreadable])
     rows, time = in_order(times, instrument)
     values = {
         name: in_own_units(name, found.numbers[index][rows], columns[name], layout.units[index])
         for name, index in places.items()
     }
+    values |= {name: np.strings.strip(np.array(found.texts[i], str))[rows] for name, i in words.items()}
     return assemble(time, values, table)
 
 

@@ -12,7 +12,7 @@ from obs.data.units import conversion
 from obs.errors import InputError, suggest
 from obs.formats.base import InputFile, ReadOptions
 from obs.formats.netcdf.access import floats, looks_like, opened, whole_records
-from obs.formats.table.numbers import MISSING_NUMBERS
+from obs.formats.table.numbers import without_marks
 from obs.formats.table.variables import assemble, in_own_units, named_columns
 from obs.physics.arrays import Array
 
@@ -40,15 +40,14 @@ def read(file: InputFile, table: Table, options: ReadOptions) -> Block:
         if not known.all():
             options.damage(f"{np.count_nonzero(~known)} records have no time, and are passed over")
         time = time[known] if _STATES_ZONE.search(axis.units) else options.instrument.to_utc(time[known])
-        marks = [*MISSING_NUMBERS, *(mark for mark in table.missing if not isinstance(mark, str))]
         values = {}
         for name, column in (table.columns or named_columns(dataset.variables)).items():
             variable = _variable(dataset, column.column)
             if variable.dimensions[:1] != axis.dimensions or variable.size != axis.size:
                 raise InputError(f"{variable.name} does not have one value for each {axis.name}")
-            data = floats(variable, records).reshape(-1)[known]
-            is_missing = np.isinf(data) | np.isin(data, np.array(marks, data.dtype))
-            data = np.where(is_missing, np.nan, data.astype(np.float64))
+            data = without_marks(floats(variable, records).reshape(-1)[known], table.missing).astype(
+                np.float64
+            )
             values[name] = in_own_units(name, data, column, str(getattr(variable, "units", "")))
     return assemble(time, values, table)
 

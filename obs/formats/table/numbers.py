@@ -1,6 +1,7 @@
 """Cells to numbers, however they are spelt."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -20,7 +21,7 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d*)?"),
 }
-_SPELLING = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "D": "e", "d": "e"})
+_SPELLING = str.maketrans({"−": "-", "D": "e", "d": "e"})
 
 
 def is_missing(cell: str) -> bool:
@@ -31,7 +32,12 @@ def is_missing(cell: str) -> bool:
 
 def to_number(cell: str, decimal: str = ".") -> float | None:
     """The value of a cell, or None if it is no number."""
-    text = cell.translate(_SPELLING).strip().removeprefix("'")
+    text = (
+        (cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
+        .translate(_SPELLING)
+        .strip()
+        .removeprefix("'")
+    )
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(f"[^-+0-9{decimal}]", "", text)
     text = text.replace(decimal, ".")
@@ -51,9 +57,23 @@ def to_numbers(
             c for c, v in known.items() if v is None and not is_missing(c) and c.strip().lower() not in words
         }
         unreadable = [index for index, cell in enumerate(cells) if cell in bad] if bad else []
+    return without_marks(values, missing), unreadable
+
+
+def without_marks(values: Array, missing: Sequence[float | str] = ()) -> Array:
+    """The same array, with NaN for infinities and for the numbers that mean no value."""
     marks = [to_number(mark) if isinstance(mark, str) else mark for mark in missing]
-    values[np.isinf(values) | np.isin(values, np.array([*MISSING_NUMBERS, *marks], np.float64))] = np.nan
-    return values, unreadable
+    if marks or not (values.min(initial=0) > max(MISSING_NUMBERS) and values.max(initial=0) < np.inf):
+        values[np.isinf(values) | np.isin(values, np.array([*MISSING_NUMBERS, *marks], values.dtype))] = (
+            np.nan
+        )
+    return values
+
+
+def looks_cut(last: str, before: Sequence[str]) -> bool:
+    """Whether the cell at the very end of a file is only the beginning of what stands above it."""
+    shape, *shapes = (re.sub(r"\d", "0", cell.lstrip("+-")) for cell in (last, *before))
+    return shape not in shapes and any(other.startswith(shape) for other in shapes)
 
 
 def _all_plain(cells: Sequence[str], decimal: str) -> Array | None:

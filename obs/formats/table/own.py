@@ -13,6 +13,7 @@ from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
 from obs.formats.table.dates import as_bytes, to_times
 from obs.formats.table.grid import Grid, split_tables
+from obs.formats.table.losses import NO_TIME
 from obs.formats.table.metadata import KEY, LOST, Metadata
 from obs.physics.arrays import Array
 
@@ -58,7 +59,7 @@ def _blocks(grid: Grid) -> Iterator[Block]:
     numbers = [index for places in elements.values() for index in places if index not in texts]
     found = grid.read(numbers, [last, *texts], [clock])
     time = to_times(found.stamps).values
-    grid.losses.add("the time is unreadable, so the row is passed over", found.lines[np.isnat(time)])
+    grid.losses.add(NO_TIME, found.lines[np.isnat(time)])
     columns = found.numbers | {
         index: _from_text(found.texts[index], first.form(name)[0])
         for name, places in elements.items()

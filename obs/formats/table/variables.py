@@ -17,7 +17,7 @@ from obs.physics.arrays import Array
 _PRODUCTS = {
     "sensible_heat_flux": "flux",
     **dict.fromkeys(("cn2", "scaled_cn2", "cn2_voltage", "ct2"), "structure"),
-    "log_intensity_variance": "variance",
+    **dict.fromkeys(("optical_variance", "log_amplitude_variance_x"), "variance"),
     "lwp": "lwp",
     "iwv": "iwv",
     **dict.fromkeys(("heading", "pitch", "roll"), "navigation"),
@@ -57,6 +57,8 @@ def in_own_units(name: str, values: Array, column: Column, stated: str) -> Array
             f"the units '{units}' of {column.column} cannot be converted to {target}; "
             f"set table.columns.{name}.units"
         ) from None
+    if name.endswith(("_difference", "_std", "_error")):
+        offset = 0  # 1 °C more is 1 K more
     with np.errstate(over="ignore"):
         if is_scaled:
             values = values * column.scale + column.offset
@@ -68,7 +70,7 @@ def assemble(time: Array, values: Mapping[str, Array], table: Table) -> Block:
     product = table.product or next((p for name, p in _PRODUCTS.items() if name in values), "weather")
     variables = dict(values)
     for name in values.keys() & VARIABLES.keys():
-        if VARIABLES[name].averaging == "bits" or name == "sample_count":
+        if VARIABLES[name].averaging == "bits" or name.endswith(("_count", "_number")):
             # A flag that is missing is not a good one.
             whole = np.nan_to_num(values[name], nan=name == "quality_flag")
             variables[name] = whole.clip(-(2**31), 2**31 - 1).astype(np.int32)

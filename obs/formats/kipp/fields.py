@@ -1,0 +1,46 @@
+"""The measurements in a record of the receiver, whether it is a line or a row of the log."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from obs.data.block import Block
+from obs.data.units import conversion
+from obs.data.variables import describe
+
+
+class Field(NamedTuple):
+    """Its name in the log, its units in the record, and how it is written in a line."""
+
+    title: str
+    units: str | None = None
+    form: str = "%.3E"
+
+
+# In the order of a line.
+FIELDS = {
+    "carrier_signal": Field("Udemod", "mV", "%.1f"),
+    "carrier_signal_std": Field("UdemodSig", "mV"),
+    "cn2": Field("Cn2"),
+    "cn2_std": Field("Cn2Sig"),
+    "cn2_max": Field("Cn2Max"),
+    "cn2_min": Field("Cn2Min"),
+    "vendor_ct2": Field("Srt"),
+    "vendor_free_convection_heat_flux": Field("Hfree"),
+    "device_temperature": Field("DeviceTemp", "degC", "%.1f"),
+    "air_temperature": Field("AirTemp", "degC", "%.1f"),
+    "air_pressure": Field("AirPressure", "hPa", "%.0f"),
+    "wind_speed": Field("WindSpeed", None, "%.1f"),
+}
+
+
+def units_of(name: str) -> str:
+    """Those of a field in the record."""
+    return FIELDS[name].units or str(describe(name)["units"])
+
+
+def written(block: Block, name: str, form: str) -> list[str]:
+    """A field of each record. What the block lacks is -9999, the vendor's mark for no value."""
+    scale, offset = conversion(describe(name)["units"], units_of(name))
+    values = block[name] * scale + offset if name in block else np.full(len(block), np.nan)
+    return [form % value for value in np.where(np.isfinite(values), values, -9999).tolist()]

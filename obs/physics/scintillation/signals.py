@@ -1,0 +1,102 @@
+"""Statistics of sampled intensities."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from obs.physics.arrays import Array
+
+
+class Pieces(NamedTuple):
+    """All that the variances need of each short piece of each channel, with l = ln(I / level)."""
+
+    level: Array  # (piece, channel): the mean of I
+    mean: Array  # of l
+    trend: Array  # the mean of l τ, where τ runs from -1/2 to 1/2
+    products: Array  # (piece, channel, channel): the means of l_i l_j
+
+
+def reduce_pieces(channels: list[Array]) -> Pieces:
+    """From samples `(piece, sample)` of each channel. A piece in which the signal reaches zero is NaN."""
+    count = channels[0].shape[1]
+    ramp = ((np.arange(count) + 0.5) / count - 0.5).astype(np.float32)
+    with np.errstate(all="ignore"):
+        levels = [samples.mean(axis=1, dtype=np.float32) for samples in channels]
+        logs = [
+            np.divide(samples, level[:, None], dtype=np.float32)
+            for samples, level in zip(channels, levels, strict=True)
+        ]
+        for each in logs:
+            np.log(each, out=each)
+        products = np.empty((len(logs[0]), len(logs), len(logs)))
+        for i, j in zip(*np.triu_indices(len(logs)), strict=True):
+            products[:, i, j] = products[:, j, i] = np.einsum("ij,ij->i", logs[i], logs[j]) / count
+        mean = np.stack([each.mean(axis=1) for each in logs], axis=1)
+        trend = np.stack([np.einsum("ij,j->i", each, ramp) / count for each in logs], axis=1)
+    level = np.where(
+        np.isfinite(products.sum(axis=(1, 2)))[:, None], np.abs(np.stack(levels, axis=1)), np.nan
+    )
+    return Pieces(level.astype(np.float64), mean.astype(np.float64), trend.astype(np.float64), products)
+
+
+def high_passed(pieces: Pieces, clock: Array, reach: int) -> tuple[Array, Array]:
+    """For each piece, the means of y = ln(I/I0) and of y_i y_j. `clock` counts the pieces.
+
+    I0 is the running mean over `reach` pieces on either side: exact where a piece begins and ends, and
+    interpolated between. Pieces that are missing are left out of it.
+    """
+    is_good = np.isfinite(pieces.level).all(axis=1)
+    place = np.r_[0, np.cumsum(np.clip(np.diff(clock), 0, reach + 1))]
+    edges = place[-1] + 2
+    # The last column counts the pieces.
+    spread = np.zeros((edges + 2 * reach, pieces.level.shape[1] + 1))
+    spread[reach + place[is_good]] = np.c_[pieces.level[is_good], np.ones(is_good.sum())]
+    totals = reduce(np.add, (spread[shift : shift + edges] for shift in range(2 * reach)))
+    with np.errstate(all="ignore"):
+        running = totals[:, :-1] / totals[:, -1:]
+        start, end = np.log(running[place] / pieces.level), np.log(running[place + 1] / pieces.level)
+        middle, slope = (start + end) / 2, end - start
+
+        def outer(a: Array, b: Array) -> Array:
+            return np.asarray(a[:, :, None] * b[:, None, :])
+
+        mixed = outer(pieces.mean, middle) + outer(pieces.trend, slope)
+        squares = (
+            pieces.products
+            - mixed
+            - mixed.transpose(0, 2, 1)
+            + outer(middle, middle)
+            + outer(slope, slope) / 12
+        )
+        return pieces.mean - middle, squares
+
+
+def dual_aperture(first: Array, second: Array, covariance: Array, correlation: float) -> Array:
+    """The variance without the absorption and vibration that two apertures have in common.
+
+    `correlation` is what scintillation alone gives between them.
+    """
+    return np.asarray(((first + second) / 2 - covariance) / (1 - correlation))
+
+
+def power_spectrum(segments: Array, rate: float) -> Array:
+    """The one-sided density of each row, without zero frequency, under a Hann window (Welch 1967)."""
+    import pyfftw
+
+    count = segments.shape[-1]
+    window = np.hanning(count + 1)[:-1]
+    # One plan for one row, made without timing, gives the same bits however many rows there are.
+    plan = pyfftw.builders.rfft(pyfftw.empty_aligned(count, np.float32), planner_effort="FFTW_ESTIMATE")
+    power = np.empty((len(segments), count // 2))
+    for row, segment in zip(power, segments, strict=True):
+        plan.input_array[:] = (segment - segment.mean()) * window
+        row[:] = np.abs(plan()[1:]) ** 2
+    return np.asarray(power * (2 / (rate * (window**2).sum())))
+
+
+def continuum(density: Array, neighbours: int = 10) -> Array:
+    """A spectrum without its narrow peaks: the running median along the last axis."""
+    edges = [(0, 0)] * (density.ndim - 1) + [(neighbours, neighbours)]
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(density, edges, "edge"), 2 * neighbours + 1, -1)
+    return np.asarray(np.sort(windows, axis=-1)[..., neighbours])

@@ -1,0 +1,1 @@
+"""Scintillometers: large-aperture, optical-microwave and displaced-beam laser."""
