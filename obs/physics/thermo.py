@@ -7,10 +7,14 @@ from obs.physics.constants import (
     GAS_CONSTANT_DRY_AIR,
     GAS_CONSTANT_VAPOUR,
     GRAVITY,
+    LATENT_HEAT_VAPORISATION,
     REFERENCE_PRESSURE,
     SPECIFIC_HEAT_DRY_AIR,
     ZERO_CELSIUS,
 )
+
+EPSILON = GAS_CONSTANT_DRY_AIR / GAS_CONSTANT_VAPOUR
+KAPPA = GAS_CONSTANT_DRY_AIR / SPECIFIC_HEAT_DRY_AIR
 
 
 def saturation_vapour_pressure(temperature: Array) -> Array:
@@ -56,14 +60,61 @@ def hydrostatic_pressure(surface_pressure: Array, height: Array, temperature: Ar
 
 def potential_temperature(temperature: Array, pressure: Array) -> Array:
     """Poisson's equation, θ = T (1000 hPa / p)^(Rd/cp)."""
-    exponent = GAS_CONSTANT_DRY_AIR / SPECIFIC_HEAT_DRY_AIR
-    theta: Array = temperature * np.exp(exponent * np.log(REFERENCE_PRESSURE / pressure))
+    theta: Array = temperature * np.exp(KAPPA * np.log(REFERENCE_PRESSURE / pressure))
     return theta
 
 
 def virtual_temperature(temperature: Array, vapour_pressure: Array, pressure: Array) -> Array:
     """Tv = T / (1 - (e/p)(1 - Rd/Rv)): Wallace and Hobbs (2006), equation 3.16."""
-    virtual: Array = temperature / (
-        1 - vapour_pressure / pressure * (1 - GAS_CONSTANT_DRY_AIR / GAS_CONSTANT_VAPOUR)
-    )
+    virtual: Array = temperature / (1 - vapour_pressure / pressure * (1 - EPSILON))
     return virtual
+
+
+def moist_pressure(
+    surface_pressure: Array, height: Array, temperature: Array, absolute_humidity: Array
+) -> Array:
+    """`hydrostatic_pressure` of humid air. Negative or unknown humidity counts as none."""
+    dry = hydrostatic_pressure(surface_pressure, height, temperature)
+    vapour = vapour_pressure(np.fmax(absolute_humidity, 0), temperature)
+    return hydrostatic_pressure(surface_pressure, height, virtual_temperature(temperature, vapour, dry))
+
+
+def absolute_humidity(relative_humidity: Array, temperature: Array) -> Array:
+    """The inverse of `relative_humidity`."""
+    return np.asarray(
+        relative_humidity * saturation_vapour_pressure(temperature) / (GAS_CONSTANT_VAPOUR * temperature)
+    )
+
+
+def dew_point(vapour_pressure: Array) -> Array:
+    """The inverse of `saturation_vapour_pressure`; NaN where there is no vapour."""
+    log_ratio = np.log(np.where(vapour_pressure > 0, vapour_pressure, np.nan) / 611.2)
+    return np.asarray(ZERO_CELSIUS + 243.5 * log_ratio / (17.67 - log_ratio))
+
+
+def mixing_ratio(vapour_pressure: Array, pressure: Array) -> Array:
+    """Vapour per mass of dry air, r = ε e / (p - e)."""
+    return np.asarray(EPSILON * vapour_pressure / (pressure - vapour_pressure))
+
+
+def condensation_temperature(temperature: Array, dew_point: Array) -> Array:
+    """Of a parcel lifted until it saturates: Bolton (1980), equation 15."""
+    return np.asarray(56 + 1 / (1 / (dew_point - 56) + np.log(temperature / dew_point) / 800))
+
+
+def equivalent_potential_temperature(temperature: Array, vapour_pressure: Array, pressure: Array) -> Array:
+    """Bolton (1980), equations 24 and 39."""
+    ratio = mixing_ratio(vapour_pressure, pressure)
+    lifted = condensation_temperature(temperature, dew_point(vapour_pressure))
+    dry = potential_temperature(temperature, pressure - vapour_pressure) * (temperature / lifted) ** (
+        0.28 * ratio
+    )
+    return np.asarray(dry * np.exp((3036 / lifted - 1.78) * ratio * (1 + 0.448 * ratio)))
+
+
+def moist_adiabatic_slope(temperature: Array, pressure: Array) -> Array:
+    """dT / d ln p of saturated air that loses its condensate: Bakhshaii and Stull (2013)."""
+    vapour = np.minimum(saturation_vapour_pressure(temperature), pressure / 2)
+    latent = LATENT_HEAT_VAPORISATION * mixing_ratio(vapour, pressure)
+    heating = LATENT_HEAT_VAPORISATION * latent / (GAS_CONSTANT_VAPOUR * temperature**2)
+    return np.asarray((GAS_CONSTANT_DRY_AIR * temperature + latent) / (SPECIFIC_HEAT_DRY_AIR + heating))

@@ -1,12 +1,16 @@
 """The radiometers' entry in the table of families."""
 
-from obs.radiometer.calibrate import calibrate
+from collections.abc import Callable
+from importlib import import_module
+
+from obs.radiometer.calibration.stage import calibrate
 from obs.radiometer.lwp_offset import BIN_SECONDS
 from obs.radiometer.process import process
 from obs.radiometer.retrieve import PRODUCTS, configured, load_retriever, retrieve
 from obs.radiometer.settings import Radiometer
 from obs.radiometer.spectral import SpectralTest
-from obs.steps.family import Family, Scope
+from obs.steps.engine import Blocks
+from obs.steps.family import Derived, Family, Scope
 
 
 def _margin(settings: Radiometer) -> tuple[float, float]:
@@ -27,4 +31,27 @@ def _check(scope: Scope[Radiometer]) -> None:
         SpectralTest(scope.settings.process.spectral_check, scope)
 
 
-FAMILY = Family(Radiometer, calibrate, process, retrieve, PRODUCTS, margin=_margin, check=_check)
+def _derivation(module: str, method: str) -> Callable[[Blocks, Scope[Radiometer]], Derived]:
+    """Imported only when it is used."""
+
+    def derive(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
+        derived: Derived = getattr(import_module(f"obs.radiometer.calibration.{module}"), method)(
+            blocks, scope
+        )
+        return derived
+
+    return derive
+
+
+_METHODS = {"ln2": "loads", "noise": "loads", "gain": "loads", "tip": "tip", "azimuth": "sun"}
+
+FAMILY = Family(
+    Radiometer,
+    calibrate,
+    process,
+    retrieve,
+    PRODUCTS,
+    derivations={method: _derivation(module, method) for method, module in _METHODS.items()},
+    margin=_margin,
+    check=_check,
+)

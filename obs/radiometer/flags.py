@@ -20,6 +20,7 @@ class Flag(IntFlag):
     NO_INPUT = 2048
     OUTSIDE_TRAINING = 4096
     NO_SOLUTION = 8192
+    POOR_FIT = 16384
 
 
 # Values with these flags are no measurements at all, so nothing is retrieved from them.

@@ -13,7 +13,7 @@ import numpy as np
 
 from obs.data.times import to_seconds
 from obs.physics.arrays import Array
-from obs.radiometer.settings import ClearSkyOffset
+from obs.radiometer.settings.retrieval import ClearSkyOffset
 
 BIN_SECONDS = 120
 _MIN_SAMPLES = 2

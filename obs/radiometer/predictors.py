@@ -15,6 +15,8 @@ from obs.steps.context import Context, Need
 from obs.steps.family import Scope
 from obs.steps.weather import LIMITS, credible
 
+# The errors that training and optimal estimation reckon with.
+SENSOR_NOISE = {"air_temperature": 1.0, "relative_humidity": 0.05, "air_pressure": 100.0}
 _INFRARED = ("irt_1", "irt_2")
 
 

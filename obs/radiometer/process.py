@@ -8,7 +8,8 @@ from obs.data.block import Block
 from obs.data.flags import flagged
 from obs.radiometer import quality
 from obs.radiometer.flags import UNUSABLE, Flag
-from obs.radiometer.settings import Despike, Radiometer, RainInterpolation
+from obs.radiometer.settings import Radiometer
+from obs.radiometer.settings.process import Despike, RainInterpolation
 from obs.radiometer.spectral import SpectralTest
 from obs.steps.average import averaging
 from obs.steps.context import Context

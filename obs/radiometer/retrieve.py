@@ -14,7 +14,8 @@ from obs.radiometer.flags import Flag
 from obs.radiometer.lwp_offset import OffsetTracker
 from obs.radiometer.matching import above_horizon, window_channel
 from obs.radiometer.predictors import Sensors
-from obs.radiometer.settings import Radiometer, Statistical
+from obs.radiometer.settings import Radiometer
+from obs.radiometer.settings.retrieval import Statistical
 from obs.radiometer.statistical import Estimate, Retriever, load_files
 from obs.steps.average import average
 from obs.steps.engine import Blocks, transform

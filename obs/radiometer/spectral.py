@@ -8,7 +8,8 @@ from obs.physics.arrays import Array
 from obs.radiometer.flags import Flag
 from obs.radiometer.matching import channel_index, in_words
 from obs.radiometer.predictors import Sensors
-from obs.radiometer.settings import Radiometer, SpectralCheck
+from obs.radiometer.settings import Radiometer
+from obs.radiometer.settings.process import SpectralCheck
 from obs.radiometer.statistical import Retriever, load_files
 from obs.steps.context import Context
 from obs.steps.family import Scope

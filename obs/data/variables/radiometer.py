@@ -57,4 +57,52 @@ ENTRIES = {
     "k_index": Entry("degree_Celsius", "K index"),
     "showalter_index": Entry("K", "Showalter index"),
     "cape": Entry("J kg-1", "convective available potential energy"),
+    "condensation_level": Entry("m", "lifting condensation level above the instrument"),
+    "free_convection_level": Entry("m", "level of free convection above the instrument"),
+    "equivalent_potential_temperature": Entry(
+        "K", "equivalent potential temperature", "air_equivalent_potential_temperature"
+    ),
+    "mean_radiating_temperature": Entry("K", "mean radiating temperature along the beam"),
+    "opacity": Entry("1", "optical depth along the beam"),
+    "liquid_water_content": Entry(
+        "kg m-3", "liquid water content", "mass_concentration_of_cloud_liquid_water_in_air"
+    ),
+    "cloud_top_height": Entry("m", "cloud top above the instrument"),
+    "convective": Entry("1", "1 if the boundary layer is convective, 0 if stable", averaging="bits"),
+    "satellite": Entry(None, "name of the satellite"),
+    "air_mass": Entry("1", "slant path over vertical path"),
+    # Optimal estimation
+    "kernel_height": Entry("m", "height above the instrument at which the true profile changes"),
+    "averaging_kernel": Entry("1", "response of the retrieved profile to the true one"),
+    "degrees_of_freedom": Entry("1", "degrees of freedom for signal"),
+    "chi_square": Entry("1", "cost of the fit per observation"),
+    "converged": Entry("1", "1 if the iteration converged"),
+    "observation_count": Entry("1", "number of observations fitted", averaging="sum"),
+    # Voltages and automatic calibrations
+    "voltage": Entry("V", "detector voltage"),
+    "dicke_offset": Entry("K", "radiometric less physical temperature of the Dicke switch"),
+    "slave_target_temperature": Entry("K", "ambient target temperature of the slave radiometer"),
+    "slave_status_word": Entry("1", "the slave radiometer's status bits", averaging="bits"),
+    "receiver_voltage_1": Entry("V", "detector voltages of receiver 1"),
+    "receiver_voltage_2": Entry("V", "detector voltages of receiver 2"),
+    "cycle_type": Entry("1", "0 gain, 1 noise, 2 tip, 3 tip with its curves"),
+    "tip_status": Entry("1", "2 if the tip succeeded, 3 if it failed, 0 if there was none"),
+    "tip_correlation": Entry("1", "correlation of opacity with air mass"),
+    "tip_chi_square": Entry("1", "the vendor's measure of scatter about the tip curve"),
+    "tip_enabled": Entry("1", "1 if the receiver takes part in tips"),
+    "tip_voltage": Entry("V", "detector voltage at each air mass"),
+    "tip_target_voltage": Entry("V", "detector voltage on the ambient target"),
+    "tip_result": Entry("1", "0 no opacities, 1 opacities, 2 opacities and a good fit"),
+    "tip_intercept": Entry("1", "opacity at no air mass"),
+    "tip_slope": Entry("1", "opacity per air mass"),
+    "gain_change": Entry("1", "relative change of gain since the calibration before"),
+    "system_temperature_change": Entry("K", "change of system temperature since the calibration before"),
+    "noise_diode_change": Entry(
+        "1", "relative change of the diode's temperature since the calibration before"
+    ),
+    "tb_drift": Entry("K", "error at 77 K of having kept the diode temperature of the calibration before"),
+    "calibration_interval": Entry("s", "time since the calibration before"),
+    # Soundings
+    "station": Entry(None, "identifier of the launch site"),
+    "geopotential_height": Entry("m", "geopotential height above sea level", "geopotential_height"),
 }

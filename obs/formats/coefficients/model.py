@@ -27,6 +27,7 @@ class Retrieval:
     error: Array  # of each output; NaN if the file gives none
     input_range: tuple[Array, Array] | None = None  # that it was trained on, for the leading inputs
     output_range: tuple[float, float] | None = None
+    radiating: Polynomial | None = None  # for opacities: each channel's Tmr from the surface temperature
 
     @property
     def is_scan(self) -> bool:

@@ -1,7 +1,10 @@
-"""RPG's `.RET` files: linear, quadratic and neural retrievals (HATPRO manual, section 6.2)."""
+"""RPG's `.RET` files: linear, quadratic and neural retrievals (HATPRO manual, section 6.2).
+
+What obs adds to the files that it trains stands behind `#obs`, which other programs take for a comment.
+"""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +16,9 @@ from obs.physics.constants import ZERO_CELSIUS
 from obs.physics.regression import Network, Polynomial
 
 MAGIC = "6795005"
-_TANH = 4
+TANH = 4
+EXTENSION = "#obs "
+EXTENSION_VERSION = 1
 # The meaning of RP has changed between versions, so a profile's code leaves a choice.
 _PRODUCTS = {
     0: ("lwp",),
@@ -26,7 +31,7 @@ _PRODUCTS = {
     8: ("tb_spectrum",),
     18: ("tb_spectrum",),
 }
-_SENSORS = {"TS": "air_temperature", "HS": "relative_humidity", "PS": "air_pressure"}
+SENSORS = {"TS": "air_temperature", "HS": "relative_humidity", "PS": "air_pressure"}
 _INFRARED = {"IS": "irt_1", "ZS": "irt_1", "IR": "irt_1", "I1": "irt_1", "I2": "irt_2"}
 _CYCLES = {"DY": "day", "SU": "hour"}
 _ENTRY = re.compile(r"([A-Za-z][A-Za-z0-9])\s*=(.*)")
@@ -81,16 +86,22 @@ def read(file: InputFile) -> Coefficients:
     kind = entries.code("RT")
     if kind not in (0, 1, 2):
         raise InputError(f"RT={kind} is not 0 (linear), 1 (quadratic) or 2 (neural)")
-    if (products := _PRODUCTS.get(entries.code("RP"))) is None:
+    if (version := entries.code("OV", EXTENSION_VERSION)) != EXTENSION_VERSION:
+        raise InputError(f"it was trained by a newer obs (OV={version})")
+    products = (entries["PN"][0].texts[0].strip(),) if "PN" in entries else _PRODUCTS.get(entries.code("RP"))
+    if products is None:
         raise InputError(f"RP={entries.code('RP')} is no known product")
     predictors = _predictors(entries, is_neural=kind == 2)
     retrievals = (_networks if kind == 2 else _regressions)(entries, predictors, len(outputs))
+    if "OV" in entries:
+        retrievals = _with_extensions(retrievals, entries)
     return Coefficients(products, tuple(retrievals), outputs, "g m-3", entries.code("RB", 0) == 1)
 
 
 def _parse(text: str) -> _Entries:
     entries, current = _Entries(), None
-    lines = [(number, line.partition("#")[0].strip()) for number, line in enumerate(text.split("\n"), 1)]
+    bare = (line.strip().removeprefix(EXTENSION).partition("#")[0].strip() for line in text.split("\n"))
+    lines = list(enumerate(bare, 1))
     lines = [(number, line) for number, line in lines if line.strip(";, \t")]
     if not any(line.startswith(MAGIC) for _, line in lines[:3]):
         raise InputError(
@@ -107,10 +118,27 @@ def _parse(text: str) -> _Entries:
     return entries
 
 
+def _with_extensions(retrievals: list[Retrieval], entries: _Entries) -> list[Retrieval]:
+    """`IN=` holds the lowest and highest inputs in training, and `MR=` the Tmr behind opacities."""
+    if "EN" not in entries:
+        raise InputError("its last line is missing, so the file is cut short")
+    extended = []
+    for index, (retrieval, ranges) in enumerate(
+        zip(retrievals, entries.each("IN", len(retrievals)), strict=True)
+    ):
+        channels, radiating = len(retrieval.frequencies), None
+        low, high = ranges.matrix(2, channels + len(retrieval.predictors))
+        if "MR" in entries:
+            line = entries.each("MR", len(retrievals))[index].matrix(2, channels)
+            radiating = Polynomial(line[0], line[1:])
+        extended.append(replace(retrieval, input_range=(low, high), radiating=radiating))
+    return extended
+
+
 def _predictors(entries: _Entries, is_neural: bool) -> tuple[Predictor, ...]:
     """Regressions take humidity in % and infrared in °C; networks take a fraction."""
     predictors = []
-    for key, name in (_SENSORS | _INFRARED).items():
+    for key, name in (SENSORS | _INFRARED).items():
         if use := entries.code(key, 0):
             scale = 100.0 if key == "HS" and not is_neural else 1.0
             predictor = Predictor(name, scale, -ZERO_CELSIUS if key in _INFRARED else 0.0)
@@ -134,8 +162,8 @@ def _networks(entries: _Entries, predictors: tuple[Predictor, ...], outputs: int
             "a network without ND= (with NK, IM and OM) is of an old layout that is not published"
         )
     hidden, activation = entries["ND"][0].values(2).astype(int).tolist()
-    if activation != _TANH:
-        raise InputError(f"ND= names activation {activation}; only {_TANH} (tanh) is supported")
+    if activation != TANH:
+        raise InputError(f"ND= names activation {activation}; only {TANH} (tanh) is supported")
     frequencies, angles = entries["FR"][0].values(), entries["AG"][0].values()
     is_scan = len(entries["NS"]) == 1 and len(entries["NS"][0].values()) > 2 * (
         len(frequencies) + len(predictors) + outputs

@@ -1,15 +1,16 @@
 """ABSCAL.HIS, the history of absolute calibrations (HATPRO manual, appendix A19)."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from obs.data.block import Block
 from obs.errors import InputError
-from obs.formats.base import InputFile, ReadOptions
-from obs.formats.rpg.fields import as_written, to_time, unpack
+from obs.formats.base import InputFile, ReadOptions, WriteOptions
+from obs.formats.rpg.fields import as_written, pack, to_stamps, to_time, unpack
 from obs.formats.rpg.layouts import OPENING
+from obs.formats.rpg.writing import only
 
 CODE = 39583209
 ENTRY = """
@@ -61,3 +62,30 @@ def _block(entry: dict[str, Any]) -> Block:
         receiver=(("frequency",), np.repeat(np.array([1, 2], np.int8), [entry["k"], entry["m"]])),
         radiometer_id=np.array([entry["radiometer_id"]], np.int32),
     )
+
+
+def file_name(block: Block) -> str:
+    """As on the instrument."""
+    return "ABSCAL.HIS"
+
+
+def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
+    """An entry for each record."""
+    entries = [_entry(b, n) for b in only(blocks, "absolute_calibration", options) for n in range(len(b))]
+    file.write(pack(OPENING, {"code": CODE, "count": len(entries)}) + b"".join(entries))
+
+
+def _entry(block: Block, index: int) -> bytes:
+    entry: dict[str, Any] = {
+        name: block[name][index] for name in (*_BY_CHANNEL, *_BY_RECEIVER, "radiometer_id")
+    }
+    times, first, second = (
+        block["calibration_time"][index],
+        *(block["frequency"][block["receiver"] == n] for n in (1, 2)),
+    )
+    entry |= {"k": len(first), "frequency_1": first, "m": len(second), "frequency_2": second, "spare": 0}
+    entry["time"] = np.where(
+        np.isnat(times), 0, to_stamps(np.where(np.isnat(times), block.time[index], times))
+    )
+    entry["air_pressure"] = block["air_pressure"][index] / 100
+    return pack(ENTRY, entry | {"length": len(pack(ENTRY, entry | {"length": 0})) - 4})

@@ -10,10 +10,13 @@ from obs.data.block import Block
 from obs.data.times import EARLIEST, LATEST
 from obs.errors import InputError
 from obs.formats.base import Extent, InputFile, ReadOptions
-from obs.formats.rpg.decoding import decode, to_utc
+from obs.formats.rpg.decoding import decode, product_of, to_utc
 from obs.formats.rpg.fields import implausible_times, record_type, unpack
 from obs.formats.rpg.layouts import LAYOUTS, OPENING, RECORD_OPENING, Layout
+from obs.formats.rpg.writing import file_name, save
 from obs.physics.arrays import Array
+
+__all__ = ["extent", "file_name", "read", "recognise", "save"]
 
 _MAX_HEADER_BYTES = 1 << 15
 _PIECE_BYTES = 1 << 23
@@ -53,8 +56,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """The records in the order of the file."""
     with file.open() as content:
         body = _locate(content, file.size, options)
-        # Nothing but the name tells a composite from a plain temperature profile.
-        product = "temperature_composite" if file.name.upper().endswith("CMP.TPC") else body.layout.product
+        product = product_of(body.layout, file.name)
         for records, numbers in _pieces(content, body, options):
             columns = {name: records[name] for name in records.dtype.names or ()}
             if body.layout.second_record:
@@ -68,7 +70,7 @@ def _locate(content: BinaryIO, size: int, options: ReadOptions) -> _Body:
     header, offset = unpack(f"{OPENING} {layout.header}", head)
     if 0 in (header.get("k"), header.get("m")):
         raise InputError("the header states no channels, heights or angles")
-    record = record_type(f"{RECORD_OPENING} {layout.record}", header)
+    record = record_type(f"{layout.record_opening} {layout.record}", header)
     if layout.per_angle:
         record = np.dtype((record, (header["m"],)))
     if header["tref"] not in (0, 1):

@@ -19,12 +19,21 @@ _AXIS_RANGES = {
     "wavelength": (0.1, 1000),
     "height": (0, 1e5),
 }
-_KEPT = {
+_RAIN_BIT = 16
+KEPT = {
     "code": "rpg_file_code",
     "method": "rpg_retrieval_type",
     "select": "rpg_select",
     "tref": "rpg_time_reference",
+    "master": "rpg_master_id",
+    "slave": "rpg_slave_id",
 }
+
+
+def product_of(layout: Layout, file_name: str) -> str:
+    """Nothing but the name tells a composite from a plain temperature profile."""
+    is_composite = file_name.upper().removesuffix(".ASC").endswith(("CMP.TPC", "COM.TPC"))
+    return "temperature_composite" if is_composite and layout.extension == "TPC" else layout.product
 
 
 def to_utc(seconds: Array, time_reference: int, options: ReadOptions) -> Array:
@@ -59,8 +68,8 @@ def with_precision(block: Block) -> Block:
 def decode(layout: Layout, header: Header, columns: Mapping[str, Array], options: ReadOptions) -> Block:
     """A block from the `columns` of records."""
     columns = dict(columns)
-    seconds, flags = columns.pop("time"), columns.pop("flags")
-    axes = {name: _axis(name, header[name]) for name in _AXIS_RANGES if name in header}
+    seconds, flags = columns.pop("time"), columns.pop("flags", None)
+    axes = {name: _axis(name, header[name]) for name in _AXIS_RANGES if np.size(header.get(name, ()))}
     time = to_utc(seconds[:, -1] if layout.per_angle else seconds, header["tref"], options)
     values: dict[str, Value]
     if layout.per_angle:
@@ -70,7 +79,9 @@ def decode(layout: Layout, header: Header, columns: Mapping[str, Array], options
         values = {"tb": scan[:, :, :-1].transpose(0, 2, 1).copy(), "air_temperature": scan[:, 0, -1].copy()}
     else:
         values = _plain(columns, axes)
-    if layout.product == "housekeeping":
+    if flags is None:
+        values |= _receiver(header, values)
+    elif layout.product == "housekeeping":
         values["alarm"] = flags.astype(np.int16)
     else:
         values["rain_flag"] = (flags & 1).reshape(len(flags), -1).max(axis=1).astype(np.int8)
@@ -78,7 +89,7 @@ def decode(layout: Layout, header: Header, columns: Mapping[str, Array], options
     block = with_precision(Block.new(layout.product, time, axes, **values))
     if "boundary_layer_height" in block:
         block = block.annotate("boundary_layer_height", comment="signed as in the vendor's file")
-    return block.with_attrs(**{name: header[key] for key, name in _KEPT.items() if key in header})
+    return block.with_attrs(**{name: header[key] for key, name in KEPT.items() if key in header})
 
 
 def _axis(name: str, stored: Array) -> Array:
@@ -93,14 +104,27 @@ def _axis(name: str, stored: Array) -> Array:
 
 def _plain(columns: dict[str, Array], axes: Mapping[str, Array]) -> dict[str, Value]:
     angle = columns.pop("angle", None)
+    columns = {name: column for name, column in columns.items() if column.size}
     if "gps_latitude" in columns:
         columns |= _position(columns["gps_latitude"], columns["gps_longitude"])
     values = {name: in_table_units(name, column) for name, column in columns.items()}
-    if "irt" in values and not axes:  # the oldest code does not name its one wavelength
+    if "irt" in values and "wavelength" not in axes:  # the oldest code does not name its one wavelength
         values["irt"] = Variable(("time", "wavelength"), np.asarray(values["irt"]), describe("irt"))
+    elif "irt" in values:
+        values["irt"] = (("time", "wavelength"), np.asarray(values["irt"]))
     if angle is not None:
         values["elevation"], values["azimuth"] = unpack_angles(angle)
     return values
+
+
+def _receiver(header: Header, values: Mapping[str, Value]) -> dict[str, Value]:
+    """What an LV0 header says, for each record: files with other calibrations can then be joined."""
+    status = np.asarray(values["status_word"])
+    position = _position(
+        *(np.full(len(status), header[f"gps_{n}"], np.float32) for n in ("latitude", "longitude"))
+    )
+    constants = {name: np.tile(header[name], (len(status), 1)) for name in ("alpha", "dicke_offset")}
+    return {**position, **constants, "rain_flag": (status >> _RAIN_BIT & 1).astype(np.int8)}
 
 
 def _position(latitude: Array, longitude: Array) -> dict[str, Array]:

@@ -1,7 +1,8 @@
 """A notation for the little-endian, unpadded structures of RPG's files.
 
 `tb:f[k]` is k floats, k being a header field read before. `i` is int32 and `b` a byte.
-`storage:i?select.3` is there only if bit (or element) 3 of the header's `select` is set.
+`storage:i?select.3` is there only if bit (or element) 3 of the header's `select` is set,
+and `word:i?slave` if `slave` is not 0.
 """
 
 import re
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from obs.data.times import TIME
-from obs.errors import InputError
+from obs.errors import InputError, ObsError
 from obs.physics.arrays import Array
 
 MAX_COUNT = 2000  # of channels, heights or angles
@@ -19,19 +20,28 @@ EPOCH = np.datetime64("2001-01-01", "us")
 
 Header = Mapping[str, Any]
 
-_FIELD = re.compile(r"(\w+):([ifb])(?:\[([\w,+]+)\])?(?:\?(\w+)\.(\d+))?")
+_FIELD = re.compile(r"(\w+):([ifb])(?:\[([\w,+]+)\])?(?:\?(\w+)(?:\.(\d+))?)?")
 _TYPES = {"i": "<i4", "f": "<f4", "b": "u1"}
 
 
 def fields(notation: str, header: Header) -> Iterator[tuple[str, str, tuple[int, ...]]]:
     """Name, type and shape of each field that is present. `header` may grow while this runs."""
     for name, kind, shape, switch, position in _FIELD.findall(notation):
-        if not switch or _is_set(header[switch], int(position)):
+        if not switch or _is_set(header[switch], position):
             yield name, _TYPES[kind], tuple(_count(size, header) for size in shape.split(",") if size)
 
 
-def _is_set(switch: Any, position: int) -> bool:
-    return bool(switch[position] if np.ndim(switch) else switch >> position & 1)
+def _is_set(switch: Any, position: str) -> bool:
+    if not position:
+        return bool(switch)
+    return bool(switch[int(position)] if np.ndim(switch) else switch >> int(position) & 1)
+
+
+def switches(notation: str) -> Iterator[tuple[str, str, int]]:
+    """Of each optional field: its name, its switch, and its position in that."""
+    for name, _, _, switch, position in _FIELD.findall(notation):
+        if position:
+            yield name, switch, int(position)
 
 
 def _count(size: str, header: Header) -> int:
@@ -46,9 +56,11 @@ def record_type(notation: str, header: Header) -> np.dtype[np.void]:
     return np.dtype(list(fields(notation, header)))
 
 
-def unpack(notation: str, data: bytes, offset: int = 0) -> tuple[dict[str, Any], int]:
-    """The fields of a header, and the offset after it."""
-    header: dict[str, Any] = {}
+def unpack(
+    notation: str, data: bytes, offset: int = 0, known: Header | None = None
+) -> tuple[dict[str, Any], int]:
+    """The fields of a header, added to those `known`, and the offset after it."""
+    header = dict(known or {})
     for name, kind, shape in fields(notation, header):
         size = np.dtype((kind, shape)).itemsize
         if offset + size > len(data):
@@ -56,6 +68,22 @@ def unpack(notation: str, data: bytes, offset: int = 0) -> tuple[dict[str, Any],
         values = np.frombuffer(data[offset : offset + size], kind).reshape(shape)
         header[name], offset = values if shape else values.item(), offset + size
     return header, offset
+
+
+def pack(notation: str, values: Header) -> bytes:
+    """The inverse of `unpack`."""
+    return b"".join(
+        np.broadcast_to(values[name], shape).astype(kind).tobytes()
+        for name, kind, shape in fields(notation, values)
+    )
+
+
+def to_stamps(time: Array) -> Array:
+    """The inverse of `to_time`, to the nearest second."""
+    seconds = np.rint((time - EPOCH) / np.timedelta64(1, "s"))
+    if not ((seconds > 0) & (seconds < 2**31)).all():
+        raise ObsError(f"RPG's files hold times from 2001 to 2068, but the data begin at {time.min()}")
+    return np.asarray(seconds, np.int32)
 
 
 def to_time(seconds: Array) -> Array:
@@ -78,6 +106,19 @@ def unpack_angles(packed: Array) -> tuple[Array, Array]:
         value = packed.astype(np.float64) - 1e6 * beyond
         azimuth = np.floor(np.abs(value) / 100) / 10
         return np.round(np.sign(value) * (np.abs(value) - 1000 * azimuth) + 100 * beyond, 4), azimuth
+
+
+def pack_angles(elevation: Array, azimuth: Array, kind: str) -> Array:
+    """The inverse of `unpack_angles`, for the `kind` i or f."""
+    sign = np.where(elevation < 0, -1, 1)
+    if kind == "i":
+        return np.asarray(
+            sign * (np.rint(np.abs(elevation) * 100) * 100_000 + np.rint(azimuth * 100)), np.int32
+        )
+    beyond = elevation >= 100
+    return np.asarray(
+        sign * (np.abs(elevation) + 100 * np.rint(azimuth * 10)) + (1e6 - 100) * beyond, np.float32
+    )
 
 
 def implausible_times(seconds: Array) -> Array:

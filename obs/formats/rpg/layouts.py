@@ -1,9 +1,13 @@
 """The binary layouts of RPG radiometers by file code, in the notation of `fields`.
 
-Every file opens with `code:i count:i`, and every record with `time:i flags:b`.
+Every file opens with `code:i count:i`, and most records with `time:i flags:b`.
 """
 
 from dataclasses import dataclass
+
+OPENING = "code:i count:i"
+RECORD_OPENING = "time:i flags:b"
+LINE_CHARTS = (955874342, 456783953)  # OLC and WVL, which repeat one receiver's part of the BRT file
 
 
 @dataclass(frozen=True)
@@ -16,10 +20,8 @@ class Layout:
     record: str
     second_record: str = ""  # of a second block, which follows all records and a `min:f max:f` of its own
     per_angle: bool = False  # a record for each angle, while `count` counts scans
+    record_opening: str = RECORD_OPENING
 
-
-OPENING = "code:i count:i"
-RECORD_OPENING = "time:i flags:b"
 
 # The units in the files, where they are not those of the variable table.
 FILE_UNITS = {
@@ -31,6 +33,7 @@ FILE_UNITS = {
     "rainfall_rate": "mm/h",
     "lwp": "g m-2",
     "absolute_humidity": "g m-3",
+    "liquid_water_content": "g m-3",
     "wet_delay": "mm",
     "dry_delay": "mm",
 }
@@ -57,8 +60,31 @@ _INDICES = """
     k_index:f?present.3 showalter_index:f?present.4 cape:f?present.5
 """
 _RELATIVE = "relative_humidity:f[k]"
+_LINE = f"{_PLAIN} k:i frequency:f[k]"
+_RADIOMETERS = "master:i slave:i tref:i k:i frequency:f[k]"
+_RECEIVER = "gps_longitude:f gps_latitude:f alpha:f[k] dicke_offset:f[k]"
+_VOLTAGES = """
+    voltage:f[k] elevation:f azimuth:f target_temperature_1:f status_word:i
+    slave_target_temperature:f?slave slave_status_word:i?slave
+    gain:f[k] system_temperature:f[k] noise_diode_temperature:f[k]
+    air_temperature:f air_pressure:f relative_humidity:f
+"""
 
+# Of those with one extension, the newer come later.
 LAYOUTS = {
+    955874342: Layout("OLC", "tb", _LINE, "tb:f[k] angle:f"),
+    456783953: Layout("WVL", "tb", _LINE, "tb:f[k] angle:f"),
+    111111: Layout(
+        "LV0", "voltage", f"{_RADIOMETERS} {_RECEIVER}", f"{_VOLTAGES} irt:f[1]", record_opening="time:i"
+    ),
+    111112: Layout(
+        "LV0",
+        "voltage",
+        f"{_RADIOMETERS} n:i wavelength:f[n] {_RECEIVER}",
+        f"{_VOLTAGES} irt:f[n]",
+        record_opening="time:i",
+    ),
+    4567: Layout("LPR", "liquid_water", _PROFILE, "liquid_water_content:f[k]"),
     666666: Layout("BRT", "tb", f"tref:i {_CHANNELS}", "tb:f[k] angle:f"),
     666000: Layout("BRT", "tb", f"tref:i {_CHANNELS}", "tb:f[k] angle:i"),
     666667: Layout("SPC", "tb_spectrum", f"tref:i {_CHANNELS}", "tb_spectrum:f[k] angle:f"),
@@ -88,6 +114,9 @@ LAYOUTS = {
     594811000: Layout("IWV", "iwv", _RETRIEVED, "iwv:f angle:i"),
     8479000: Layout("DLY", "delay", _RETRIEVED, "wet_delay:f dry_delay:f angle:i"),
     7757564: Layout("ATN", "attenuation", f"tref:i method:i {_CHANNELS}", "attenuation:f[k] angle:f"),
+    7757565: Layout(
+        "ATS", "attenuation_spectrum", f"tref:i method:i {_CHANNELS}", "attenuation:f[k] angle:f"
+    ),
     780798065: Layout("TPC", "temperature", _PROFILE, "temperature:f[k]"),
     780798066: Layout("TPC", "temperature", _PROFILE, f"temperature:f[k] {_POINTING}"),
     459769847: Layout("TPB", "temperature_scan", _PROFILE, "temperature:f[k]"),

@@ -1,17 +1,23 @@
 """netCDF as RPG's software exports it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
-from obs.data.block import Block
-from obs.errors import InputError
-from obs.formats.base import InputFile, ReadOptions
-from obs.formats.netcdf.access import floats, looks_like, opened, whole_records
+from obs.data.block import Block, join
+from obs.data.spool import Series
+from obs.errors import InputError, UsageError
+from obs.formats.base import InputFile, ReadOptions, WriteOptions
+from obs.formats.netcdf.access import create, floats, looks_like, opened, whole_records
+from obs.formats.netcdf.metadata import position
 from obs.formats.rpg.decoding import in_table_units, to_utc, with_precision
-from obs.formats.rpg.fields import implausible_times
+from obs.formats.rpg.encoding import flag_bytes, in_file_units, pointing
+from obs.formats.rpg.fields import implausible_times, to_stamps
+from obs.formats.rpg.writing import the_series
 
 _PRODUCTS = {"LWP_data": "lwp", "IWV_data": "iwv"}
+_UNITS = {"lwp": "g / m^2", "iwv": "kg / m^2"}
 _ANGLES = {"elevation_angle": "elevation", "azimuth_angle": "azimuth"}
 
 
@@ -47,3 +53,35 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     if (bad := implausible_times(seconds)).any():
         options.damage(f"{bad.sum()} records with impossible times passed over")
     yield with_precision(block.take(~bad))
+
+
+def file_name(block: Block) -> str:
+    """A file for each day."""
+    return f"{{time:%y%m%d}}.{block.product.upper()}.NC"
+
+
+def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
+    """The variables of the vendor's export."""
+    block = join(the_series(series, options))
+    if (name := block.product) not in _UNITS:
+        raise UsageError(f"{options.name}: RPG's netCDF is known only for lwp and iwv, not for {name}")
+    values, (elevation, azimuth) = in_file_units(name, block[name]), pointing(block)
+    variables = {
+        "time_reference": (np.int32(1), "unitless"),
+        "minimum": (np.fmin.reduce(values), _UNITS[name]),
+        "maximum": (np.fmax.reduce(values), _UNITS[name]),
+        "time": (to_stamps(block.time), "seconds since 1.1.2001, 00:00:00"),
+        "rain_flag": (flag_bytes(block).astype(np.int32), ""),
+        "elevation_angle": (elevation.astype(np.float32), "degrees"),
+        "azimuth_angle": (azimuth.astype(np.float32), "degrees"),
+        "retrieval": (np.int32(block.attrs.get("rpg_retrieval_type", 0)), ""),
+        f"{name.upper()}_data": (values, _UNITS[name]),
+    }
+    with create(path, "NETCDF3_CLASSIC") as dataset:
+        dataset.setncatts({"radiometer_location": block.site, "radiometer_system": block.model.upper()})
+        dataset.setncatts({f"station_{key}": f"{value:g}" for key, value in position(block).items()})
+        dataset.createDimension("time", None)
+        for stored, (data, units) in variables.items():
+            variable = dataset.createVariable(stored, data.dtype, ("time",) * data.ndim)
+            variable.setncatts({"units": units} if units else {})
+            variable[...] = data

@@ -1,0 +1,1 @@
+"""Radiosonde ascents. The product `sounding` has a record for each level, stamped with the launch time."""

@@ -1,0 +1,76 @@
+"""Optimal estimation (Rodgers 2000), in the form that never inverts the prior's covariance."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from obs.physics.arrays import Array
+
+_CONVERGED = 0.01  # the squared step, in units of the posterior error, per observation
+_HALVINGS = 6
+
+
+class Linearisation(NamedTuple):
+    """What would be observed in a state, its derivatives, and the covariance of the observations' errors."""
+
+    observed: Array
+    jacobian: Array
+    noise: Array
+
+
+class Posterior(NamedTuple):
+    """The most probable state."""
+
+    state: Array
+    covariance: Array
+    averaging_kernel: Array
+    cost: float  # of observations and prior; χ² with as many degrees of freedom as observations
+    converged: bool
+
+
+def estimate(
+    model: Callable[[Array], Linearisation],
+    observed: Array,
+    mean: Array,
+    covariance: Array,
+    max_iterations: int,
+) -> Posterior:
+    """Gauss-Newton steps (equation 5.10), halved until the cost falls, until they are small (5.29).
+
+    The state is kept as mean + covariance · w, so the prior's share of the cost is wᵀ covariance w.
+    """
+
+    def cost(weights: Array, at: Linearisation, noise: Array) -> float:
+        misfit = observed - at.observed
+        return float(misfit @ np.linalg.solve(noise, misfit) + weights @ covariance @ weights)
+
+    weights, here, converged = np.zeros(len(mean)), model(mean), False
+    for _ in range(max_iterations):
+        seen = here.jacobian @ covariance
+        innovation = observed - here.observed + seen @ weights
+        step = here.jacobian.T @ np.linalg.solve(seen @ here.jacobian.T + here.noise, innovation) - weights
+        change = seen @ step
+        converged = step @ covariance @ step + change @ np.linalg.solve(
+            here.noise, change
+        ) < _CONVERGED * len(observed)
+        before = cost(weights, here, here.noise)
+        for trial in (weights + step / 2**halving for halving in range(_HALVINGS)):
+            there = model(mean + covariance @ trial)
+            if converged or cost(trial, there, here.noise) < before:
+                weights, here = trial, there
+                break
+        else:
+            break
+        if converged:
+            break
+    seen = here.jacobian @ covariance
+    gain = np.linalg.solve(seen @ here.jacobian.T + here.noise, seen).T
+    state = mean + covariance @ weights
+    return Posterior(
+        state,
+        covariance - gain @ seen,
+        gain @ here.jacobian,
+        cost(weights, here, here.noise),
+        bool(converged),
+    )

@@ -1,0 +1,1 @@
+"""The `calibrate` stage, and the methods that derive new calibrations."""

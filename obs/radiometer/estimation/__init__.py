@@ -1,0 +1,1 @@
+"""Temperature, humidity and liquid water by optimal estimation."""

@@ -1,0 +1,233 @@
+"""The keys of a radiometer's `retrieve`."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from obs.config.settings import (
+    Angle,
+    Duration,
+    FilePath,
+    FilePaths,
+    Gigahertz,
+    Length,
+    PositiveLength,
+    Settings,
+    Temperature,
+    TemperatureDifference,
+    WaterPath,
+    mistake,
+)
+
+
+class Statistical(Settings):
+    """A product from a regression or neural network."""
+
+    coefficients: FilePaths
+    """A `.RET` or Cologne netCDF file, or one for each elevation; wildcards are allowed."""
+    average: Duration | None = None
+    """Retrieve from brightness temperatures averaged over intervals of this length."""
+
+
+class Primary(Settings):
+    """A product straight from brightness temperatures."""
+
+    method: Literal["statistical", "optimal-estimation"] = "statistical"
+    """By `coefficients`, or by the fit that `optimal_estimation` describes."""
+    coefficients: FilePaths | None = None
+    """A `.RET` or Cologne netCDF file, or one for each elevation; wildcards are allowed."""
+    average: Duration | None = None
+    """Apply the coefficients to brightness temperatures averaged over intervals of this length."""
+
+    @model_validator(mode="after")
+    def _fits_the_method(self) -> Self:
+        if self.method == "statistical" and not self.coefficients:
+            raise mistake("give coefficients, or method: optimal-estimation")
+        if self.method != "statistical" and self.average:
+            raise mistake("for this method it goes under optimal_estimation", "average")
+        return self
+
+
+class ClearSkyOffset(Settings):
+    """Finds clear sky in the recent past, and takes the water path retrieved there for the offset."""
+
+    window: Duration = Field(1200, ge=240)
+    """How long the sky must have been clear."""
+    max_std: TemperatureDifference = Field(0.1, gt=0)
+    """The largest two-minute standard deviation of the window channel in clear sky, at one sample a second."""
+    max_offset: WaterPath = Field(0.06, gt=0)
+    """A larger water path is cloud, however steady."""
+    max_infrared: Temperature = 243.15
+    """A warmer infrared sky is cloud."""
+    hold: Duration = 43200
+    """How long an offset is used after the sky has clouded over."""
+
+
+class LiquidWaterPath(Primary):
+    """The liquid water path."""
+
+    offset_correction: bool = True
+    """Whether to take off the clear-sky offset (statistical method only)."""
+    clear_sky: ClearSkyOffset = ClearSkyOffset()
+    """How the offset is found."""
+
+
+class OptimalEstimation(Settings):
+    """One fit of temperature, humidity and liquid water for all products with `method: optimal-estimation`."""
+
+    prior: FilePath
+    """From `obs train -p prior`."""
+    average: Duration = 600
+    """One fit is made to the mean observations of each interval of this length."""
+    frequencies: list[Gigahertz] | None = Field(None, min_length=1)
+    """The channels to fit; by default all."""
+    scans: bool = True
+    """Whether to fit the opaque channels of elevation scans too."""
+    surface: bool = True
+    """Whether to fit the surface temperature and humidity too."""
+    max_iterations: int = Field(15, ge=1, le=100)
+    """A fit that has not converged by then is flagged."""
+
+
+class Derivation(Settings):
+    """A product made from other products: ours where they are configured, else those in the input."""
+
+    tolerance: Duration = 900
+    """How far apart in time its ingredients may be."""
+
+
+class Composite(Derivation):
+    """The scan's temperature low down, and the zenith's aloft."""
+
+    tolerance: Duration = 1800
+    """How far in time a scan may be."""
+    lower: Length = 1200
+    """The blend begins here."""
+    upper: Length = 2000
+    """The blend ends here."""
+
+    @model_validator(mode="after")
+    def _ascending(self) -> Self:
+        if self.upper <= self.lower:
+            raise mistake("must lie above lower", "upper")
+        return self
+
+
+class CloudBase(Derivation):
+    """The lowest height at which the air is as cold as the infrared sky."""
+
+    channel: int = Field(1, ge=1, le=2)
+    """Which infrared channel."""
+    min_temperature: Temperature = 233.15
+    """A colder sky is clear, or too thinly clouded to tell."""
+
+
+class BoundaryLayer(Derivation):
+    """The top of the mixed layer, or of the surface inversion."""
+
+    excess: TemperatureDifference = Field(0.5, ge=0)
+    """How much warmer than the surface air a thermal starts."""
+    max_height: PositiveLength = 3500
+    """No top is looked for above this."""
+
+
+class Attenuation(Derivation):
+    """The attenuation along the beam."""
+
+    method: Literal["radiometric", "profiles"] = "radiometric"
+    """From brightness and mean radiating temperature or, at zenith, by the forward model from the profiles."""
+    coefficients: FilePaths | None = None
+    """A `.RET` file to use instead."""
+    average: Duration | None = None
+    """Use brightness temperatures averaged over intervals of this length."""
+    frequencies: list[Gigahertz] | None = Field(None, min_length=1)
+    """For `profiles`, which is not tied to the channels."""
+
+
+class Obstacle(Settings):
+    """A part of the sky that is blocked."""
+
+    azimuth: tuple[Angle, Angle] = (0, 360)
+    """From and to, clockwise."""
+    below: Angle
+    """The elevation of its top."""
+
+
+class SkyMap(Settings):
+    """`iwv` and `lwp` of the whole sky, as vertical columns."""
+
+    period: Duration = 900
+    """One map is made for each interval of this length."""
+    azimuth_step: Angle = Field(10, ge=1, le=180)
+    """The width of a cell."""
+    elevation_step: Angle = Field(10, ge=1, le=45)
+    """The height of a cell."""
+    obstacles: list[Obstacle] = Field(default_factory=list)
+    """Samples that look at these are left out."""
+
+
+class Satellite(Settings):
+    """Water vapour, delay and attenuation of the samples that look at a navigation satellite."""
+
+    navigation: FilePath
+    """A RINEX navigation file."""
+    max_distance: Angle = Field(2, gt=0)
+    """How far from the beam's axis the satellite may be."""
+
+
+class Drift(Settings):
+    """There is nothing to set."""
+
+
+class RadiometerRetrieve(Settings):
+    """The products to make."""
+
+    lwp: LiquidWaterPath | None = None
+    """Liquid water path."""
+    iwv: Primary | None = None
+    """Integrated water vapour."""
+    temperature: Primary | None = None
+    """Temperature and potential temperature from zenith samples."""
+    temperature_scan: Statistical | None = None
+    """The same from elevation scans."""
+    humidity: Primary | None = None
+    """Absolute humidity and, if `temperature` is given too, relative humidity."""
+    optimal_estimation: OptimalEstimation | None = None
+    """Shared by the products with that method."""
+    mean_radiating_temperature: Statistical | None = None
+    """For each channel. Attenuation and opacities use it in place of a model atmosphere."""
+    attenuation: Attenuation | None = None
+    """This and the following need no coefficients of their own; `{}` takes the defaults."""
+    temperature_composite: Composite | None = None
+    """From `temperature` and `temperature_scan`."""
+    thermodynamics: Derivation | None = None
+    """Pressure, dew point and equivalent potential temperature."""
+    stability: Derivation | None = None
+    """Six indices, and the levels of condensation and free convection."""
+    delay: Derivation | None = None
+    """Wet and dry path delay at zenith."""
+    cloud_base: CloudBase | None = None
+    """From the infrared sky temperature."""
+    liquid_water: CloudBase | None = None
+    """The profile of liquid water above the cloud base."""
+    boundary_layer: BoundaryLayer | None = None
+    """From `temperature_scan`."""
+    sky_map: SkyMap | None = None
+    """From the coefficients of `iwv` and `lwp`."""
+    satellite: Satellite | None = None
+    """From the coefficients of `iwv`."""
+    calibration_drift: Drift | None = None
+    """Changes from one calibration to the next, in `ABSCAL.HIS` and `CAL.LOG`."""
+
+    @model_validator(mode="after")
+    def _has_its_prior(self) -> Self:
+        if self.estimated and self.optimal_estimation is None:
+            raise mistake(
+                "this method needs optimal_estimation: {prior: FILE} beside it", self.estimated[0], "method"
+            )
+        return self
+
+    @property
+    def estimated(self) -> list[str]:
+        """The products whose method is optimal estimation."""
+        return [name for name, each in self if isinstance(each, Primary) and each.method != "statistical"]

@@ -1,0 +1,1 @@
+"""From soundings to brightness temperatures, retrieval coefficients and priors."""
