@@ -13,7 +13,7 @@ lint: $(VENV)/.tools
 	$(BIN)/mypy
 
 generated: $(VENV)/.obs
-	$(BIN)/python -m obs.manual
+	$(BIN)/python -m tools.generate
 
 bench: $(VENV)/.tools .venv-peers/.peers
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,17 +1,46 @@
 """`obs simulate`."""
 
-from obs.cli.options import InputFlags, OutputFlags
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from obs.cli.options import InputFlags, OutputFlags, seconds
 
 
-def command(reading: InputFlags, writing: OutputFlags) -> int:
+def command(
+    reading: InputFlags,
+    writing: OutputFlags,
+    speed: Annotated[
+        float | None,
+        Option(
+            metavar="FACTOR", min=0.001, max=1e5, help="Run by the clock: 1 is real time. Default: flat out."
+        ),
+    ] = None,
+    duration: Annotated[
+        str | None, Option(metavar="TIME", help="Run by the clock, and end after so long.")
+    ] = None,
+    pty: Annotated[
+        Path | None, Option(metavar="LINK", help="Be an XLAS on a pseudo-terminal, with this link to it.")
+    ] = None,
+) -> int:
     """Compute what an instrument measures in a known atmosphere.
 
     From soundings, a radiometer's tb or, with -p, its tb_scan and weather, and the atmosphere behind them.
 
+    With no input, the site's instruments execute their measurements in a synthetic atmosphere. A directory
+    gets the vendors' own files, with the truth beside them; elsewhere -p truth asks for it.
+
     \b
     obs simulate -c site.yaml -i hatpro soundings/ -o tb.nc
+    obs simulate -c site.yaml --from 2024-06-21 -o raw/
+    obs simulate -c site.yaml -i xlas --pty port --speed 60
     """
-    from obs.pipeline import soundings
+    from obs.pipeline import simulating, soundings
 
     request = reading.request()
-    return writing.deliver(soundings.simulate(request), request)
+    if (chosen := simulating.simulated_instruments(request)) is None:
+        return writing.deliver(soundings.simulate(request), request)
+    pace = simulating.Pace(speed, seconds("--duration", duration), pty)
+    simulating.simulate(*chosen, request, writing.destination(request), pace)
+    return 0

@@ -9,7 +9,7 @@ from obs.scintillometer.flux import retrieve_flux
 from obs.scintillometer.flux_settings import FootprintSettings
 from obs.scintillometer.geometry import Geometry
 from obs.scintillometer.method import Retrieval
-from obs.scintillometer.process import process
+from obs.scintillometer.process import SPIKE_SECONDS, process
 from obs.scintillometer.receiver import configuration_log
 from obs.scintillometer.settings import Scintillometer
 from obs.scintillometer.stability import MINIMA_MARGIN
@@ -37,7 +37,12 @@ def _retrieve(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
 
 def _margin(settings: Scintillometer) -> tuple[float, float]:
     steps, (before, after) = settings.process, weather.reach(settings)
-    both = settings.period + steps.running_mean + (steps.average or 0)
+    both = (
+        settings.period
+        + steps.running_mean
+        + (steps.average or 0)
+        + (SPIKE_SECONDS if steps.spike_ratio else 0)
+    )
     both += MINIMA_MARGIN if settings.retrieve.flux.stability == "cn2-minima" else 0
     # A footprint can be asked for with -p alone, but a day more of raw signals would be dear.
     default = FootprintSettings() if settings.path.bearing is not None else None

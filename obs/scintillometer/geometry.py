@@ -70,7 +70,8 @@ class Geometry:
     def as_settings(self) -> dict[str, Any]:
         """What `of` takes as `stated`."""
         values = {name: value for name, value in asdict(self).items() if value is not None and name != "kind"}
-        return values | {"terrain": list(map(list, self.terrain))}
+        floats = {name: float(value) for name, value in values.items() if type(value) is int}
+        return values | floats | {"terrain": list(map(list, self.terrain))}
 
     @property
     def light(self) -> Beam:

@@ -9,6 +9,7 @@ from obs.data.block import Block
 from obs.data.flags import flag_variable, flagged
 from obs.data.times import TICK
 from obs.data.variables.scintillometer import ScintillometerFlag as Flag
+from obs.physics.scintillation.signals import spikes
 from obs.scintillometer import structure
 from obs.scintillometer.laser import from_laser
 from obs.scintillometer.settings import Scintillometer
@@ -20,6 +21,10 @@ from obs.steps.engine import Blocks, transform
 from obs.steps.family import Scope
 from obs.steps.weather import flag_weather
 
+SPIKE_SECONDS = 3600.0
+
+_SPIKE_NEIGHBOURS = 7
+_VARIANCES = ("cn2", "optical_variance", "microwave_variance", *structure.LOG_AMPLITUDES[:2])
 # Leaving such samples out of an average would bias it, so they go in and it bears their flag.
 _KEPT = int(Flag.SATURATION | Flag.CLIPPED | Flag.WEATHER_SUBSTITUTED)
 _NOT_AVERAGED = ("record_number", "next_record_number", "line_checksum", "cn2_min", "cn2_max")
@@ -34,6 +39,11 @@ def process(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
         blocks = _preferring_own(blocks, scope)
     blocks = transform(blocks, scope.pending("weather"), lambda block, _: flag_weather(block))
     blocks = transform(blocks, measured, partial(_checked, scope))
+    if ratio := settings.process.spike_ratio:
+        margin = (SPIKE_SECONDS, SPIKE_SECONDS)
+        blocks = transform(
+            blocks, lambda b: measured(b) and b.live is None, partial(_despiked, ratio), margin=margin
+        )
     if period := settings.process.average:
         wanted = scope.pending("variance", "structure", "crosswind")
         blocks = transform(blocks, wanted, _before_averaging)
@@ -83,6 +93,15 @@ def _checked(scope: Scope[Scintillometer], block: Block, context: Context) -> Bl
         yield from structure.with_saturation(block, scope)
     else:
         yield structure.in_range(block, scope.settings) if "cn2" in block else block
+
+
+def _despiked(ratio: float, block: Block, context: Context) -> Block:
+    """Rain, birds and passing masts add to the variance."""
+    whole, inner = context.surrounded()
+    seconds, is_spike = whole.time.view(np.int64) / 1e6, np.zeros(len(whole), bool)
+    for name in (name for name in _VARIANCES if name in whole):
+        is_spike |= spikes(seconds, whole[name], ratio, _SPIKE_NEIGHBOURS, SPIKE_SECONDS)
+    return flagged(block, {Flag.SPIKE: is_spike[inner]})
 
 
 def _before_averaging(block: Block, context: Context) -> Block:

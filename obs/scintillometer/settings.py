@@ -135,6 +135,9 @@ class ScintillometerProcess(Settings):
     """Cn² above this many D^(5/3) λ^(1/3) L^(-8/3) is flagged. The MWSC manual has 0.193."""
     cn2_range: tuple[float, float] | None = None
     """Values outside are flagged. By default the instrument's range."""
+    spike_ratio: Annotated[float, Field(gt=1)] | None = 3
+    """A record this many times above the median of its 14 neighbours within an hour is flagged; `null` turns
+    that off. Live data are not held back for the test."""
     min_carrier: Annotated[float, quantity("V")] = 0.02
     """A weaker carrier signal is flagged."""
     refractivity: Annotated[float, Field(ge=7e-7, le=9e-7)] | None = None

@@ -114,7 +114,11 @@ def _variances(settings: Scintillometer, block: Block, context: Context) -> Bloc
         optical_microwave_covariance=covariance[:, 0, 1:].mean(axis=1),
         valid_fraction=np.minimum(means["valid_fraction"] * means["sample_count"] / settings.period, 1),
     )
-    how = {"variance_period": settings.period, "running_mean": steps.running_mean, "apertures": 1 + is_dual}
+    how = {
+        "variance_period": round(settings.period),
+        "running_mean": round(steps.running_mean),
+        "apertures": 1 + is_dual,
+    }
     return replace(made, product=OWN_VARIANCE).with_settings(**how)
 
 

@@ -37,7 +37,7 @@ def test_quantities(text, unit, value):
         (SITE + "    process:\n      average: 10 km", ["site.yaml:6", "process.average", "'km'"]),
         (SITE + "    process: {average: 12:30}", ["12:30", "unit"]),
         (SITE + "    process: {average: -1}", ["site.yaml:5", "greater"]),
-        (SITE + "    retrieve: {iwv: {}}", ["retrieve.iwv.coefficients", "required"]),
+        (SITE + "    calibrations: [{}]", ["calibrations.0.from", "required"]),
         (SITE + "    utc_offset: 2", ["2 h"]),
         (SITE + "    model: rpg-lwp", ["site.yaml:5", "repeated key", "line 4"]),
         (

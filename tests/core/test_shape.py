@@ -17,7 +17,6 @@ LAYERS = [
     {"recipes"},
     {"monitoring"},
     {"cli"},
-    {"manual"},
 ]
 LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in packages}
 

@@ -56,7 +56,8 @@ def kipp_lines(directory):
     fields = (
         "700.0;2.000E-02;1.{i}00E-14;1.000E-15;2.000E-14;5.000E-15;1.500E-02;2.000E+02;18.0;17.0;1012;2.2;^A"
     )
-    lines = f".DATA=10;64;{{n}};24/03/01;12:0{{i}}:00;{fields}\n.STATUS=2;4;1;{{n}};24/03/01;12:0{{i}}:30;{fields}\n.OK;"
+    lines = f".DATA=10;64;{{n}};24/03/01;12:0{{i}}:00;{fields}\n"
+    lines += f".STATUS=2;4;1;{{n}};24/03/01;12:0{{i}}:30;{fields}\n.OK;"
     return write(directory / "capture.log", rows(lines))
 
 
@@ -124,7 +125,8 @@ def sls_diagnosis(directory):
     """Three periods in each run; the last has code 32 in channel 1, and twice the deviation."""
     sls_results(directory)
     lines = [
-        f"{run} {sub} 6000 1010.0 1000.0 1010.0 1000.0 {s} {s} {s} {s} {s} {s} 0.291 0.291 0.291 300 2500 300 2500 {code} 0 0\n"
+        f"{run} {sub} 6000 1010.0 1000.0 1010.0 1000.0 {s} {s} {s} {s} {s} {s} "
+        f"0.291 0.291 0.291 300 2500 300 2500 {code} 0 0\n"
         for run in range(1, 5)
         for sub, s, code in ((1, 288.6, 0), (2, 288.6, 0), (3, 577.2, 32))
     ]

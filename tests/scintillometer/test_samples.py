@@ -81,11 +81,11 @@ def test_three_months_over_water(samples):
         np.isfinite(good[name]).all()
         for name in ("sensible_heat_flux", "sensible_heat_flux_error", "obukhov_length")
     )
-    assert good["sensible_heat_flux"].min() > -100 and good["sensible_heat_flux"].max() < 300
+    assert good["sensible_heat_flux"].min() > -100 and good["sensible_heat_flux"].max() < 100
     assert good["friction_velocity"].min() > 0 and good["friction_velocity"].max() < 1
     # The bulk formula knows nothing of the scintillometer.
     bulk = 1200 * 1.3e-3 * good["wind_speed"] * -good["temperature_difference"]
-    assert np.corrcoef(bulk, good["sensible_heat_flux"])[0, 1] > 0.7
+    assert np.corrcoef(bulk, good["sensible_heat_flux"])[0, 1] > 0.8
 
 
 def test_examples_of_the_xlas_manual(samples):

@@ -26,6 +26,7 @@ class ScintillometerFlag(IntFlag):
     NO_SOLUTION = auto()
     SIGN_UNCERTAIN = auto()
     IMPLAUSIBLE_FLUX = auto()
+    SPIKE = auto()
     NO_UNSTABLE_SOLUTION = auto()
     NO_STABLE_SOLUTION = auto()
 

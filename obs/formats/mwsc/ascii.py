@@ -61,7 +61,7 @@ def _header(lines: list[str]) -> dict[str, Any]:
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """Rows dated 01-01-01, which the vendor's program writes before it has a time, are damage."""
-    layout, (lines, is_closed) = _layout(file), split_lines(file.read_text())
+    layout, (lines, is_closed) = _layout(file), split_lines(file)
     first = next((index for index, line in enumerate(lines) if _ROW.match(line)), None)
     if layout is None or first is None or not (opening := _ROW.match(lines[first])):
         raise InputError("it has no rows that begin with a year, a month, a day and a time")

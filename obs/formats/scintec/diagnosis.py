@@ -76,7 +76,7 @@ def recognise(file: InputFile) -> bool:
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """The diagnosis periods, spread evenly over their main period."""
-    lines, is_closed = split_lines(file.read_text())
+    lines, is_closed = split_lines(file)
     layout, losses = Layout(WHITESPACE, ("",) * _WIDTH, ("",) * _WIDTH, None, 0), Losses()
     found = Grid(layout, lines, Table(), losses, is_closed=is_closed).read(range(_WIDTH))
     values = np.stack(list(found.numbers.values()), axis=1)

@@ -56,7 +56,7 @@ def has_records(file: InputFile, counts: Collection[int]) -> bool:
 
 def file_records(file: InputFile, counts: Collection[int], options: ReadOptions) -> Records:
     """The records of a file."""
-    lines, is_closed = split_lines(file.read_text())
+    lines, is_closed = split_lines(file)
     return parse_records(lines, counts, options, is_closed)
 
 

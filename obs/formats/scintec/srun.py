@@ -100,7 +100,7 @@ def _safe(symbol: str) -> str:
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """Cn² is as SRun gives it: already corrected for saturation."""
-    lines, is_closed = split_lines(file.read_text())
+    lines, is_closed = split_lines(file)
     header = _header(lines)
     delimiter = "\t" if "\t" in lines[-1] else find_delimiter(lines[header.end :][:20])
     symbols, units = (tuple(column[field] for column in header.columns) for field in (1, 2))

@@ -1,17 +1,18 @@
 """Text to a header and columns."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import pairwise, repeat
+from itertools import repeat
 
 import numpy as np
 
 from obs.config.table import Table
+from obs.data.text import read_lines
 from obs.errors import InputError, suggest
+from obs.formats.base import InputFile
 from obs.formats.table.dates import as_bytes
-from obs.formats.table.layout import COMMENTS, WHITESPACE, Layout, find_layout, key, split_line
+from obs.formats.table.layout import COMMENTS, WHITESPACE, Layout, split_line
 from obs.formats.table.losses import CUT_SHORT, Losses
 from obs.formats.table.numbers import decimal_mark, looks_cut, to_numbers, without_marks
 from obs.physics.arrays import Array
@@ -191,15 +192,19 @@ class Grid:
         return np.array(kept, np.int64), cells
 
 
-def split_lines(text: str) -> tuple[list[str], bool]:
-    """The lines of a text, and whether the last one has its line end."""
-    lines = text.split("\n")
+def split_lines(text: str | InputFile) -> tuple[list[str], bool]:
+    """The lines of a text or a file, and whether the last one has its line end."""
+    if isinstance(text, str):
+        lines = text.split("\n")
+    else:
+        with text.open() as content:
+            lines = read_lines(content, text.size)
     if is_closed := not lines[-1].strip():
         lines.pop()
     return lines, is_closed
 
 
-def split_table(text: str, table: Table | None = None, names: Sequence[str] = ()) -> Grid:
+def split_table(text: str | InputFile, table: Table | None = None, names: Sequence[str] = ()) -> Grid:
     """The table in a text. `names` are those of some columns, and help to find the header.
 
     >>> grid = split_table("Ascent 1\\np (hPa);T (°C)\\n1000;15,5\\n")
@@ -215,17 +220,20 @@ def split_table(text: str, table: Table | None = None, names: Sequence[str] = ()
     return Grid(layout, lines, table, Losses(), table.skip_lines, is_closed)
 
 
-def split_tables(text: str, table: Table | None = None, names: Sequence[str] = ()) -> Iterator[Grid]:
+def split_tables(
+    text: str | InputFile, table: Table | None = None, names: Sequence[str] = ()
+) -> Iterator[Grid]:
     """As `split_table`, but a new table begins wherever the header comes again with other columns."""
     whole = split_table(text, table, names)
     layout, lines = whole.layout, whole.lines
     marks = [name for name in layout.names if re.search(r"[^\W\d]{2}", name)][:3]
     starts = [0]
-    if layout.header_line is not None and any(text.rfind(mark) > text.find(mark) for mark in marks):
+    if layout.header_line is not None and layout.first_row < len(lines):
         current, known = lines[layout.header_line], set(map(key, marks))
-        for index in range(layout.first_row, len(lines)):
-            line = lines[index]
-            is_new = line != current and any(mark in line for mark in marks)
+        opening = lines[len(lines) // 2 + layout.first_row // 2][:3]
+        opening = opening if re.search(r"\d\d", opening) else "\n"  # lines that begin so are rows
+        for index, line in [(i, line) for i, line in enumerate(lines) if not line.startswith(opening)]:
+            is_new = index >= layout.first_row and line != current and any(mark in line for mark in marks)
             if is_new and known & set(map(key, split_line(line, layout.delimiter))):
                 starts.append(index)
                 current = line

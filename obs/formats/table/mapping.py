@@ -67,7 +67,7 @@ def read_table(
     if is_netcdf(file):
         yield netcdf.read(file, table, options)
         return
-    for grid in split_tables(file.read_text(), table, _TIME_NAMES):
+    for grid in split_tables(file, table, _TIME_NAMES):
         try:
             block = _block(grid, options.instrument, texts or {})
         finally:

@@ -33,8 +33,7 @@ def recognise(file: InputFile) -> bool:
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """A block for each stretch of rows with the same metadata."""
-    text = file.read_text()
-    for grid in split_tables(text, Table(), ("time", KEY)):
+    for grid in split_tables(file, Table(), ("time", KEY)):
         try:
             yield from _blocks(grid)
         finally:

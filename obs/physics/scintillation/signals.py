@@ -100,3 +100,18 @@ def continuum(density: Array, neighbours: int = 10) -> Array:
     edges = [(0, 0)] * (density.ndim - 1) + [(neighbours, neighbours)]
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(density, edges, "edge"), 2 * neighbours + 1, -1)
     return np.asarray(np.sort(windows, axis=-1)[..., neighbours])
+
+
+def spikes(seconds: Array, values: Array, ratio: float, neighbours: int, window: float) -> Array:
+    """Values above `ratio` times the median of so many `neighbours` on each side within `window` seconds.
+
+    Counting the low neighbours spares sorting them. There must be some on both sides, so a step is no spike.
+    """
+    (before, after, known), limit, is_known = np.zeros((3, len(values)), np.int8), values / ratio, values > 0
+    for shift in range(1, min(neighbours + 1, len(values))):
+        is_pair = (seconds[shift:] - seconds[:-shift] <= window) & is_known[shift:] & is_known[:-shift]
+        before[shift:] += is_pair & (values[:-shift] < limit[shift:])
+        after[:-shift] += is_pair & (values[shift:] < limit[:-shift])
+        known[shift:] += is_pair
+        known[:-shift] += is_pair
+    return np.asarray((before > 0) & (after > 0) & (before + after > known // 2))
