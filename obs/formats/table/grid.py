@@ -1,9 +1,10 @@
 """Text to a header and columns."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import repeat
+from itertools import pairwise, repeat
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from obs.data.text import read_lines
 from obs.errors import InputError, suggest
 from obs.formats.base import InputFile
 from obs.formats.table.dates import as_bytes
-from obs.formats.table.layout import COMMENTS, WHITESPACE, Layout, split_line
+from obs.formats.table.layout import COMMENTS, WHITESPACE, Layout, find_layout, key, split_line
 from obs.formats.table.losses import CUT_SHORT, Losses
 from obs.formats.table.numbers import decimal_mark, looks_cut, to_numbers, without_marks
 from obs.physics.arrays import Array
