@@ -10,7 +10,7 @@ from benchmarks.harness import OBS, PEER_PYTHON, Row, measure
 from obs.simulate.lidar_signals import Receiver, synthetic_acf, synthetic_background, synthetic_rays
 
 START = np.datetime64("2024-06-01T12:00:00", "us")
-RAW_RAYS = 2400
+RAW_RAYS = 3600
 
 DOPPY = """
 import sys, doppy
@@ -91,14 +91,17 @@ def run(directory):
     )
 
     raw = raw_file(directory)
-    cost = measure(OBS, "process", raw, "-o", directory / "raw.nc")
-    rate, plain = RAW_RAYS / cost.seconds, 1 / seconds_of(sys.executable, PLAIN_FFT, raw)
-    yield Row(
-        f"Raw XR rays, {raw.stat().st_size / 1e9:.1f} GB, to netCDF",
-        f"{rate:.0f} rays/s, {cost.mebibytes:.0f} MiB",
-        f"NumPy FFT, in memory: {plain:.0f} rays/s",
-        f"{rate / plain:.1f} × the speed",
-        "1000 rays/s, 400 MB",
-        rate >= 1000 and cost.mebibytes * 2**20 < 400e6,
-    )
-    raw.unlink()
+    plain = 1 / seconds_of(sys.executable, PLAIN_FFT, raw)
+    subprocess.run([OBS, "convert", "-q", raw, "--to", "arm", "-o", directory / "dlacf.nc"], check=True)
+    for name, path in (("AET", raw), ("ARM netCDF", directory / "dlacf.nc")):
+        cost = measure(OBS, "process", path, "-o", directory / "raw.nc")
+        rate = RAW_RAYS / cost.seconds
+        yield Row(
+            f"Raw XR rays from {path.stat().st_size / 1e9:.1f} GB of {name}",
+            f"{rate:.0f} rays/s, {cost.mebibytes:.0f} MiB",
+            f"NumPy FFT, in memory: {plain:.0f} rays/s",
+            f"{rate / plain:.1f} × the speed",
+            "1000 rays/s, 400 MB",
+            rate >= 1000 and cost.mebibytes * 2**20 < 400e6,
+        )
+        path.unlink()

@@ -31,7 +31,7 @@ class Wind(Screened):
     """Where the profile ends."""
 
 
-class Windowed(Screened):
+class Windowed(Settings):
     """A product of vertical rays, in windows that are stamped at their end."""
 
     window: Duration = 1800
@@ -50,7 +50,7 @@ class Windowed(Screened):
         return self
 
 
-class VerticalStatistics(Windowed):
+class VerticalStatistics(Windowed, Screened):
     """Moments of the vertical velocity, its noise and the dissipation rate."""
 
     max_height: PositiveLength = 4000
@@ -85,7 +85,7 @@ class Clouds(Windowed):
     """A base that is further than this from those of both neighbouring rays is dropped."""
 
 
-class Availability(Windowed):
+class Availability(Windowed, Screened):
     """How often the signal of vertical rays is strong enough, by height."""
 
     window: Duration = 3600

@@ -23,7 +23,7 @@ BACKGROUND_AGE = 3600.0
 BATCH_SECONDS = 30.0
 # The firmware takes samples to be 3 m apart at 50 MHz, and its ranges are kept.
 _HALF_LIGHT_SPEED = 1.5e8
-_GATES_AT_ONCE = 1600  # so that their coarse spectra stay in the processor's cache
+_GATES_AT_ONCE = 6400  # enough to make the cost of each call small, and still little memory
 _DIMS = ("time", "range", "lag", "complex")
 
 

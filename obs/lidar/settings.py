@@ -115,7 +115,7 @@ class HardTarget(Settings):
     """The weakest."""
     max_speed: Speed = Field(0.5, gt=0)
     """The fastest."""
-    max_elevation: Angle = 20
+    max_elevation: Angle = 10
     """Steeper beams meet clouds, not hard targets."""
 
 

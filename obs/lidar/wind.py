@@ -15,7 +15,7 @@ from obs.lidar.sweeps import Mode
 from obs.physics.arrays import Array
 from obs.physics.doppler.pointing import beam_vector, unflipped
 from obs.physics.doppler.turbulence import mean_of
-from obs.physics.doppler.wind import fit_wind, speed_and_direction
+from obs.physics.doppler.wind import WindFit, fit_wind, speed_and_direction
 from obs.steps.engine import Blocks, transform
 from obs.steps.family import Scope
 
@@ -23,6 +23,8 @@ _SAME_ELEVATION = 0.3  # degrees; within it, the gates of all rays count as bein
 # Below this elevation, or in less than a half circle, w cannot be told from the horizontal wind.
 _MIN_ELEVATION_FOR_W = 5.0
 _MIN_SECTOR_FOR_W = 180.0
+_MAX_SLANT = 89.8
+_CONVINCING_RAYS = 6  # where a scan has lost rays to noise, fewer can fit a wind by chance
 
 
 def winds(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
@@ -54,64 +56,63 @@ def _sector(azimuth: Array) -> float:
     return float(360 - np.diff(ordered, append=ordered[0] + 360).max())
 
 
-def _at_range(values: Array, distance: Array, wanted: Array) -> Array:
-    return np.asarray(np.interp(wanted, distance, values, np.nan, np.nan))
+def _on_heights(sweep: Block, nominal: float, snr_threshold: float) -> tuple[Array, Array, Array]:
+    """Velocity and SNR at the heights of the `nominal` elevation, and the nearest range that each height uses."""
+    distance, velocity, snr = sweep["range"], usable_velocity(sweep, snr_threshold), sweep["intensity"] - 1
+    elevation, nearest = unflipped(sweep["azimuth"], sweep["elevation"])[1], distance
+    if nominal >= _MIN_ELEVATION_FOR_W:  # near the horizon, the same height lies at quite another place
+        for ray in np.flatnonzero(np.abs(elevation - nominal) > _SAME_ELEVATION):
+            wanted = distance * np.sin(np.radians(nominal)) / max(np.sin(np.radians(elevation[ray])), 1e-9)
+            for values in (velocity, snr):
+                values[ray] = np.interp(wanted, distance, values[ray], np.nan, np.nan)
+            nearest = np.minimum(nearest, wanted)
+    return velocity, snr, nearest
 
 
 def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
-    settings, distance = scope.settings.retrieve.wind, sweep["range"]
+    settings = scope.settings.retrieve.wind
     azimuth, elevation = unflipped(*scanner_angles(sweep))
-    is_slant = elevation < 89.8
+    is_slant = elevation < _MAX_SLANT
     if not is_slant.any() or (sector := _sector(azimuth[is_slant])) < settings.min_sector:
         return None
-    nominal = round(float(np.median(elevation[is_slant])), 1) + 0.0
-    if nominal <= 0:
+    if (nominal := round(float(np.median(elevation[is_slant])), 1)) <= 0:
         scope.warn("scans at or below the horizon give no profile in height, and so no wind")
         return None
-    height = distance * np.sin(np.radians(nominal))
-    velocity = usable_velocity(sweep, scope.settings.snr_threshold(settings.snr_threshold))
-    snr, beams = sweep["intensity"] - 1, np.nan_to_num(beam_vector(sweep["azimuth"], sweep["elevation"]))
-    nearest = distance.copy()
-    for ray in np.flatnonzero(np.abs(unflipped(azimuth, sweep["elevation"])[1] - nominal) > _SAME_ELEVATION):
-        if nominal >= _MIN_ELEVATION_FOR_W:  # near the horizon, the same height lies at quite another place
-            wanted = height / max(beams[ray, 2], 1e-9)
-            velocity[ray], snr[ray] = (_at_range(each[ray], distance, wanted) for each in (velocity, snr))
-            nearest = np.minimum(nearest, wanted)
-
+    height = sweep["range"] * np.sin(np.radians(nominal))
+    if not (kept := height <= (settings.max_height or np.inf)).any():
+        return None
+    threshold = scope.settings.snr_threshold(settings.snr_threshold)
+    velocity, snr, nearest = (each[..., kept] for each in _on_heights(sweep, nominal, threshold))
     has_w = not is_slant.all() or (sector >= _MIN_SECTOR_FOR_W and nominal >= _MIN_ELEVATION_FOR_W)
-    kept = height <= (settings.max_height or np.inf)
-    min_rays = 3 if len(sweep) == 3 else settings.min_rays
-    fit = fit_wind(beams[:, : 2 + has_w], velocity[:, kept], min_rays, settings.outlier)
-    u, v, w, u_error, v_error, w_error = (
-        each[:, axis] if axis < each.shape[1] else np.full(kept.sum(), np.nan)
-        for each in (fit.wind, fit.error)
-        for axis in range(3)
-    )
-    values = wind_variables(u, v, u_error, v_error) | {
-        "w": w,
-        "w_error": w_error,
-        "residual": fit.residual,
-        "correlation": fit.correlation,
-        "snr": mean_of(snr[:, kept]),
-    }
+    beams = np.nan_to_num(beam_vector(sweep["azimuth"], sweep["elevation"]))[:, : 2 + has_w]
+    fit = fit_wind(beams, velocity, 3 if len(sweep) == 3 else settings.min_rays, settings.outlier)
+
+    values = _fitted_variables(fit) | {"snr": mean_of(snr)}
+    count, is_solved = fit.used.sum(axis=0, dtype=np.int32), np.isfinite(values["u"])
     profile = sweep.derive(
         "wind",
         sweep.time[-1:],
         {"height": height[kept]},
         time_bounds=sweep.time[[0, -1]][None],
         elevation=np.array([nominal]),
-        ray_count=fit.used.sum(axis=0, dtype=np.int32)[None],
+        ray_count=count[None],
         **{name: each[None].astype(np.float32) for name, each in values.items()},
     ).with_settings(**sweep.settings)
+    is_poor = (fit.residual > settings.max_residual) | (fit.error[:, :2].max(axis=1) > settings.max_error)
     tests = {
-        Flag.NO_SOLUTION: np.isnan(u),
-        Flag.POOR_FIT: (fit.residual > settings.max_residual)
-        | (np.fmax(u_error, v_error) > settings.max_error),
-        Flag.NEAR_RANGE: nearest[kept] < scope.settings.min_range,
+        Flag.NO_SOLUTION: ~is_solved,
+        Flag.POOR_FIT: is_poor | (is_solved & (count < min(len(sweep) - 1, _CONVINCING_RAYS))),
+        Flag.NOISE: values["snr"] < threshold,
+        Flag.NEAR_RANGE: nearest < scope.settings.min_range,
     }
-    return (
-        flagged(profile, {flag: test[None] for flag, test in tests.items()}, like="u") if kept.any() else None
-    )
+    return flagged(profile, {flag: test[None] for flag, test in tests.items()}, like="u")
+
+
+def _fitted_variables(fit: WindFit) -> dict[str, Array]:
+    missing = np.full(len(fit.wind), np.nan)
+    (u, v, w, *_), (u_error, v_error, w_error, *_) = ((*each.T, missing) for each in (fit.wind, fit.error))
+    others = {"w": w, "w_error": w_error, "residual": fit.residual, "correlation": fit.correlation}
+    return wind_variables(u, v, u_error, v_error) | others
 
 
 def wind_variables(u: Array, v: Array, u_error: Array, v_error: Array) -> dict[str, Array]:

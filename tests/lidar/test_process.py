@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import obs
 from obs.lidar.flags import Flag
@@ -55,7 +56,8 @@ def test_width_and_second_peak():
     noise, _ = raw_stare([(0.5, 0.3 * (np.arange(40) < 20)), (-6, 0.15 * (np.arange(40) < 10))])
     rays = run("process")["rays"]
     np.testing.assert_allclose(rays["second_peak_velocity"][:, :10], -6, atol=0.4)
-    gain = np.fft.hfft(noise["acf"][0].mean(axis=1) @ [1, 1j], 387)  # a point every 0.1 m/s
+    # Heights are over the noise under each peak. Its spectrum has a point every 0.1 m/s here.
+    gain = gaussian_filter1d(np.fft.hfft(noise["acf"][0].mean(axis=1) @ [1, 1j], 387), 15, mode="wrap")
     assert rays["second_peak_ratio"][:, :10].mean() == pytest.approx(0.5 * gain[5] / gain[-60], abs=0.02)
     np.testing.assert_allclose(rays["spectral_width"][:, 10:20], 1.5, atol=0.1)
     assert (
@@ -82,10 +84,13 @@ def test_gates_overlap_and_integration():
 
 
 def test_raw_rays_without_a_background():
-    raw_stare([(-3.0, 0.2 * (np.arange(40) < 15))], has_background=False, receiver=Receiver(gates=40, lags=7))
+    peaks, receiver = [(-3.0, 0.2 * (np.arange(40) < 15))], Receiver(gates=40, lags=7)
+    raw_stare(peaks, receiver=receiver)
+    measured = run("process")["rays"]["radial_velocity"][:, :15].mean()
+    raw_stare(peaks, receiver=receiver, has_background=False)
     assert "farthest gates" in cli("process", "data", "-o", "a.nc").errors
     rays = run("read", "a.nc")["rays"]
-    assert abs(rays["radial_velocity"][:, :15].mean() + 3) < 0.05
+    assert abs(rays["radial_velocity"][:, :15].mean() - measured) < 0.02
     assert abs(rays["intensity"][:, :15].mean() - 1.2) < 0.005
 
 

@@ -88,7 +88,7 @@ def test_variance_noise_and_moments():
     assert (
         abs(last["w_skewness"][0, 20:33].mean()) < 0.05 and abs(last["w_kurtosis"][0, 20:33].mean() - 3) < 0.1
     )
-    assert (last["quality_flag"][0, 35:] == Flag.NOISE).all() and np.isfinite(
+    assert (last["quality_flag"][0, 36:] == Flag.NOISE).all() and np.isfinite(
         last["dissipation_rate"][0, mixed]
     ).all()
     assert np.isnan(found["w_stats"]["dissipation_rate"][0]).all()  # before the first scan

@@ -96,6 +96,12 @@ def test_wind_matches_act_at_the_true_heights(samples):
     assert (wind["quality_flag"][:, :25] != 0).all() and (wind["quality_flag"][:, 25:100] == 0).all()
 
 
+def test_no_wind_of_noise_passes_unflagged(samples):
+    wind = run("retrieve", samples / "lidar/arm-sgp-ppi")["wind"]
+    aloft = wind["wind_speed"][(wind["quality_flag"] == 0) & (wind["height"] > 400)]
+    assert len(aloft) > 100 and aloft.min() > 11 and aloft.max() < 17
+
+
 def test_the_real_autocovariance_matches_the_handbook(samples):
     found = run("process", samples / "lidar/arm-sgp-acf", overrides={"process.raw.spectra": True})
     rays, rows = found["rays"].take(slice(180), "range"), table(samples, "acf_handbook.csv")

@@ -19,9 +19,10 @@ from obs.physics.arrays import Array
 
 __all__ = ["extent", "file_name", "read", "recognise", "save"]
 
-_PIECE_VALUES = 1 << 18
+_PIECE_VALUES = 640_000
 _MAX_RECORD_VALUES = 1 << 23
 _MAX_RECORDS = 1 << 24
+_DEFAULT_FILL = 9.969209968386869e36
 _MAX_OFFSET = 400 * 86400
 _KINDS = {
     "acf": ("azimuth", "elevation"),
@@ -110,10 +111,9 @@ def _angles(dataset: Any, count: int) -> dict[str, Array]:
 
 
 def _scan_type(attrs: dict[str, Any]) -> str:
-    if "dlfpt" in str(attrs.get("datastream")) or "Stare_" in str(attrs.get("input_source")):
-        return STARE
-    stated = str(attrs.get("scan_type", ""))
-    return STARE if SCAN_TYPES["fpt"].search(stated) else stated
+    source = re.search(r"aet_(\w+?)_\d+_\d{8}", str(attrs.get("input_source")))
+    stated = str(attrs.get("scan_type", source[1] if source else ""))
+    return STARE if "dlfpt" in str(attrs.get("datastream")) or SCAN_TYPES["fpt"].search(stated) else stated
 
 
 def _rays(dataset: Any, time: Array, pieces: list[slice], options: ReadOptions) -> Iterator[Block]:
@@ -144,10 +144,11 @@ def _autocovariances(dataset: Any, time: Array, pieces: list[slice], options: Re
         "sample_rate": (megahertz or _number(attrs, "sampling_rate") or 50) * 1e6,
     }
     noise = floats(dataset["acf_bkg"]) if "acf_bkg" in dataset.variables else np.array(np.nan)
+    marks = _missing_marks(dataset["acf"])
     is_due = np.zeros(len(time), bool)
     is_due[~np.isnat(time)] = background_due(time[~np.isnat(time)]) & np.isfinite(noise).any()
     for piece in pieces:
-        acf = _records(dataset, "acf", piece).swapaxes(1, 2)
+        acf = _lags_first(dataset, piece, marks)
         rays = acf_block("acf", time[piece], acf, **{name: angle[piece] for name, angle in angles.items()})
         first = piece.start
         for part in rays.runs(np.cumsum(is_due[piece])):
@@ -156,6 +157,27 @@ def _autocovariances(dataset: Any, time: Array, pieces: list[slice], options: Re
                 yield background.with_settings(**settings)
             yield part.with_settings(**settings)
             first += len(part)
+
+
+def _missing_marks(variable: Any) -> list[float] | None:
+    """What stands for a missing value; None unless the values are plain single-precision records."""
+    attrs = attributes(variable)
+    if variable.dtype != np.float32 or variable.ndim != 4 or attrs.keys() & {"scale_factor", "add_offset"}:
+        return None
+    marks = attrs.get("_FillValue", _DEFAULT_FILL), attrs.get("missing_value")
+    return [mark for mark in marks if isinstance(mark, float) and not np.isnan(mark)]
+
+
+def _lags_first(dataset: Any, piece: slice, marks: list[float] | None) -> Array:
+    """Autocovariances come by the gigabyte, so they are copied only once, as complex numbers."""
+    if marks is None:
+        return _records(dataset, "acf", piece).swapaxes(1, 2)
+    numbers = np.asarray(dataset["acf"][piece]).view(np.complex64).swapaxes(1, 2).copy()
+    acf = numbers.view(np.float32)
+    for mark in marks:
+        if (is_missing := acf[:, 0, :, 0] == np.float32(mark)).any():  # a power, so no true value is alike
+            acf.swapaxes(1, 2)[is_missing] = np.nan
+    return acf
 
 
 def _backgrounds(dataset: Any, time: Array, pieces: list[slice], options: ReadOptions) -> Iterator[Block]:

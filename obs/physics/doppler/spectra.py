@@ -16,6 +16,7 @@ from obs.physics.arrays import Array, matmul_rows
 _COARSE_POINTS_PER_LAG = 6
 # Between coarse points, a peak may stand higher by this part of its height.
 _COARSE_DOUBT = 0.05
+_CLOSE_LOOKS = 3
 _SIGNIFICANT = 6  # standard deviations of the spectral noise
 _WIDTH_LAGS = 6
 
@@ -27,19 +28,15 @@ def gated(acf: Array, samples: int, step: int) -> Array:
     """
     rays, lags, total, _ = acf.shape
     gates, part = (total - samples) // step + 1, math.gcd(samples, step)
-    parts = np.ascontiguousarray(acf[:, :, : total - total % part]).reshape(rays, lags, -1, 2 * part)
+    numbers = np.ascontiguousarray(acf[:, :, : total - total % part]).view(np.result_type(acf, np.complex64))
     with np.errstate(all="ignore"):
         # As a matrix product, which is several times faster than a sum over so short an axis.
-        sums = (parts @ _summing_matrix(part, acf.dtype.char)).astype(np.float32).view(np.complex64)[..., 0]
+        sums = numbers.reshape(rays, -1, part) @ np.ones(part, numbers.dtype)
+        sums = sums.astype(np.complex64).reshape(rays, lags, -1)
         result = sums[..., :: step // part][..., :gates]
         for offset in range(1, samples // part):
             result = result + sums[..., offset :: step // part][..., :gates]
     return np.ascontiguousarray(result.swapaxes(1, 2))[..., None].view(np.float32)
-
-
-@cache
-def _summing_matrix(samples: int, kind: str) -> Array:
-    return np.tile(np.eye(2, dtype=kind), (samples, 1))
 
 
 @cache
@@ -92,7 +89,7 @@ class PeakFinder:
     """Finds the maximum of each spectrum divided by its background's, without computing all its points.
 
     A spectrum of few lags is smooth. So a coarse grid finds the peak, and the full grid is evaluated only
-    around it, or throughout where another peak comes close.
+    around it, and around any other that comes close.
     """
 
     def __init__(self, background: Array, points: int, min_second_ratio: float) -> None:
@@ -113,7 +110,8 @@ class PeakFinder:
             self._gain = 1 / noise
         self._coarse_gain = self._gain[:, :: self._stride].copy()
         wrapped = np.pad(self._gain, ((0, 0), (self._stride, self._stride)), "wrap")
-        self._near_gain = np.lib.stride_tricks.sliding_window_view(wrapped, self._near.shape[1], axis=1)
+        windows = np.lib.stride_tricks.sliding_window_view(wrapped, self._near.shape[1], axis=1)
+        self._near_gain = windows[:, :: self._stride].reshape(-1, self._near.shape[1])
         self._gates = np.arange(gates)
 
     def __call__(self, acf: Array) -> Peaks:
@@ -122,37 +120,50 @@ class PeakFinder:
         gate, rows = np.tile(self._gates, rays), np.arange(rays * gates)
         with np.errstate(all="ignore"):
             # Without the background, the ratio is less by 1, and a weak peak keeps its digits.
-            flat = (acf - self._background).reshape(-1, lags)
+            signal = (acf - self._background).reshape(-1, lags)
             intensity = (acf[..., 0].real / self._background[:, 0].real).ravel()
-            coarse = _evaluated(flat, self._coarse)
+            coarse = _evaluated(signal, self._coarse)
             coarse.reshape(rays, gates, -1)[:] *= self._coarse_gain
             best, count = coarse.argmax(axis=1), coarse.shape[1]
-            near = _evaluated(flat * self._to_zero[best], self._near)
-            near *= self._near_gain[gate, best * self._stride]
-            index = (best - 1) * self._stride + near.argmax(axis=1)
 
             top, opposite = coarse[rows, best], coarse[rows, (best + count // 2) % count]
-            noise = 1.48 * np.median(np.nan_to_num(np.abs(opposite)).reshape(rays, gates), axis=1)
+            noise = 1.48 * np.sort(np.abs(opposite).reshape(rays, gates))[:, gates // 2]
             limit = np.repeat(_SIGNIFICANT * noise, gates)
             clear = np.flatnonzero((top > limit) & (intensity > 1) & ~self._is_rough[gate])
             extra = np.full((3, len(rows)), np.nan, np.float32)
-            extra[0, clear] = _width(flat[clear])
+            extra[0, clear] = _width(signal[clear])
             extra[1:, clear] = self._second_peak(coarse[clear], best[clear], limit[clear])
-
-            for step in (-1, 0, 1):
-                coarse[rows, (best + step) % count] = -np.inf
-            rival = coarse[rows, coarse.argmax(axis=1)]
-            unsure = np.flatnonzero(
-                (top - rival < _COARSE_DOUBT * (top - intensity + 1)) | self._is_rough[gate]
-            )
-            whole = _evaluated(flat[unsure], self._whole)
-            whole *= self._gain[gate[unsure]]
-            index[unsure] = whole.argmax(axis=1)
+            index = self._maximum(signal, gate, coarse, best, _COARSE_DOUBT * (top - intensity + 1))
         half = self._points // 2
         position = ((index + half) % self._points - half) / self._points
         is_whole = np.isfinite(top) & np.isfinite(intensity)
         values = np.where(is_whole, intensity, np.nan), np.where(is_whole, position, np.nan), *extra
         return Peaks(*(each.astype(np.float32).reshape(rays, gates) for each in values))
+
+    def _maximum(self, signal: Array, gate: Array, coarse: Array, best: Array, doubt: Array) -> Array:
+        """Looks closely at one coarse peak after another, until the next is too low to win. Spoils `coarse`."""
+        index, height = np.zeros(len(best), int), np.full(len(best), -np.inf, np.float32)
+        unsure = np.arange(len(best))
+        for _ in range(_CLOSE_LOOKS):
+            rows = np.arange(len(unsure))
+            near = _evaluated(signal.take(unsure, 0) * self._to_zero.take(best, 0), self._near)
+            near *= self._near_gain.take(gate[unsure] * coarse.shape[1] + best, 0)
+            closest = near.argmax(axis=1)
+            wins = (found := near[rows, closest]) > height[unsure]
+            index[unsure[wins]], height[unsure[wins]] = (
+                ((best - 1) * self._stride + closest)[wins],
+                found[wins],
+            )
+            for step in (-1, 0, 1):
+                coarse[rows, (best + step) % coarse.shape[1]] = -np.inf
+            best = coarse.argmax(axis=1)
+            may_win = coarse[rows, best] + doubt[unsure] > height[unsure]
+            unsure, coarse, best = unsure[may_win], coarse[may_win], best[may_win]
+        unsure = np.r_[unsure, np.flatnonzero(self._is_rough[gate])]
+        # One by one, since these are few.
+        whole = (signal[unsure].view(np.float32)[:, None] @ self._whole)[:, 0]
+        index[unsure] = (whole * self._gain[gate[unsure]]).argmax(axis=1)
+        return index
 
     def _second_peak(self, excess: Array, best: Array, limit: Array) -> tuple[Array, Array]:
         """The next highest local maximum, placed by a parabola, and its height over that of the first."""
