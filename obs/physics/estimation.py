@@ -7,7 +7,9 @@ import numpy as np
 
 from obs.physics.arrays import Array
 
-_CONVERGED = 0.01  # the squared step, in units of the posterior error, per observation
+_CONVERGED = (
+    0.5  # the squared length of a step in units of the posterior error; far less than the size of a state
+)
 _HALVINGS = 6
 
 
@@ -51,9 +53,7 @@ def estimate(
         innovation = observed - here.observed + seen @ weights
         step = here.jacobian.T @ np.linalg.solve(seen @ here.jacobian.T + here.noise, innovation) - weights
         change = seen @ step
-        converged = step @ covariance @ step + change @ np.linalg.solve(
-            here.noise, change
-        ) < _CONVERGED * len(observed)
+        converged = step @ covariance @ step + change @ np.linalg.solve(here.noise, change) < _CONVERGED
         before = cost(weights, here, here.noise)
         for trial in (weights + step / 2**halving for halving in range(_HALVINGS)):
             there = model(mean + covariance @ trial)

@@ -23,8 +23,23 @@ _TESTS = {
     "housekeeping": quality.flag_housekeeping,
     "weather": flag_weather,
 }
-_VENDOR_SERIES = ("lwp", "iwv", "delay", "attenuation", "temperature", "humidity", "stability")
-_VENDOR_OTHERS = ("temperature_scan", "temperature_composite", "cloud_base", "boundary_layer")
+_VENDOR_SERIES = (
+    "lwp",
+    "iwv",
+    "delay",
+    "attenuation",
+    "temperature",
+    "humidity",
+    "stability",
+    "liquid_water",
+)
+_VENDOR_OTHERS = (
+    "temperature_scan",
+    "temperature_composite",
+    "cloud_base",
+    "boundary_layer",
+    "attenuation_spectrum",
+)
 
 
 def process(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
@@ -41,6 +56,13 @@ def process(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     if spikes := settings.despike:
         blocks = transform(
             blocks, tb, partial(_despiked, settings=spikes), margin=(spikes.window, spikes.window)
+        )
+    if scope.settings.slave:
+        from obs.radiometer.slave import merged, slave_scope
+
+        slave = slave_scope(scope)
+        blocks = merged(
+            (slave.made(b) if b.instrument == slave.name else b for b in process(blocks, slave)), scope
         )
     if settings.spectral_check:
         spectral = SpectralTest(settings.spectral_check, scope)

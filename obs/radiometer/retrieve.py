@@ -1,192 +1,114 @@
-"""The `retrieve` stage: products from brightness temperatures, by regression or network."""
+"""The `retrieve` stage: which products to make, and in what order. A step is imported only when it is used."""
 
-from collections.abc import Iterator
-from functools import cache, partial
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from importlib import import_module
+from typing import NamedTuple
 
-import numpy as np
-
-from obs.data.block import Block, Value
-from obs.data.flags import flag_variable
-from obs.data.units import conversion
-from obs.physics import thermo
-from obs.physics.arrays import Array, interpolate_columns
-from obs.radiometer.flags import Flag
-from obs.radiometer.lwp_offset import OffsetTracker
-from obs.radiometer.matching import above_horizon, window_channel
-from obs.radiometer.predictors import Sensors
+from obs.radiometer import primary
 from obs.radiometer.settings import Radiometer
-from obs.radiometer.settings.retrieval import Statistical
-from obs.radiometer.statistical import Estimate, Retriever, load_files
-from obs.steps.average import average
-from obs.steps.engine import Blocks, transform
+from obs.radiometer.settings.retrieval import RadiometerRetrieve
+from obs.steps.engine import Blocks
 from obs.steps.family import Scope
 
-PRODUCTS = ("lwp", "iwv", "temperature", "temperature_scan", "humidity")
-# Relative humidity needs the temperature, and potential temperature is better for the humidity.
-_PARTNERS = {"temperature": "humidity", "humidity": "temperature"}
-_SLANT = "along the line of sight; see elevation"
+
+class _Secondary(NamedTuple):
+    """A product with a step of its name in a module of `products`."""
+
+    module: str
+    ingredients: tuple[str, ...] = ()
 
 
-def configured(scope: Scope[Radiometer]) -> dict[str, Statistical]:
-    """The settings of each product that the definition has."""
-    return {name: settings for name in PRODUCTS if (settings := getattr(scope.settings.retrieve, name))}
+_TEMPERATURE = "the temperature that its settings name"
+# Each comes after its ingredients.
+_SECONDARY = {
+    "temperature_composite": _Secondary("profiles", ("temperature", "temperature_scan")),
+    "thermodynamics": _Secondary("profiles", (_TEMPERATURE, "humidity")),
+    "stability": _Secondary("profiles", (_TEMPERATURE, "humidity")),
+    "delay": _Secondary("profiles", (_TEMPERATURE, "humidity")),
+    "boundary_layer": _Secondary("profiles", (_TEMPERATURE,)),
+    "cloud_base": _Secondary("clouds", (_TEMPERATURE,)),
+    "liquid_water": _Secondary("clouds", (_TEMPERATURE, "lwp")),
+    "mean_radiating_temperature": _Secondary("beam"),
+    "attenuation": _Secondary("beam"),
+    "sky_map": _Secondary("sky"),
+    "satellite": _Secondary("sky"),
+    "calibration_drift": _Secondary("drift"),
+}
+PRODUCTS = (*primary.PRODUCTS, *_SECONDARY)
+_NEEDED_KEY = dict.fromkeys((*primary.PRODUCTS, "mean_radiating_temperature"), "coefficients") | {
+    "satellite": "navigation"
+}
 
 
-def load_retriever(product: str, scope: Scope[Radiometer]) -> Retriever:
-    """The coefficients of a configured product, checked against what it is."""
-    key = f"retrieve.{product}.coefficients"
-    retriever = Retriever(
-        load_files(configured(scope)[product].coefficients, product, key, scope), key, scope
-    )
-    if any(retrieval.is_scan != (product == "temperature_scan") for retrieval in retriever.retrievals):
-        raise retriever.error(
-            "is for single samples, not scans" if product == "temperature_scan" else "is for scans"
-        )
-    if (level := retriever.typical_output()) is not None and (level > 150) != product.startswith(
-        "temperature"
-    ):
-        raise retriever.error(f"gives values near {level:.3g}, so it cannot be for {product}")
-    return retriever
+def configured(settings: RadiometerRetrieve) -> list[str]:
+    """The products that the definition has."""
+    return [name for name in PRODUCTS if getattr(settings, name)]
+
+
+def _ingredients(product: str, settings: RadiometerRetrieve) -> list[str]:
+    names = _SECONDARY[product].ingredients if product in _SECONDARY else ()
+    if product == "attenuation" and settings.attenuation and settings.attenuation.method == "profiles":
+        names = (_TEMPERATURE, "humidity", "lwp")
+    return [settings.temperature_for(product) if name == _TEMPERATURE else name for name in names]
+
+
+def _with_defaults(products: Iterable[str], scope: Scope[Radiometer]) -> Scope[Radiometer]:
+    """A product that is asked for needs no entry in the definition, unless it needs a file."""
+    settings = scope.settings.retrieve
+    lacking = [name for name in products if not getattr(settings, name)]
+    for name in lacking:
+        if key := _NEEDED_KEY.get(name):
+            raise scope.error("retrieve", f"no {key}; add, for one, {name}: {{{key}: FILE}}")
+    if not lacking:
+        return scope
+    defaults = RadiometerRetrieve.model_validate({name: {} for name in lacking})
+    settings = settings.model_copy(update={name: getattr(defaults, name) for name in lacking})
+    return replace(scope, settings=scope.settings.model_copy(update={"retrieve": settings}))
 
 
 def retrieve(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """The products asked for or, by default, all that have coefficients."""
-    available = configured(scope)
-    wanted = [name for name in PRODUCTS if name in (scope.products or available)]
-    if lacking := [name for name in wanted if name not in available] or ([] if available else ["lwp"]):
-        raise scope.error("retrieve", f"no coefficients; add, for one, {lacking[0]}: {{coefficients: FILE}}")
-    maker = _Maker(wanted, scope)
-    brightness = scope.pending("tb", "tb_scan")
-    blocks = transform(blocks, brightness, maker.sensors.attach, needs=maker.sensors.needs)
-    for period in dict.fromkeys(available[name].average for name in wanted):
-        products = [name for name in wanted if available[name].average == period]
-        blocks = transform(
-            blocks, brightness, partial(maker.make, products, period), period=period, keep=True
-        )
-    yield from blocks
-    for name in wanted:
-        maker.retrievers[name].require_a_match()
-
-
-class _Maker:
-    def __init__(self, wanted: list[str], scope: Scope[Radiometer]) -> None:
-        self.scope = scope
-        used = [name for name in configured(scope) if name in wanted or _PARTNERS.get(name) in wanted]
-        self.retrievers = {name: load_retriever(name, scope) for name in used}
-        predictors = [name for retriever in self.retrievers.values() for name in retriever.predictors]
-        self.tracker = None
-        if "lwp" in wanted and (lwp := scope.settings.retrieve.lwp) and lwp.offset_correction:
-            self.tracker = OffsetTracker(lwp.clear_sky)
-        has_theta = any(name.startswith("temperature") for name in wanted)
-        self.sensors = Sensors(
-            predictors + ["air_pressure"] * has_theta + ["irt_1"] * bool(self.tracker), scope
-        )
-
-    def make(self, products: list[str], period: float | None, block: Block, _: object) -> Iterator[Block]:
-        products = [name for name in products if (name == "temperature_scan") == (block.product == "tb_scan")]
-        if period and products:
-            block = average(block, period, spread=["tb"])
-        estimate = cache(lambda name: self._estimate(name, block))
-        for name in products:
-            values, errors, flags = own = estimate(name)
-            partner = _PARTNERS.get(name) if _PARTNERS.get(name) in self.retrievers else None
-            other = partner and self._on_heights_of(name, partner, estimate(partner))
-            variables: dict[str, Value]
-            if name in ("lwp", "iwv"):
-                variables = {name: values[:, 0], f"{name}_error": errors[:, 0]}
-                variables |= self._offset(block, own) if name == "lwp" else {}
-            elif name == "humidity":
-                variables, flags = _humidity(own, other or None), flags | (other.flags if other else 0)
-            else:
-                variables = _temperature(
-                    own, other or None, self.retrievers[name].first.outputs, block["air_pressure"]
-                )
-            yield self._product(name, block, variables, flags, [name, partner] if partner else [name])
-
-    def _estimate(self, name: str, block: Block) -> Estimate:
-        retriever = self.retrievers[name]
-        values, errors, flags = retriever(block)
-        if (flags & Flag.NO_INPUT).all():
-            for sensor in {p for p in retriever.predictors if p in block and np.isnan(block[p]).all()}:
-                self.scope.warn(
-                    f"{name} needs {sensor}, and is NaN where the weather or infrared file has none"
-                )
-        if name != "humidity":
-            return Estimate(values, errors, flags)
-        scale = np.float32(conversion(retriever.first.humidity_unit, "kg m-3").scale)
-        return Estimate(values * scale, errors * scale, flags)
-
-    def _on_heights_of(self, name: str, partner: str, estimate: Estimate) -> Estimate:
-        grids = self.retrievers[partner].first.outputs, self.retrievers[name].first.outputs
-        values, errors = (
-            interpolate_columns(each, *grids).astype(np.float32, copy=False) for each in estimate[:2]
-        )
-        return Estimate(values, errors, estimate.flags)
-
-    def _offset(self, block: Block, estimate: Estimate) -> dict[str, Value]:
-        plain, flags = estimate.values[:, 0], estimate.flags
-        offset, age = np.zeros(len(block)), np.full(len(block), np.nan)
-        is_zenith = above_horizon(block["elevation"]) >= 89.5
-        if self.tracker:
-            channel = window_channel(block["frequency"])
-            spread = np.nan_to_num(block["tb_std"][:, channel]) if "tb_std" in block else offset
-            telling = np.where(is_zenith & (flags & ~(Flag.OUTSIDE_TRAINING | Flag.RAIN) == 0), plain, np.nan)
-            telling = np.where(flags & Flag.RAIN, np.inf, telling)
-            offset, age = self.tracker.follow(
-                block.moments, telling, block["tb"][:, channel], spread, block["irt_1"]
-            )
-        # Each elevation has coefficients of its own, and so another offset.
-        offset = np.where(is_zenith, offset, 0).astype(np.float32)
-        return {
-            "lwp": plain - offset,
-            "lwp_offset": offset,
-            "lwp_offset_age": np.where(is_zenith, age, np.nan).astype(np.float32),
-        }
-
-    def _product(
-        self, name: str, block: Block, variables: dict[str, Value], flags: Array, used: list[str]
-    ) -> Block:
-        axes = {} if name in ("lwp", "iwv") else {"height": self.retrievers[name].first.outputs}
-        carried = [
-            n for n in ("elevation", "azimuth", "sample_count") if n in block and block.variables[n].in_time
+    """The products asked for or, by default, all that are configured."""
+    wanted = [name for name in PRODUCTS if name in (scope.products or configured(scope.settings.retrieve))]
+    is_slave = any(getattr(other, "slave", None) == scope.name for other in scope.instruments.values())
+    if is_slave and not configured(scope.settings.retrieve):
+        return blocks
+    scope = _with_defaults(wanted or ["lwp"], scope)
+    settings, needed = scope.settings.retrieve, list(wanted)
+    for product in needed:
+        needed += [
+            name for name in _ingredients(product, settings) if getattr(settings, name) and name not in needed
         ]
-        variables |= {n: block.variables[n] for n in carried}
-        product = block.derive(
-            name, block.time, axes, **variables, quality_flag=flag_variable(Flag, ("time",), flags)
-        )
-        if not axes:
-            product = product.annotate(name, comment=_SLANT)
-        product = product.with_settings(**block.settings).with_attrs(coefficients=self.retrievers[name].name)
-        return self.scope.made(
-            product.citing(source for each in used for source in self.retrievers[each].sources)
-        )
+    ingredients = {name for product in needed for name in _ingredients(product, settings)}
+    if replaced := ingredients & set(needed):
+        blocks = _without(blocks, replaced, scope)
+    estimated = [name for name in needed if name in settings.estimated]
+    if statistical := [name for name in primary.PRODUCTS if name in needed and name not in estimated]:
+        blocks = primary.retrieve(blocks, statistical, scope)
+    if estimated:
+        blocks = import_module("obs.radiometer.estimation.step").retrieve(blocks, estimated, scope)
+    for name in (name for name in _SECONDARY if name in needed):
+        blocks = step_of(name)(blocks, scope)
+    return blocks
 
 
-def _humidity(own: Estimate, temperature: Estimate | None) -> dict[str, Value]:
-    variables: dict[str, Value] = {"absolute_humidity": own.values, "absolute_humidity_error": own.errors}
-    if temperature:
-        state = own.values, temperature.values
-        variables["relative_humidity"] = thermo.relative_humidity(*state)
-        variables["relative_humidity_error"] = thermo.relative_humidity_error(
-            *state, own.errors, temperature.errors
-        )
-    return variables
+def step_of(product: str) -> Callable[[Blocks, Scope[Radiometer]], Blocks]:
+    """The step of a product that is not primary. It loads its files at once."""
+    step: Callable[[Blocks, Scope[Radiometer]], Blocks] = getattr(
+        import_module(f"obs.radiometer.products.{_SECONDARY[product].module}"), product
+    )
+    return step
 
 
-def _temperature(
-    own: Estimate, humidity: Estimate | None, height: Array, surface_pressure: Array
-) -> dict[str, Value]:
-    surface_pressure = surface_pressure.astype(np.float32)
-    pressure = thermo.hydrostatic_pressure(surface_pressure, height, own.values)
-    if humidity:
-        vapour = thermo.vapour_pressure(np.fmax(humidity.values, 0), own.values)
-        pressure = thermo.hydrostatic_pressure(
-            surface_pressure, height, thermo.virtual_temperature(own.values, vapour, pressure)
+def _without(blocks: Blocks, products: set[str], scope: Scope[Radiometer]) -> Blocks:
+    """Ingredients that are made here are not taken from the vendor's files too."""
+    is_replaced, is_raw, seen = scope.pending(*products), scope.pending("tb", "tb_scan"), set[bool]()
+    for block in blocks:
+        if is_replaced(block) or is_raw(block):
+            seen.add(is_raw(block))
+        if not is_replaced(block):
+            yield block
+    if seen == {False}:
+        scope.warn(
+            f"the input's {' and '.join(sorted(products))} would be used only if the definition made none"
         )
-    theta = thermo.potential_temperature(own.values, pressure)
-    return {
-        "temperature": own.values,
-        "temperature_error": own.errors,
-        "potential_temperature": theta,
-        "potential_temperature_error": own.errors * theta / own.values,
-    }

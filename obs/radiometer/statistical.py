@@ -15,6 +15,7 @@ from obs.errors import UsageError
 from obs.formats.coefficients import load_coefficients
 from obs.formats.coefficients.model import Coefficients, Retrieval
 from obs.physics.arrays import Array
+from obs.physics.microwave.radiance import opacity
 from obs.physics.regression import Network
 from obs.radiometer.flags import UNUSABLE, Flag
 from obs.radiometer.matching import (
@@ -78,13 +79,27 @@ class Retriever:
             raise self.error("these files are not for the same heights")
         if len(set(self.angles.tolist())) < len(self.angles):
             raise self.error("two sets of coefficients are for the same elevation")
-        if any(each.on_opacity for each in self.files.values()):
-            raise self.error("coefficients on optical depths (RB=1) are not supported")
+        if any(each.on_opacity != self.first.on_opacity for each in self.files.values()):
+            raise self.error("some of these files take opacities (RB=1), and others do not")
+        self._radiating = None
+        if self.first.on_opacity and not all(retrieval.radiating for retrieval in self.retrievals):
+            from obs.radiometer.products.beam import Radiating
+
+            if self.retrievals[0].is_scan or "mean_radiating_temperature" in self.key:
+                raise self.error("this product cannot be retrieved from opacities (RB=1)")
+            self._radiating = Radiating(self.scope)
 
     @property
     def predictors(self) -> list[str]:
         """The names of its inputs beyond brightness temperatures."""
-        return [predictor.name for retrieval in self.retrievals for predictor in retrieval.predictors]
+        own = [predictor.name for retrieval in self.retrievals for predictor in retrieval.predictors]
+        return own + (
+            self._radiating.predictors if self._radiating else ["air_temperature"] * self.first.on_opacity
+        )
+
+    def has_channels(self, block: Block) -> bool:
+        """Whether a block has all that it takes."""
+        return bool((channel_index(block["frequency"], self.retrievals[0].frequencies) >= 0).all())
 
     def typical_output(self) -> float | None:
         """The middle of a network's range at the lowest height, which tells temperature from humidity."""
@@ -152,15 +167,23 @@ class Retriever:
             )
         return index
 
+    def _opacities(self, block: Block, retrieval: Retrieval, inputs: Any) -> Array:
+        """With the radiating temperatures that the coefficients were trained with, if they say."""
+        if retrieval.radiating:
+            radiating = retrieval.radiating(block["air_temperature"][:, None])
+        else:
+            assert self._radiating
+            radiating = self._radiating(block)[0][inputs]
+        return opacity(retrieval.frequencies, block["tb"][inputs], radiating)
+
     def _evaluate(self, block: Block, retrieval: Retrieval, where: tuple[Array, ...]) -> Estimate:
         inputs: Any = (slice(None), *where)
         flags = np.zeros(len(block), np.int16)
         if "quality_flag" in block:
             flags |= np.bitwise_or.reduce(block["quality_flag"][inputs], axis=1)
         with np.errstate(all="ignore"):
-            x = np.column_stack(
-                [block["tb"][inputs], *predictor_columns(block, retrieval.predictors, self.scope)]
-            )
+            sky = self._opacities(block, retrieval, inputs) if self.first.on_opacity else block["tb"][inputs]
+            x = np.column_stack([sky, *predictor_columns(block, retrieval.predictors, self.scope)])
             x = x.astype(np.float64, copy=False)
             lacking = ~np.isfinite(x).all(axis=1) | (flags & UNUSABLE != 0)
             x[lacking] = np.nan
@@ -171,6 +194,21 @@ class Retriever:
         return Estimate(
             values, np.where(lacking[:, None], np.float32(np.nan), errors) if lacking.any() else errors, flags
         )
+
+
+def load_retriever(product: str, scope: Scope[Radiometer]) -> Retriever:
+    """The coefficients of a configured product, checked against what it is."""
+    key = f"retrieve.{product}.coefficients"
+    retriever = Retriever(
+        load_files(getattr(scope.settings.retrieve, product).coefficients, product, key, scope), key, scope
+    )
+    if any(retrieval.is_scan != (product == "temperature_scan") for retrieval in retriever.retrievals):
+        raise retriever.error(
+            "is for single samples, not scans" if product == "temperature_scan" else "is for scans"
+        )
+    if (level := retriever.typical_output()) is not None and (level > 150) != ("temperature" in product):
+        raise retriever.error(f"gives values near {level:.3g}, so it cannot be for {product}")
+    return retriever
 
 
 def _is_untrained(retrieval: Retrieval, x: Array, values: Array) -> Array:

@@ -85,7 +85,7 @@ ENTRIES = {
     "slave_status_word": Entry("1", "the slave radiometer's status bits", averaging="bits"),
     "receiver_voltage_1": Entry("V", "detector voltages of receiver 1"),
     "receiver_voltage_2": Entry("V", "detector voltages of receiver 2"),
-    "cycle_type": Entry("1", "0 gain, 1 noise, 2 tip, 3 tip with its curves"),
+    "cycle_type": Entry("1", "0 gain, 1 noise, 2 tip, 3 tip with its curves, 4 absolute"),
     "tip_status": Entry("1", "2 if the tip succeeded, 3 if it failed, 0 if there was none"),
     "tip_correlation": Entry("1", "correlation of opacity with air mass"),
     "tip_chi_square": Entry("1", "the vendor's measure of scatter about the tip curve"),

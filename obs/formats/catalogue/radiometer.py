@@ -23,6 +23,7 @@ FORMATS = (
     Format("rpg-vlt", "rpg.vlt", (".vlt",), MODELS),
     Format("rpg-ascii", "rpg.text", (".asc",), MODELS),
     Format("rpg-netcdf", "rpg.vendor_netcdf", (".nc",), MODELS),
+    Format("bufr", "bufr", (".bufr", ".buf")),
     Format("igra", "soundings.igra", (), _SONDES),
     Format("wyoming", "soundings.wyoming", (), _SONDES),
     Format("spc-sounding", "soundings.spc", (), _SONDES),

@@ -2,24 +2,24 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from obs.data.block import Block, Variable
 from obs.data.ordering import BLOCK_BYTES, Run, merge
+from obs.data.spool import Series
 from obs.data.stream import MAX_PAYLOAD_BYTES, identity_from_json
 from obs.data.times import EARLIEST, LATEST, TIME, from_seconds
 from obs.errors import InputError
-from obs.formats.base import Extent, InputFile, ReadOptions
+from obs.formats.base import Extent, InputFile, ReadOptions, WriteOptions
+from obs.formats.netcdf import writing
 from obs.formats.netcdf.access import attributes, looks_like, opened
 from obs.formats.netcdf.metadata import FORMAT_VERSION, TIME_UNITS, provenance_from_json
-from obs.formats.netcdf.writing import save
 from obs.physics.arrays import Array
-
-__all__ = ["extent", "read", "recognise", "save"]
 
 _TIME_PIECE = 1 << 20
 
@@ -45,13 +45,23 @@ def extent(file: InputFile, options: ReadOptions) -> Extent:
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """The blocks of every group, merged by time."""
     with opened(file) as dataset:
-        origin = provenance_from_json(json.loads(dataset.obs_provenance), file.path.parent)
+        origin = provenance_from_json(json.loads(dataset.obs_provenance))
         readers = [partial(_blocks, group, origin, options) for group in _groups(dataset)]
         if extent(file, options).ordered:
             yield from merge(Run(EARLIEST, reader) for reader in readers)
         else:
             for reader in readers:
                 yield from reader()
+
+
+def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
+    """In obs's own layout, or in that of the network which `options.convention` names."""
+    if options.convention is None:
+        writing.save(series, path, options)
+    else:
+        from obs.formats.conventions import writing as network
+
+        network.save(series, path, options)
 
 
 def _groups(dataset: Any) -> list[Any]:

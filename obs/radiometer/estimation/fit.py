@@ -15,6 +15,8 @@ from obs.radiometer.channels import channels_at, noise_at
 from obs.radiometer.predictors import SENSOR_NOISE
 from obs.radiometer.settings import Radiometer
 
+_SUPERSATURATION = 0.1  # what costs as much as an observation that is off by its error
+
 
 class Observations(NamedTuple):
     """Brightness temperatures, each with its channel and angle, and the weather sensors (NaN if unused)."""
@@ -65,27 +67,35 @@ class Estimator:
         ground = np.array([seen.air_temperature, seen.relative_humidity])
         has = np.isfinite(ground)
         ground_noise = np.array([SENSOR_NOISE["air_temperature"], SENSOR_NOISE["relative_humidity"]])
-        noise = np.diag(np.r_[noise_at(seen.frequency, self.settings), ground_noise[has]] ** 2)
+        errors = np.r_[noise_at(seen.frequency, self.settings), ground_noise[has]]
+        noise = np.diag(np.r_[errors, np.full(self.levels, _SUPERSATURATION)] ** 2)
 
         def model(state: Array) -> Linearisation:
             tb, jacobian, cloud_noise = self._sky(state, seen)
-            readings, slopes = self._ground(state)
-            total = noise + np.pad(cloud_noise, (0, has.sum()))
-            return Linearisation(np.r_[tb, readings[has]], np.vstack([jacobian, slopes[has]]), total)
+            humidity, slopes = self._relative_humidity(state)
+            readings, by_state = (
+                np.array([state[0], humidity[0]]),
+                np.vstack([np.eye(1, len(state)), slopes[0]]),
+            )
+            # Supersaturation is "observed" to be zero, which keeps noise from piling vapour up aloft.
+            return Linearisation(
+                np.r_[tb, readings[has], np.maximum(humidity - 1, 0)],
+                np.vstack([jacobian, by_state[has], slopes * (humidity > 1)[:, None]]),
+                noise + np.pad(cloud_noise, (0, len(noise) - len(tb))),
+            )
 
-        observed = np.r_[seen.tb, ground[has]]
+        observed = np.r_[seen.tb, ground[has], np.zeros(self.levels)]
         with np.errstate(all="ignore"):  # a trial step may leave the physical range; its cost is then NaN
             posterior = estimate(model, observed, self.prior.mean, self.prior.covariance, self.max_iterations)
-            return self._solution(posterior, seen, len(observed))
+            return self._solution(posterior, seen, len(errors))
 
-    def _ground(self, state: Array) -> tuple[Array, Array]:
-        """The surface temperature and relative humidity, and their Jacobian."""
-        humidity, warmer = thermo.relative_humidity(
-            np.exp(state[self.levels]), state[0] + np.array([0, 0.01])
+    def _relative_humidity(self, state: Array) -> tuple[Array, Array]:
+        """At each level, and its Jacobian."""
+        temperature, vapour = state[: self.levels], np.exp(state[self.levels : -1])
+        humidity, warmer = (thermo.relative_humidity(vapour, temperature + step) for step in (0, 0.01))
+        return humidity, np.column_stack(
+            [np.diag((warmer - humidity) / 0.01), np.diag(humidity), np.zeros(self.levels)]
         )
-        slopes = np.zeros((2, len(state)))
-        slopes[:, 0], slopes[1, self.levels] = (1, (warmer - humidity) / 0.01), humidity
-        return np.array([state[0], humidity]), slopes
 
     def _air(self, state: Array, surface_pressure: float) -> Atmosphere:
         temperature, vapour = state[None, : self.levels], np.exp(state[None, self.levels : -1])

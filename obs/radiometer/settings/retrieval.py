@@ -94,13 +94,15 @@ class Derivation(Settings):
 
     tolerance: Duration = 900
     """How far apart in time its ingredients may be."""
+    temperature: Literal["temperature", "temperature_scan", "temperature_composite"] = "temperature"
+    """Which temperature profile it is made from."""
 
 
-class Composite(Derivation):
+class Composite(Settings):
     """The scan's temperature low down, and the zenith's aloft."""
 
     tolerance: Duration = 1800
-    """How far in time a scan may be."""
+    """How old the scan may be."""
     lower: Length = 1200
     """The blend begins here."""
     upper: Length = 2000
@@ -118,13 +120,15 @@ class CloudBase(Derivation):
 
     channel: int = Field(1, ge=1, le=2)
     """Which infrared channel."""
-    min_temperature: Temperature = 233.15
+    min_temperature: Temperature = 243.15
     """A colder sky is clear, or too thinly clouded to tell."""
 
 
-class BoundaryLayer(Derivation):
+class BoundaryLayer(Settings):
     """The top of the mixed layer, or of the surface inversion."""
 
+    temperature: Literal["temperature", "temperature_scan", "temperature_composite"] = "temperature_scan"
+    """Which temperature profile it is made from."""
     excess: TemperatureDifference = Field(0.5, ge=0)
     """How much warmer than the surface air a thermal starts."""
     max_height: PositiveLength = 3500
@@ -211,7 +215,7 @@ class RadiometerRetrieve(Settings):
     liquid_water: CloudBase | None = None
     """The profile of liquid water above the cloud base."""
     boundary_layer: BoundaryLayer | None = None
-    """From `temperature_scan`."""
+    """Its height, and whether it is convective."""
     sky_map: SkyMap | None = None
     """From the coefficients of `iwv` and `lwp`."""
     satellite: Satellite | None = None
@@ -226,6 +230,10 @@ class RadiometerRetrieve(Settings):
                 "this method needs optimal_estimation: {prior: FILE} beside it", self.estimated[0], "method"
             )
         return self
+
+    def temperature_for(self, product: str) -> str:
+        """The temperature profile that a configured product is made from."""
+        return str(getattr(self, product).temperature)
 
     @property
     def estimated(self) -> list[str]:

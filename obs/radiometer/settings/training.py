@@ -54,8 +54,8 @@ class RadiometerTrain(Settings):
     """Surface sensors to take as inputs too."""
     elevations: Elevations = Field([90])
     """Columns get a retrieval for each. Profiles are retrieved at zenith."""
-    scan_elevations: Elevations = Field([90, 42, 30, 19.2, 10.2, 5.4])
-    """Those of the instrument's elevation scan."""
+    scan_elevations: Elevations = Field([90, 30, 19.2, 5.4])
+    """Those of the instrument's elevation scan. The default is what RPG's two usual scans have in common."""
     heights: list[Annotated[float, Field(ge=0, le=30_000), quantity("m")]] | None = Field(None, min_length=2)
     """Of profiles. By default 63 up to 10 km."""
     hidden_nodes: int = Field(12, ge=1, le=200)

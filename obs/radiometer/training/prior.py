@@ -3,12 +3,13 @@
 import numpy as np
 
 from obs.formats.coefficients.prior import Prior
+from obs.physics import thermo
 from obs.physics.arrays import Array, interpolate_columns
 from obs.physics.microwave.forward import Atmosphere
 from obs.radiometer.channels import is_opaque, noise_at
 from obs.radiometer.estimation.fit import Estimator, Observations
 from obs.radiometer.predictors import SENSOR_NOISE
-from obs.radiometer.training.retrievals import Score, Trainer, scores
+from obs.radiometer.training.retrievals import PROFILE_TOP, Score, Trainer, scores
 from obs.radiometer.training.simulation import surface_readings
 
 # A finite set of ascents has not shown every shape. So much more spread is allowed: K, and ln humidity.
@@ -16,12 +17,18 @@ _UNSEEN = (0.5, 0.05)
 _UNSEEN_SCALE = 1000.0  # m
 _MIN_LWP_SPREAD = 0.2  # kg m-2; most ascents are clear, and thick cloud must not be ruled out for that
 _USUAL_CLOUD = (500, 3000)  # m, for ascents that have none
+_DRIEST = (
+    0.15  # relative humidity; drier layers hold next to no water, but would swamp the spread of its logarithm
+)
 _TESTED = 200
 
 
 def make_prior(air: Atmosphere) -> Prior:
     """The mean and covariance of some ascents."""
-    states = np.column_stack([air.temperature, np.log(air.vapour), air.lwp])
+    floor = np.where(
+        air.height <= PROFILE_TOP, thermo.absolute_humidity(np.asarray(_DRIEST), air.temperature), 0
+    )
+    states = np.column_stack([air.temperature, np.log(np.maximum(air.vapour, floor)), air.lwp])
     covariance, count = np.cov(states.T), len(air.height)
     near = np.exp(-np.abs(air.height[:, None] - air.height) / _UNSEEN_SCALE)
     covariance[:-1, :-1] += np.kron(np.diag(np.square(_UNSEEN)), near)

@@ -1,0 +1,1 @@
+"""netCDF with the names and units of the radiometer networks."""

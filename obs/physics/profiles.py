@@ -1,0 +1,70 @@
+"""Heights and delays from profiles `(profile, level)` on one `height(level)`."""
+
+import numpy as np
+
+from obs.physics.arrays import Array
+from obs.physics.constants import GAS_CONSTANT_VAPOUR, GRAVITY, SPECIFIC_HEAT_DRY_AIR
+
+_K2_PRIME, _K3 = 0.221e-6, 3739e-6  # K/Pa and K²/Pa: Bevis et al. (1994)
+_SURFACE_LAYER = 100.0
+
+
+def first_crossing(height: Array, values: Array) -> Array:
+    """The lowest height at which `values` reach 0 from below, or the ground if they start there; else NaN."""
+    has_reached, rows = values >= 0, np.arange(len(values))
+    upper = has_reached.argmax(axis=1)
+    lower = np.maximum(upper - 1, 0)
+    below, above = values[rows, lower], values[rows, upper]
+    share = below / np.where(upper > 0, below - above, np.inf)
+    return np.where(has_reached.any(axis=1), height[lower] + share * (height[upper] - height[lower]), np.nan)
+
+
+def at_height(values: Array, height: Array, wanted: Array) -> Array:
+    """Each profile at a height of its own."""
+    upper, rows = np.clip(np.searchsorted(height, wanted), 1, len(height) - 1), np.arange(len(values))
+    share = (wanted - height[upper - 1]) / (height[upper] - height[upper - 1])
+    return np.asarray(values[rows, upper - 1] * (1 - share) + values[rows, upper] * share)
+
+
+def blend(height: Array, low: Array, high: Array, lower: float, upper: float) -> Array:
+    """`low` up to `lower` and `high` from `upper` on, with a cubic weight between, so that the slope has no step."""
+    share = np.clip((height - lower) / (upper - lower), 0, 1)
+    weight = (share**2 * (3 - 2 * share)).astype(high.dtype)
+    return np.where(weight == 0, low, np.where(weight == 1, high, low + (high - low) * weight))
+
+
+def boundary_layer(height: Array, temperature: Array, excess: float) -> tuple[Array, Array]:
+    """Its top, and whether it is convective.
+
+    Over a surface inversion the top is where warming with height ends. Otherwise it is where a thermal that
+    starts `excess` warmer than the surface air stops rising (Holzworth 1964; Seibert et al. 2000).
+    """
+    rise = temperature - temperature[:, :1]
+    theta_rise = rise + GRAVITY / SPECIFIC_HEAT_DRY_AIR * (height - height[0])
+    near_ground = np.full(len(temperature), height[0] + _SURFACE_LAYER)
+    middles = (height[1:] + height[:-1]) / 2
+    cooling = np.where(middles < _SURFACE_LAYER / 2, -1e-3, -np.diff(temperature) / np.diff(height))
+    top = np.where(
+        at_height(rise, height, near_ground) > 0,
+        first_crossing(middles, cooling),
+        first_crossing(height, theta_rise - excess),
+    )
+    return top, at_height(theta_rise, height, near_ground) < 0
+
+
+def wet_delay(height: Array, temperature: Array, absolute_humidity: Array) -> Array:
+    """At zenith, in m: ∫ Rv ρ (k₂′ + k₃/T) dz."""
+    refractivity = GAS_CONSTANT_VAPOUR * absolute_humidity * (_K2_PRIME + _K3 / temperature)
+    return np.asarray(np.trapezoid(refractivity, height, axis=-1))
+
+
+def wet_delay_of_column(iwv: Array, surface_temperature: Array) -> Array:
+    """The same from the column, with the mean temperature of Bevis et al. (1992)."""
+    return np.asarray(GAS_CONSTANT_VAPOUR * iwv * (_K2_PRIME + _K3 / (70.2 + 0.72 * surface_temperature)))
+
+
+def hydrostatic_delay(pressure: Array, latitude: float, altitude: float) -> Array:
+    """At zenith, in m: Saastamoinen (1972) as given by Davis et al. (1985)."""
+    return np.asarray(
+        2.2768e-5 * pressure / (1 - 0.00266 * np.cos(np.radians(2 * latitude)) - 2.8e-7 * altitude)
+    )
