@@ -197,6 +197,15 @@ def test_aet_follows_the_layout_of_the_handbook(lags, gates, has_background):
     np.testing.assert_allclose(np.fromfile("copy_20240301_23.raw"), np.frombuffer(content))
 
 
+def test_missing_values_of_arm_autocovariances_stay_missing():
+    peaks = [(np.array(1.0), np.array(0.5))]
+    noise, rays = synthetic_acf(times([0, 1]), np.zeros(2), np.zeros(2), peaks, Receiver(gates=8))
+    rays["acf"][1, :, 30:40] = np.nan
+    obs.write([noise, rays], "data/", "arm")
+    np.testing.assert_array_equal(run("read")["acf"]["acf"], rays["acf"].astype(np.float32))
+    assert np.argwhere(np.isnan(run("process")["rays"]["radial_velocity"])).tolist() == [[1, 3]]
+
+
 def test_file_names(tmp_path):
     assert [
         EXAMPLES[name](tmp_path).name for name in ("hpl", "halo-background", "aet", "arm", "arm-acf")

@@ -22,6 +22,7 @@ __all__ = ["extent", "file_name", "read", "recognise", "save"]
 _PIECE_VALUES = 640_000
 _MAX_RECORD_VALUES = 1 << 23
 _MAX_RECORDS = 1 << 24
+_GARBAGE = 1e15
 _DEFAULT_FILL = 9.969209968386869e36
 _MAX_OFFSET = 400 * 86400
 _KINDS = {
@@ -96,14 +97,14 @@ def _number(attrs: dict[str, Any], name: str) -> float | None:
 def _records(dataset: Any, name: str, piece: slice) -> Array:
     """A file of one ray may have lost its time dimension."""
     with np.errstate(invalid="ignore"):
-        return floats(dataset[name], piece) if dataset["time_offset"].ndim else floats(dataset[name])[None]
+        values = floats(dataset[name], piece) if dataset["time_offset"].ndim else floats(dataset[name])[None]
+        return np.where(np.abs(values) < _GARBAGE, values, np.nan)
 
 
 def _angles(dataset: Any, count: int) -> dict[str, Array]:
     angles = {}
     for name in ("azimuth", "elevation"):
-        with np.errstate(invalid="ignore"):
-            values = _records(dataset, name, slice(count)).astype(float)
+        values = _records(dataset, name, slice(count)).astype(float)
         angles[name] = np.round(np.where(np.abs(values) <= 720, values, np.nan), 4)
     if (heading := _number(attributes(dataset), "home_point_azimuth")) is not None:
         angles["heading"] = np.full(len(angles["azimuth"]), round(heading, 4))

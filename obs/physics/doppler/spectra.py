@@ -68,7 +68,7 @@ def _basis(lags: int, points: int, first: int, last: int, stride: int = 1) -> Ar
     phase = 2 * np.pi * np.outer(np.arange(lags), np.arange(first, last, stride)) / points
     basis = 2 * np.stack([np.cos(phase), np.sin(phase)], axis=1)
     basis[0] /= 2
-    return basis.reshape(2 * lags, -1).astype(np.float32)
+    return np.asarray(basis.reshape(2 * lags, -1).astype(np.float32))
 
 
 def _evaluated(acf: Array, basis: Array) -> Array:
