@@ -11,7 +11,7 @@ from obs.physics.arrays import Array
 from obs.physics.scintillation import fluxes, refractivity
 from obs.physics.scintillation.fluxes import Doubt, Layer, Records
 from obs.physics.scintillation.refractivity import Air, Scalars
-from obs.scintillometer.geometry import by_path, is_usable
+from obs.scintillometer.geometry import Geometry, by_path, is_usable
 from obs.scintillometer.method import TWO_WAVELENGTHS, Retrieval
 from obs.scintillometer.stability import direction, sun_elevation
 from obs.scintillometer.structure import CN2_OF, positive, sensitivities
@@ -43,11 +43,13 @@ def retrieve_flux(how: Retrieval, block: Block, context: Context) -> Blocks:
         signs, first = sign[first : first + len(part)], first + len(part)
         if not is_usable(path, part, how.scope, heights=True):
             # Any path gives the layout of the results, and no sign leaves them empty.
-            above = path.displacement_height + 10
-            path = replace(path, terrain=(), length=None, transmitter_height=above, receiver_height=above)
+            heights = {"transmitter_height": 10, "receiver_height": 10, "roughness_length": 0.01}
+            path = Geometry.of(how.scope.settings, heights, override=False)
             signs = np.full(len(part), np.nan)
         made = _fluxes(part, signs, how.layer(path), how)
-        yield how.scope.made(replace(made, product="flux").with_settings(**how.as_settings()))
+        yield how.scope.made(
+            replace(made.drop("aperture"), product="flux").with_settings(**how.as_settings())
+        )
 
 
 def _fluxes(block: Block, sign: Array, layer: Layer, how: Retrieval) -> Block:

@@ -188,9 +188,8 @@ def is_usable(path: Geometry, block: Block, scope: Scope[Scintillometer], height
     """Whether the path is known. Raises if it is not, unless it is only some records that fail to give it."""
     if not (problem := path.lacking(heights)):
         return True
-    if ("path_height" if heights else "path_length") not in block or (
-        heights and scope.settings.path.receiver.height
-    ):
+    is_recorded = ("path_height" if heights else "path_length") in block or "damaged_path" in block.settings
+    if not is_recorded or (heights and scope.settings.path.receiver.height):
         raise scope.error(*problem)
     scope.warn(f"some records give no usable path, and have no result; set {problem[0]}")
     return False

@@ -66,7 +66,7 @@ def from_variances(block: Block, scope: Scope[Scintillometer]) -> Blocks:
         if is_laser:
             yield _inverted(part, path if is_known else None, scope.settings)
             continue
-        integrals = [each.integral for each in path.kernels] if is_known else [np.nan]
+        integrals = [each.integral for each in path.kernels] if is_known else [np.nan] * len(CN2_OF)
         pairs = zip(CN2_OF.items(), integrals, strict=False)
         yield from with_saturation(
             part.assign(**{cn2: part[v] / g for (v, cn2), g in pairs if v in part}), scope
@@ -137,8 +137,6 @@ def with_scalars(block: Block, scope: Scope[Scintillometer]) -> Block:
     tests = {
         Flag.MISSING_WEATHER: is_unknown,
     }
-    if "rain_flag" in block:
-        tests[Flag.RAIN] = block["rain_flag"] > 0
     if is_unknown.all():
         scope.warn("there is no temperature, pressure or humidity for some records; see the key `weather`")
     if "cross_cn2" in block:

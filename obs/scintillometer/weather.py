@@ -98,10 +98,11 @@ def _joined(settings: Scintillometer, needs: dict[int, Need], block: Block, cont
             if origin == _OTHER and name in _ALWAYS:
                 # The instrument's own value may be a mere default, so it must not step in unnoticed.
                 is_substituted |= (source == _OWN) & (True if is_measured is None else is_measured)
-        values[name] = np.asarray(value > 0, np.int8) if name == "rain_flag" else value
+        values[name] = value
         if name in _ALWAYS:
             values[f"{name}_source"] = source.astype(np.int8)
-    return flagged(block.assign(**values), {Flag.WEATHER_SUBSTITUTED: is_substituted})
+    is_raining = values.pop("rain_flag", np.zeros(len(block))) > 0
+    return flagged(block.assign(**values), {Flag.WEATHER_SUBSTITUTED: is_substituted, Flag.RAIN: is_raining})
 
 
 def _during(

@@ -49,7 +49,7 @@ class Weather:
     @cached_property
     def _cloudiness(self) -> Array:
         """Cloud above 0 and rain above 1. Both favour the afternoon."""
-        return 0.55 * self._noise("cloud", 4 * HOUR) + 0.9 * self._daily(16) - 0.35
+        return np.asarray(0.55 * self._noise("cloud", 4 * HOUR) + 0.9 * self._daily(16) - 0.35)
 
     @cached_property
     def cover(self) -> Array:
@@ -69,7 +69,9 @@ class Weather:
     @cached_property
     def sensible_heat_flux(self) -> Array:
         """In W m-2."""
-        return 330 * self._sun(0) * (1 - 0.6 * self.cover) * (1 + 0.05 * self._noise("flux", 900)) - 20
+        return np.asarray(
+            330 * self._sun(0) * (1 - 0.6 * self.cover) * (1 + 0.05 * self._noise("flux", 900)) - 20
+        )
 
     @cached_property
     def latent_heat_flux(self) -> Array:

@@ -112,7 +112,10 @@ class _Radiometer:
             ):
                 legs, elevation = activity.legs, angles(scan.elevation)
                 samples = Samples(
-                    activity.leg_starts + legs.dwell / 2, *legs.first.T, np.zeros(len(legs.dwell), int)
+                    activity.leg_starts + legs.dwell / 2,
+                    legs.first[:, 0],
+                    legs.first[:, 1],
+                    np.zeros(len(legs.dwell), int),
                 )
                 tb = self.measured(samples, legs.dwell).reshape(-1, len(elevation), len(self.frequency))
                 tb = tb.mean(axis=0, keepdims=True) if scan.mode == "bilateral-average" else tb

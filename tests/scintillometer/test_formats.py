@@ -215,7 +215,9 @@ def test_absurd_mwsc_headers():
     assert len(cli("convert", path, "--to", "csv", code=3).text.splitlines()) == 5
     content[85] ^= 0x40  # the optical aperture
     path.write_bytes(content)
-    assert "cannot be real" in cli("convert", path, "--to", "csv", code=3).errors
+    assert "cannot be real" in cli("retrieve", path, "-o", "a.nc", code=3).errors
+    flux = read("a.nc")["flux"]
+    assert np.isnan(flux["sensible_heat_flux"]).all() and flux["quality_flag"].all()
 
 
 def test_a_diagnosis_file_needs_its_results():

@@ -271,3 +271,20 @@ def test_plan_agrees_with_the_xlas_manual():
 @pytest.mark.parametrize("name", ["xlas", "mwsc", "sls"])
 def test_the_example_sites_are_valid(name):
     assert "CRITICAL" not in cli("check", "-c", ROOT / f"site-configs/{name}.yaml", code=None).text
+
+
+def test_spikes_are_flagged_and_left_out_but_steps_are_not():
+    cn2 = np.r_[np.ones(20), np.full(20, 10)] * 1e-15
+    cn2[5] = 2e-14
+    rows = "".join(f"2024-03-01 12:{minute + 1:02},{value}\n" for minute, value in enumerate(cn2))
+    name = write("a.csv", "time,cn2\n" + rows)
+    assert np.flatnonzero(raised(processed(name, site(XLAS, weather=FIXED)), "SPIKE")).tolist() == [5]
+    mean = processed(name, site(XLAS, weather=FIXED, process=UNSATURATED | {"average": "10 min"}))
+    assert (mean["cn2"][0], mean["sample_count"][0]) == pytest.approx((1e-15, 9), rel=1e-9, abs=0)
+
+
+def test_status_lines_alone_give_fluxes():
+    lines = examples.kipp_lines(HERE).read_text().splitlines()
+    assert len(retrieved("capture.log", site(XLAS))) == 4
+    status = write("status.log", "".join(f"{line}\n" for line in lines if "DATA" not in line))
+    assert retrieved(status, site(XLAS)).start == np.datetime64("2024-03-01T12:00:30")

@@ -35,6 +35,7 @@ SPELLINGS = {
     "blank rows": CLEAN.replace("\n", "\n\n,,\n"),
     "title": "Roof station, exported 2024-04-01\n\n" + CLEAN,
     "row of units": "time,air_temperature,air_pressure\nUTC,degC,mbar\n" + "".join(ROWS),
+    "row of dashes": HEADER + "-,-,-\n" + "".join(ROWS),
     "header again": HEADER + ROWS[0] + HEADER + ROWS[1] + ROWS[2],
     "other order later": HEADER
     + ROWS[0]
@@ -194,3 +195,19 @@ def test_own_tables_keep_axes_and_types(suffix):
     block = obs.Block.new("tb_scan", times([0, 0.5, 60]), axes, tb=tb, azimuth=((), np.array(12.0)))
     obs.write(block, f"a.{suffix}")
     assert_same({"tb_scan": block}, products(obs.read(f"a.{suffix}", strict=True)))
+
+
+def test_a_difference_of_temperature_has_no_offset():
+    name = write("time,temperature_difference (°C)\n2024-03-01,-0.5\n")
+    assert products(obs.read(name))["weather"]["temperature_difference"][0] == -0.5
+
+
+def test_a_large_file_with_one_bad_line():
+    stamps = np.datetime_as_string(times(60 * np.arange(40_000)), "s")
+    rows = [f"{stamp},{index},x\r\n" for index, stamp in enumerate(stamps)]
+    rows[30_000] = rows[30_000].replace(",x", "")
+    result = cli("convert", write("time,wind_speed,note\r\n" + "".join(rows)), "-o", "a.obs", code=3)
+    assert "line 30002:" in result.errors
+    assert products(obs.read("a.obs"))["weather"]["wind_speed"].tolist() == [
+        i for i in range(40_000) if i != 30_000
+    ]

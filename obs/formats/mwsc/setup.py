@@ -65,7 +65,7 @@ def settings_of(header: Header, options: ReadOptions) -> dict[str, Any]:
         options.damage(
             "the path in the header cannot be real, and is passed over; give `path` in the site file"
         )
-        return {}
+        return {"damaged_path": True}
     return {
         **{setting: header[name] for name, (setting, _, _) in _PLAIN.items()},
         **{setting: header[name] for name, setting in _OTHERS.items()},

@@ -123,6 +123,8 @@ def find_layout(lines: Sequence[str], names: Sequence[str] = (), delimiter: str 
     if stated and any(map(is_value, set(stated) - {"1"})):
         stated, below = [], []
     first = min(first, (below[:2][-1] if stated else header) + 1)
+    while first < len(rows) - 1 and all(map(is_missing, rows[first])):
+        first += 1
     if delimiter == WHITESPACE and len(titles) == width - 1:
         # One name stands over a date and a time of day.
         clock = next((i for i, cell in enumerate(rows[data[-1]]) if i and ":" in cell), len(titles))

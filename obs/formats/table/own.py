@@ -13,17 +13,19 @@ from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
 from obs.formats.table.dates import as_bytes, to_times
 from obs.formats.table.grid import Grid, split_tables
+from obs.formats.table.layout import key
 from obs.formats.table.losses import NO_TIME
 from obs.formats.table.metadata import KEY, LOST, Metadata
 from obs.physics.arrays import Array
 
 _ELEMENT = re.compile(r"([^\[]*)(?:\[(.*)\])?")
+_NAMES_KEY = re.compile(r'(?im)(^|[,;\t|]) *"?obs[ _-]metadata"? *([,;\t|]|$)')
 _LONGEST_HEADER = 1 << 24
 
 
 def recognise(file: InputFile) -> bool:
-    """By the last column of the header, which may be far longer than the head of a file."""
-    if re.search(rf"(?im)[,;\t|] *\"?{KEY}\"?[,;\t ]*$", file.head_text):
+    """By a column of the header, which may be far longer than the head of a file."""
+    if _NAMES_KEY.search(file.head_text):
         return True
     if not file.head.startswith(b"time,") or b"\n" in file.head:
         return False
@@ -51,7 +53,7 @@ def _blocks(grid: Grid) -> Iterator[Block]:
     elements: dict[str, dict[int, str]] = {}
     for index, title in enumerate(grid.layout.names):
         if title and index not in (last, clock) and (match := _ELEMENT.fullmatch(title)):
-            elements.setdefault(match[1].strip().lower(), {})[index] = match[2] or ""
+            elements.setdefault(key(match[1]), {})[index] = match[2] or ""
     texts = [
         i for name, places in elements.items() if first.form(name)[0] in ("M", "U", "b1") for i in places
     ]

@@ -1,0 +1,1 @@
+"""Figures and quicklook pages. Only this package imports matplotlib, and it needs no display."""

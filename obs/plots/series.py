@@ -1,0 +1,101 @@
+"""Any product against time: a panel for each group of its main variables, and a strip of its flags."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from obs.data.block import Block
+from obs.plots import panels
+from obs.plots.drawing import Drawing, title_of
+from obs.plots.panels import TimeAxis
+from obs.plots.quantities import Quantity
+
+_MAX_PANELS = 7
+_MAX_LINES = 24
+_HEAT = r"(sensible|latent|soil)_heat_flux(_(un)?stable)?|net_radiation"
+# For each product, a pattern for the variables of each panel. Others show what they have.
+_PANELS = {
+    "tb": ["tb"],
+    "voltage": ["voltage", "gain"],
+    "infrared": ["irt"],
+    "lwp": ["lwp(_offset)?"],
+    "iwv": ["iwv"],
+    "temperature": ["temperature", "potential_temperature"],
+    "humidity": ["absolute_humidity", "relative_humidity"],
+    "rays": ["attenuated_backscatter", "radial_velocity"],
+    "wind": ["wind_speed", "wind_direction"],
+    "w_stats": ["w_variance", "w_skewness", "dissipation_rate"],
+    "clouds": ["cloud_base_height.*(?<!error)", "cloud_fraction", "cloud_base_velocity"],
+    "structure": ["cn2|microwave_cn2", "ct2", "cq2", "inner_scale", "dissipation_rate", "carrier_signal"],
+    "flux": [f"{_HEAT}|free_convection_heat_flux", "cn2|microwave_cn2", "friction_velocity(_(un)?stable)?"],
+    "variance": [r"(?!vendor).*variance(_[xy])?"],
+    "truth": ["temperature", "wind_speed", "iwv", "lwp", "(cloud_base|boundary_layer)_height", _HEAT],
+}
+_GROUP_LABELS = {"W m-2": "heat flux", "m^(-2/3)": "Cn²", "g m-2": "LWP", "m": "height"}
+_MINOR = re.compile(
+    r"time_bounds|.*_(error|std|flags?|word|source|number|count|quartile)|alarm|gps_.*|(recorded_|scanner_)?(elevation|azimuth)"
+    r"|right_ascension|declination"
+)
+
+
+def _is_drawable(block: Block, name: str) -> bool:
+    variable = block.variables[name]
+    return (
+        variable.in_time
+        and variable.data.dtype.kind in "iuf"
+        and variable.data.ndim <= 2
+        and bool(np.isfinite(variable.data).any())
+    )
+
+
+def _groups(block: Block) -> list[list[str]]:
+    names = [name for name in block.variables if _is_drawable(block, name)]
+    groups = [
+        [name for name in names if re.fullmatch(pattern, name)] for pattern in _PANELS.get(block.product, ())
+    ]
+    if any(groups):
+        return [group for group in groups if group]
+    alike: dict[object, list[str]] = {}
+    for name in [name for name in names if not _MINOR.fullmatch(name)] or names:
+        stem = re.sub(r"_([12xy]|(un)?stable)$", "", name) if block[name].ndim == 1 else name
+        alike.setdefault(stem, []).append(name)
+    return list(alike.values())[:_MAX_PANELS]
+
+
+def _is_section(block: Block, name: str) -> bool:
+    dims = block.variables[name].dims
+    return len(dims) == 2 and (block[name].shape[1] > _MAX_LINES or dims[1].startswith(("height", "range")))
+
+
+def time_series(
+    block: Block, what: str = "", overlay: Callable[[Any, Block, TimeAxis], None] | None = None
+) -> Drawing:
+    """`overlay` draws more on the first panel."""
+    groups, flags, time = _groups(block), panels.raised_flags(block), TimeAxis.of(block)
+    heights: list[float] = [2.2 if _is_section(block, g[0]) or len(groups) < 4 else 1.4 for g in groups] or [
+        1
+    ]
+
+    def draw(axes: Sequence[Any]) -> None:
+        if not groups:
+            axes[0].set_yticks([])
+            axes[0].text(0.5, 0.5, "no values", transform=axes[0].transAxes, ha="center", va="center")
+        for each, names in zip(axes, groups, strict=False):
+            if _is_section(block, names[0]):
+                panels.section(each, block, names[0], time)
+                continue
+            common = " ".join(w for w in names[0].split("_") if all(w in name.split("_") for name in names))
+            panels.lines(
+                each, block, names, time, _GROUP_LABELS.get(Quantity.of(block, names[0]).unit, common)
+            )
+            if block.product in ("flux", "structure"):
+                panels.shade_nights(each, block, time)
+        if flags:
+            panels.flag_strip(axes[-1], flags, time)
+        if overlay and groups:
+            overlay(axes[0], block, time)
+        time.label(axes[-1])
+
+    return Drawing(title_of(block, what), heights + [0.1 + 0.15 * len(flags)] * bool(flags), draw)
