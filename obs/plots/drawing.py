@@ -95,7 +95,7 @@ def render(drawings: Sequence[Drawing], form: str) -> bytes:
 
             with PdfPages(content, metadata=_UNDATED[form]) as pages:
                 for drawing in drawings:
-                    pages.savefig(_figure([drawing]))  # type: ignore[no-untyped-call]
+                    pages.savefig(_figure([drawing]))
         else:
             _figure(drawings).savefig(content, format=form, metadata=_UNDATED[form])
     return content.getvalue()

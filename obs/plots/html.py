@@ -14,7 +14,8 @@ table { border-collapse: collapse; width: 100%; }
 th, td { text-align: left; padding: .25em .7em .25em 0; border-bottom: 1px solid #eee; vertical-align: top; }
 th, td:nth-child(2) { white-space: nowrap; }
 svg { width: 100%; min-width: 70px; height: 14px; background: #eee; fill: #0072b2; }
-.notice { background: #fff3cd; padding: .5em .8em; } pre, code { font-size: 12px; white-space: pre-wrap; overflow-wrap: anywhere; }
+.notice { background: #fff3cd; padding: .5em .8em; }
+pre, code { font-size: 12px; white-space: pre-wrap; overflow-wrap: anywhere; }
 @media (max-width: 600px) { table { font-size: 12px; } }
 """
 

@@ -56,7 +56,7 @@ def _image(drawing: Drawing) -> str:
 def _table(
     series: Sequence[Block], summary: dict[str, Any], start: np.datetime64, end: np.datetime64
 ) -> Iterator[str]:
-    yield '<table><tr><th>Product</th><th>Records</th><th style="width:35%">Availability</th><th>Flagged records</th></tr>'
+    yield '<table><tr><th>Product</th><th>Records</th><th style="width:35%">Availability</th><th>Flagged</th></tr>'
     for product in dict.fromkeys(block.product for block in series):
         facts = [
             p
@@ -74,7 +74,8 @@ def _table(
                 filled[first : last + 1] = True
         edges = np.flatnonzero(np.diff(filled, prepend=False, append=False)).reshape(-1, 2)
         bars = "".join(f'<rect x="{first}" width="{last - first}" height="1"/>' for first, last in edges)
-        strip = f'<svg role="img" aria-label="{filled.mean():.0%}" viewBox="0 0 {_BINS} 1" preserveAspectRatio="none">{bars}</svg>'
+        frame = f'viewBox="0 0 {_BINS} 1" preserveAspectRatio="none"'
+        strip = f'<svg role="img" aria-label="{filled.mean():.0%}" {frame}>{bars}</svg>'
         counts = ", ".join(f"{name.replace('_', ' ')} {count}" for name, count in flags.items()) or "none"
         cells = (escape(product), sum(each["records"] for each in facts), strip, escape(counts))
         yield f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"

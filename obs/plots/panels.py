@@ -81,9 +81,9 @@ class TimeAxis:
 
     def label(self, axes: Axes) -> None:
         """Ticks and title of the shared axis."""
-        locator = AutoDateLocator(minticks=4, maxticks=10)  # type: ignore[no-untyped-call]
+        locator = AutoDateLocator(minticks=4, maxticks=10)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         low, high = self.limits
         padding = max(0, 5 * _SECOND - (high - low) / 2)
         axes.set(xlim=(low - padding, high + padding), xlabel="time (UTC)")
@@ -164,7 +164,7 @@ def colour_bar(axes: Axes, mesh: Any, quantity: Quantity) -> None:
 def paint(axes: Axes, x: Array, y: Array, values: Array, bad: Array, quantity: Quantity) -> Any:
     """Cells in the quantity's colours, with flagged ones greyed. Returns the mesh."""
     colours, norm = quantity.colours(values[~bad] if not bad.all() else values)
-    shown = np.where(values <= 0, norm.vmin, values) if quantity.is_logarithmic else values
+    shown = np.where(values <= 0, norm.vmin or 0, values) if quantity.is_logarithmic else values
     mesh = axes.pcolormesh(x, y, shown, cmap=colours, norm=norm, rasterized=True)
     if (bad := bad & np.isfinite(values)).any():
         axes.pcolormesh(
@@ -211,7 +211,7 @@ def section(axes: Axes, block: Block, name: str, time: TimeAxis) -> None:
 
 def raised_flags(block: Block) -> dict[str, Array]:
     """For each flag that is raised, in which share of each record's values."""
-    found = {}
+    found: dict[str, Array] = {}
     for variable in block.variables.values():
         if "flag_masks" in variable.attrs and variable.in_time:
             bits = variable.data.reshape(len(block), -1)

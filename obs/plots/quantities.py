@@ -1,4 +1,4 @@
-"""How each variable is shown: its label, customary unit, scale and colours. All colour maps are uniform in lightness."""
+"""How each variable is shown: its label, customary unit, scale and perceptually uniform colours."""
 
 import re
 from dataclasses import dataclass

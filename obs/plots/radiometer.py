@@ -63,7 +63,7 @@ def _tip(block: Block, elevation: Array, tb: Array) -> Drawing:
         colours, high = colormaps["viridis"](np.linspace(0, 0.92, len(frequency))), mass <= _MAX_AIR_MASS
         for channel, colour in enumerate(colours):
             axes[0].plot(elevation, tb[:, channel], ".-", color=colour, label=f"{frequency[channel]:g}")
-            depth = opacity(frequency[channel], tb[high, channel], radiating)
+            depth = opacity(frequency[channel], tb[high, channel], np.asarray(radiating))
             if high.sum() > 1 and np.isfinite(depth).all() and frequency[channel] < 40:
                 ends = np.array([0, mass[high].max()])
                 axes[1].plot(
@@ -125,11 +125,11 @@ def sky_map(block: Block) -> Iterator[Drawing]:
             # Cells are drawn with straight sides, so each is cut into five.
             coarse = np.radians(panels.edges_of(last["azimuth"]))
             azimuth = np.interp(np.arange(5 * len(coarse) - 4) / 5, np.arange(len(coarse)), coarse)
-            cells = (np.repeat(turn(data), 5, axis=1) for data in (quantity.values[0], bad))
+            cells, bad = (np.repeat(turn(data), 5, axis=1) for data in (quantity.values[0], bad))
             _as_sky(
                 each,
                 panels.paint(
-                    each, azimuth, (90 - panels.edges_of(last["elevation"])).clip(0, 90), *cells, quantity
+                    each, azimuth, (90 - panels.edges_of(last["elevation"])).clip(0, 90), cells, bad, quantity
                 ),
                 quantity,
             )

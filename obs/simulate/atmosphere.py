@@ -86,12 +86,12 @@ class Weather:
     @cached_property
     def mixing_height(self) -> Array:
         """In m."""
-        return 200 + 1500 * self._sun(2)
+        return np.asarray(200 + 1500 * self._sun(2))
 
     @cached_property
     def cloud_base(self) -> Array:
         """In m, also where there is no cloud."""
-        return 1500 + 300 * np.tanh(self._noise("base", 5 * HOUR))
+        return np.asarray(1500 + 300 * np.tanh(self._noise("base", 5 * HOUR)))
 
     @cached_property
     def pressure(self) -> Array:
