@@ -52,6 +52,8 @@ def title_of(block: Block, what: str = "", at: Any = None) -> str:
     """What, from which instrument, where and when."""
     days = dict.fromkeys(str(moment.astype("M8[D]")) for moment in (block.moments[0], block.moments[-1]))
     site = f" at {block.site}" if block.site not in ("", "unknown") else ""
+    if len(days) == 1 and block.end - block.start < np.timedelta64(1, "h"):
+        at = block.start if at is None else at
     when = " to ".join(days) if at is None else stamp(at.astype("M8[s]"))
     return f"{'SIMULATED ' * block.simulated}{what or block.product}: {block.instrument}{site}, {when}"
 
@@ -80,8 +82,6 @@ def _figure(drawings: Sequence[Drawing]) -> Figure:
         for upper in axes[: -drawing.columns]:
             upper.tick_params(labelbottom=False)
         drawing.draw(axes)
-        for upper in axes[: -drawing.columns]:
-            upper.xaxis.get_offset_text().set_visible(False)
         top -= drawing.height
     return figure
 

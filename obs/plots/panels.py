@@ -83,7 +83,7 @@ class TimeAxis:
         """Ticks and title of the shared axis."""
         locator = AutoDateLocator(minticks=4, maxticks=10)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
         low, high = self.limits
         padding = max(0, 5 * _SECOND - (high - low) / 2)
         axes.set(xlim=(low - padding, high + padding), xlabel="time (UTC)")

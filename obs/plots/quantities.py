@@ -93,7 +93,8 @@ class Quantity:
         if self.name.endswith("direction"):
             return "twilight", Normalize(0, 360)
         if self.name in _SIGNED:
-            return "RdBu_r", Normalize(-(limit := max(-low, high, 0.1)), limit)
+            limit = 2 if self.name == "w_skewness" else max(-low, high, 0.1)
+            return "RdYlBu_r", Normalize(-limit, limit)  # white is for gaps
         if self.is_logarithmic:
             return "viridis", LogNorm(max(low, high / 1e5), max(high, 2 * low))
         return "inferno" if self.unit == "K" else "viridis", Normalize(low, high)

@@ -29,7 +29,7 @@ _PANELS = {
     "w_stats": ["w_variance", "w_skewness", "dissipation_rate"],
     "clouds": ["cloud_base_height.*(?<!error)", "cloud_fraction", "cloud_base_velocity"],
     "structure": ["cn2|microwave_cn2", "ct2", "cq2", "inner_scale", "dissipation_rate", "carrier_signal"],
-    "flux": [f"{_HEAT}|free_convection_heat_flux", "cn2|microwave_cn2", "friction_velocity(_(un)?stable)?"],
+    "flux": [_HEAT, "cn2|microwave_cn2", "friction_velocity(_(un)?stable)?"],
     "variance": [r"(?!vendor).*variance(_[xy])?"],
     "truth": ["temperature", "wind_speed", "iwv", "lwp", "(cloud_base|boundary_layer)_height", _HEAT],
 }
@@ -55,6 +55,8 @@ def _groups(block: Block) -> list[list[str]]:
     groups = [
         [name for name in names if re.fullmatch(pattern, name)] for pattern in _PANELS.get(block.product, ())
     ]
+    if block.product == "flux" and not groups[0] and "free_convection_heat_flux" in names:
+        groups[0] = ["free_convection_heat_flux"]
     if any(groups):
         return [group for group in groups if group]
     alike: dict[object, list[str]] = {}
