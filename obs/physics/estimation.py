@@ -34,6 +34,7 @@ class Posterior(NamedTuple):
 def estimate(
     model: Callable[[Array], Linearisation],
     observed: Array,
+    measured: int,
     mean: Array,
     covariance: Array,
     max_iterations: int,
@@ -41,6 +42,7 @@ def estimate(
     """Gauss-Newton steps (equation 5.10), halved until the cost falls, until they are small (5.29).
 
     The state is kept as mean + covariance · w, so the prior's share of the cost is wᵀ covariance w.
+    Only the first `measured` observations count for the errors and the kernel; the rest are constraints.
     """
 
     def cost(weights: Array, at: Linearisation, noise: Array) -> float:
@@ -64,13 +66,13 @@ def estimate(
             break
         if converged:
             break
-    seen = here.jacobian @ covariance
-    gain = np.linalg.solve(seen @ here.jacobian.T + here.noise, seen).T
-    state = mean + covariance @ weights
+    jacobian, noise = here.jacobian[:measured], here.noise[:measured, :measured]
+    seen = jacobian @ covariance
+    gain = np.linalg.solve(seen @ jacobian.T + noise, seen).T
     return Posterior(
-        state,
+        mean + covariance @ weights,
         covariance - gain @ seen,
-        gain @ here.jacobian,
+        gain @ jacobian,
         cost(weights, here, here.noise),
         bool(converged),
     )

@@ -34,7 +34,10 @@ class SimulatedReceiver:
         """Free of noise and drift, with parameters like those of a HATPRO."""
         frequency, random = np.asarray(frequency, np.float64), np.random.default_rng(seed)
         is_low, spread = frequency < 40, random.uniform(0.9, 1.1, (3, len(frequency)))
-        usual = np.where(is_low, [[2.4e-3], [240], [1200]], [[1.6e-3], [450], [1550]]) * spread
+        usual = (
+            np.where(is_low, np.array([[2.4e-3], [240], [1200]]), np.array([[1.6e-3], [450], [1550]]))
+            * spread
+        )
         return cls(frequency, usual[0], usual[1], usual[2], random.uniform(0.97, 0.985, len(frequency)))
 
     def drifted(self, hours: Array) -> "SimulatedReceiver":

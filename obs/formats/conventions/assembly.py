@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -174,7 +175,7 @@ def _with(table: Block, block: Block, tolerance: np.timedelta64) -> Block:
     is_there, added = np.abs(block.time[index] - table.time) <= tolerance, {}
     for name, variable in _own_variables(block).items():
         if variable.in_time:
-            none = {"f": np.nan, "M": table.time[:, None], "U": ""}.get(variable.data.dtype.kind, -1)
+            none: Any = {"f": np.nan, "M": table.time[:, None], "U": ""}.get(variable.data.dtype.kind, -1)
             variable = variable.holding(
                 np.where(is_there.reshape(-1, *[1] * (variable.data.ndim - 1)), variable.data[index], none)
             )

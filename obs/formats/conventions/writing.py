@@ -39,7 +39,7 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
         with create(path, "NETCDF4") as dataset:
             dataset.setncatts(discovery(firsts) | {"network_convention": network.title} | options.attributes)
             dataset.obs_provenance = provenance_to_json(firsts)
-            epoch = table.moments.min().astype("M8[D]") if network.counts_hours else EPOCH
+            epoch = table.moments[len(table) // 2].astype("M8[D]") if network.counts_hours else EPOCH
             for name, variable in table.variables.items():
                 _write(dataset, name, variable, network, epoch, options.compress)
             if "time_bounds" in table:

@@ -110,8 +110,8 @@ class _Curve:
                 result.correlation >= self.settings.min_correlation,
                 "cloud or uneven humidity: poor correlation",
             ),
-            (result.chi_square <= self.settings.max_chi_square, "cloud or uneven humidity: χ² too high"),
             (np.abs(ratio - 1) <= self.settings.max_asymmetry, "the two sides differ"),
+            (result.chi_square <= self.settings.max_chi_square, "cloud or uneven humidity: χ² too high"),
             (np.abs(result.correction) <= _MAX_CORRECTION, "an incredible correction"),
         ]:
             if not passed.all():

@@ -118,4 +118,6 @@ def _scan(run: Block) -> Block:
         air_temperature=run["air_temperature"][-1:],
         rain_flag=run["rain_flag"].max(keepdims=True),
     )
-    return flagged(scan, {Flag.TB_OFFSET: run["quality_flag"].any(axis=0)[None, None]}, like="tb")
+    return flagged(
+        scan, {Flag.TB_OFFSET: np.bitwise_or.reduce(run["quality_flag"])[None, None] != 0}, like="tb"
+    )

@@ -86,7 +86,9 @@ class Estimator:
 
         observed = np.r_[seen.tb, ground[has], np.zeros(self.levels)]
         with np.errstate(all="ignore"):  # a trial step may leave the physical range; its cost is then NaN
-            posterior = estimate(model, observed, self.prior.mean, self.prior.covariance, self.max_iterations)
+            posterior = estimate(
+                model, observed, len(errors), self.prior.mean, self.prior.covariance, self.max_iterations
+            )
             return self._solution(posterior, seen, len(errors))
 
     def _relative_humidity(self, state: Array) -> tuple[Array, Array]:

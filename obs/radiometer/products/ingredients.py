@@ -34,6 +34,11 @@ def at_zenith(block: Block) -> Block:
     return block.take(is_up)
 
 
+def _usable(block: Block) -> Block:
+    """An infrared sensor's angle can be nonsense while it sees the sky."""
+    return block if block.product == "infrared" else at_zenith(block)
+
+
 def made(
     product: str,
     block: Block,
@@ -66,14 +71,7 @@ class Ingredients:
     needs: Mapping[str, Need]
 
     def __post_init__(self) -> None:
-        self.flags = record_flags(self.block) | Flag.NO_INPUT * self._is_unknown()
-
-    def _is_unknown(self) -> Array:
-        return (
-            np.isnan(self.block["temperature"]).all(axis=1)
-            if "temperature" in self.block
-            else np.zeros(len(self.block), bool)
-        )
+        self.flags = record_flags(self.block).astype(np.int64)
 
     @property
     def height(self) -> Array:
@@ -88,17 +86,8 @@ class Ingredients:
     ) -> Array:
         """What `pick` makes of a product; NaN with a flag where there is none."""
         need, time = self.needs[product], self.block.time
-        context = Context(
-            self.block,
-            {
-                need: [
-                    up
-                    for b in self.context.companions[need]
-                    if len(up := b if product == "infrared" else at_zenith(b))
-                ]
-            },
-            used=self.context.used,
-        )
+        usable = filter(len, map(_usable, self.context.companions[need]))
+        context = Context(self.block, {need: list(usable)}, used=self.context.used)
         values = context.nearest(need, pick, time)
         self.flags |= Flag.NO_INPUT * np.isnan(values).reshape(len(time), -1).all(axis=1)
         if flags:
@@ -143,9 +132,7 @@ def combining(
     needs = {product: scope.need(product, tolerance, tolerance * looks_ahead) for product in others}
 
     def step(block: Block, context: Context) -> Iterable[Block]:
-        block = (
-            block if base == "infrared" else at_zenith(block)
-        )  # an infrared sensor's angle can be nonsense
+        block = _usable(block)
         with np.errstate(all="ignore"):
             return [make(Ingredients(block, context, needs))] if len(block) else []
 

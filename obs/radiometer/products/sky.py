@@ -165,7 +165,7 @@ def satellite(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
         is_tracking = distance.min(axis=1) <= settings.max_distance
         if not len(block := block.take(is_tracking)):
             return
-        values, (decibels, flags) = {}, radiating.attenuation(block)
+        values, (decibels, flags) = dict[str, Array](), radiating.attenuation(block)
         for name, retriever in retrievers.items():
             estimate = slant_column(retriever, block, scope)
             values |= {name: estimate.values, f"{name}_error": estimate.errors}

@@ -20,7 +20,7 @@ def all_frequencies(scope: Scope[Radiometer]) -> Array:
     """The instrument's channels, then those that its slave adds."""
     own, slave = frequencies_of(scope.settings), scope.instruments.get(scope.settings.slave or "")
     added = frequencies_of(slave) if isinstance(slave, Radiometer) else own
-    return np.r_[own, added[~np.isin(added, own)]]
+    return np.concatenate([own, added[~np.isin(added, own)]])
 
 
 def observe(air: Atmosphere, elevations: Sequence[float], scope: Scope[Radiometer]) -> Sky:
