@@ -2,7 +2,10 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: test lint generated bench
+.PHONY: demo test lint generated bench
+
+demo: $(VENV)/.obs
+	$(BIN)/obs run site-configs/demo/recipe.yaml --output-dir demo-output
 
 test: $(VENV)/.tools
 	$(BIN)/pytest -n auto

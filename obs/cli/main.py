@@ -9,7 +9,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -34,6 +33,7 @@ COMMANDS = (
     "simulate",
     "train",
     "run",
+    "demo",
 )
 
 _CHECK_UNKNOWN = 3
@@ -105,8 +105,7 @@ def application() -> typer.Typer:
     )
     app.callback(invoke_without_command=True)(_with_shared_flags(_root))
     for name in COMMANDS:
-        if find_spec(f"obs.cli.{name}"):
-            app.command(name)(_with_shared_flags(import_module(f"obs.cli.{name}").command))
+        app.command(name)(_with_shared_flags(import_module(f"obs.cli.{name}").command))
     return app
 
 

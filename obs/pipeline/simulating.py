@@ -10,8 +10,10 @@ from typing import Any
 
 from obs.data.block import Block
 from obs.data.ordering import Run, merge
+from obs.data.staging import write_whole
 from obs.data.times import EARLIEST, EPOCH, LATEST, Period, duration, now
 from obs.errors import UsageError
+from obs.formats.base import SIMULATED_SUFFIX
 from obs.formats.catalogue.native import NATIVE
 from obs.formats.serial_lines import protocol_of
 from obs.observatory.definition import Observatory
@@ -59,7 +61,7 @@ class SimulatedFeed:
         clock: Callable[[], float],
         with_truth: bool = False,
     ) -> None:
-        start = EPOCH + duration(clock())
+        start = EPOCH + duration(clock()) if request.period.start == EARLIEST else request.period.start
         period = Period(start, min(request.period.end, start + duration(MAX_DAYS * DAY)))
         self._clock, self._coming = clock, simulated_blocks(site, [name], request, period, with_truth)
         self._held: list[Block] = []
@@ -181,6 +183,9 @@ def _on_terminal(site: Observatory, names: list[str], request: Request, pace: Pa
             not pace.terminal.exists() or pace.terminal.resolve() == Path(device)
         ):
             pace.terminal.unlink()  # left by a simulator that was killed
+        mark = Path(f"{pace.terminal}{SIMULATED_SUFFIX}")
+        write_whole(mark, b"This port is a simulator.\n")
+        cleanup.callback(mark.unlink, missing_ok=True)
         pace.terminal.symlink_to(device)
         cleanup.callback(pace.terminal.unlink, missing_ok=True)
         stop = cleanup.enter_context(Stop(pace.duration))

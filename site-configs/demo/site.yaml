@@ -31,7 +31,7 @@ instruments:
   mwsc:
     model: rpg-mwsc-160
     source: *simulated
-    path: {length: 2000 m, transmitter: {height: 25 m}, receiver: {height: 25 m}}
+    path: {length: 2000 m, transmitter: {height: 25 m, offset: 0}, receiver: {height: 25 m, offset: 0}}
     surface: *meadow
     weather: {wind_height: 10 m}
     retrieve:
