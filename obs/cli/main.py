@@ -1,5 +1,6 @@
 """The `obs` command: the table of subcommands, messages, and exit codes."""
 
+import gc
 import inspect
 import logging
 import os
@@ -154,6 +155,8 @@ def main() -> NoReturn:
     """The entry point."""
     # Matrices here are small, and parallel work is done by processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage; looking for it took a tenth of a short command's time.
+    gc.set_threshold(100_000, 20, 20)
     signal.signal(signal.SIGTERM, _stop)
     code = run(sys.argv[1:])
     try:
@@ -163,4 +166,5 @@ def main() -> NoReturn:
             _log.error("standard output: %s", error.strerror)
             code = 1
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # nor is there any need to search on the way out
     sys.exit(code)

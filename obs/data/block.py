@@ -119,11 +119,19 @@ class Block:
 
     def with_attrs(self, /, **attrs: Any) -> "Block":
         """With more `attrs`."""
-        return replace(self, attrs={**self.attrs, **attrs})
+        return self._alike(attrs={**self.attrs, **attrs})
 
     def citing(self, sources: Iterable[Source]) -> "Block":
         """With more files in its provenance."""
-        return replace(self, sources=unite([self.sources, sources]))
+        return self._alike(sources=unite([self.sources, sources]))
+
+    def _alike(self, **changes: Any) -> "Block":
+        """`replace` for changes that leave the layout as it is, which then need not be worked out again."""
+        block = object.__new__(Block)
+        vars(block).update({**vars(self), **changes})
+        for span in ("start", "end") if "variables" in changes else ():
+            vars(block).pop(span, None)
+        return block
 
     def drop(self, *names: str) -> "Block":
         """Without the named variables, whether or not it has them."""
@@ -135,7 +143,7 @@ class Block:
             name: v.holding(v.data[(slice(None),) * v.dims.index(dim) + (index,)]) if dim in v.dims else v
             for name, v in self.variables.items()
         }
-        return replace(self, variables=variables)
+        return self._alike(variables=variables) if dim == "time" else replace(self, variables=variables)
 
     def sorted(self) -> "Block":
         """In time order. Records of equal time keep theirs."""
@@ -267,7 +275,7 @@ def join(blocks: Iterable[Block]) -> Block:
         for name, v in first.variables.items()
     }
     attrs = common_attrs(part.attrs for part in parts)
-    return replace(first, variables=variables, attrs=attrs, sources=unite(part.sources for part in parts))
+    return first._alike(variables=variables, attrs=attrs, sources=unite(part.sources for part in parts))
 
 
 def common_attrs(each: Iterable[Attributes]) -> Attributes:

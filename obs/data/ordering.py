@@ -15,6 +15,9 @@ from obs.data.times import EARLIEST, LATEST, TICK, floor_time
 BLOCK_BYTES = 1 << 20
 # A step holds all that passes while a block waits for its companions, so sparse products are cut too.
 BLOCK_SECONDS = 7 * 86400
+_FEW_RECORDS = (
+    8  # very large records come in blocks of up to so many times the size, to spread the cost of each
+)
 LOOKAHEAD_BYTES = 48 << 20
 
 
@@ -22,7 +25,8 @@ def cut(block: Block, records: int | None = None, size: int = BLOCK_BYTES) -> It
     """A block in pieces of at most `records`, or else of about `size` bytes. An empty block gives none."""
     if not len(block):
         return
-    records = records or max(1, size * len(block) // block.nbytes)
+    fitting = size * len(block) / block.nbytes
+    records = records or max(1, int(fitting), min(_FEW_RECORDS, int(_FEW_RECORDS * fitting)))
     for first in range(0, len(block), records):
         piece = block if len(block) <= records else block.take(slice(first, first + records))
         if piece.end - piece.start > np.timedelta64(BLOCK_SECONDS, "s") and piece.is_sorted:

@@ -27,9 +27,11 @@ def hash_file(path: Path, size: int | None = None) -> str:
     digest = hashlib.sha256()
     with path.open("rb", buffering=0) as file:
         left = os.fstat(file.fileno()).st_size if size is None else size
-        while left and (chunk := file.read(min(left, _CHUNK_BYTES))):
-            digest.update(chunk)
-            left -= len(chunk)
+        # Large pieces, since a thread has to wait for the interpreter after each.
+        buffer = memoryview(bytearray(min(left, 4 * _CHUNK_BYTES)))
+        while left and (count := file.readinto(buffer[:left])):
+            digest.update(buffer[:count])
+            left -= count
     return digest.hexdigest()
 
 

@@ -173,7 +173,7 @@ def _override(document: Document, override: str, chosen: Sequence[str]) -> tuple
                 f"--set {override}: there is no instrument '{keys[1]}'; {suggest(keys[1], names)}"
             )
         targets = [keys]
-    elif keys[0] in names and len(keys) > 1:
+    elif keys[0] in names and len(keys) > 1 and keys[0] not in Instrument.model_fields:
         targets = [("instruments", *keys)]
     elif chosen or len(names) == 1:
         _require(chosen, names, document)

@@ -25,7 +25,7 @@ _KNOWN_SHAPES = ((20, 4000), (7, 3200), (7, 4000))  # lags and samples, Table 21
 _HEAD_BYTES = 24
 _PROBE_SAMPLES = 32
 _MAX_SAMPLES = 20000
-_PIECE_BYTES = 1 << 20
+_PIECE_BYTES = 1 << 23
 
 
 @dataclass(frozen=True)

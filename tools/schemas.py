@@ -1,5 +1,9 @@
-"""The JSON Schema of site definitions, for editors."""
+"""The JSON Schemas of definitions, for editors."""
 
+import ast
+import inspect
+import textwrap
+from itertools import pairwise
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
@@ -14,8 +18,35 @@ class _Generator(GenerateJsonSchema):
         return False
 
 
+def _docstrings(model: type) -> dict[str, str]:
+    """Those below the fields. pydantic can find them too, but would do so at every start of every command."""
+    definition: Any = ast.parse(textwrap.dedent(inspect.getsource(model))).body[0]
+    return {
+        ast.unparse(field.target): " ".join(str(text.value.value).split())
+        for field, text in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign)
+        and isinstance(text, ast.Expr)
+        and isinstance(text.value, ast.Constant)
+    }
+
+
+def _with_subclasses(model: type[Settings]) -> list[type[Settings]]:
+    return [model, *(each for subclass in model.__subclasses__() for each in _with_subclasses(subclass))]
+
+
+def _describe_fields() -> None:
+    models = _with_subclasses(Settings)
+    texts: dict[type, dict[str, str]] = {model: _docstrings(model) for model in models}
+    for model in models:
+        for name, field in model.model_fields.items():
+            field.description = next(
+                (texts[base][name] for base in model.__mro__ if name in texts.get(base, ())), None
+            )
+
+
 def schema_of(model: type[Settings], *others: type[Settings]) -> dict[str, Any]:
     """The schema of a kind of definition, with `others` among its `$defs`."""
+    _describe_fields()
     _, found = models_json_schema(
         [(each, "validation") for each in (model, *others)], schema_generator=_Generator
     )

@@ -1,0 +1,1 @@
+"""For developers: what generates `man/` and `schemas/`."""
