@@ -136,7 +136,7 @@ def stability(directory):
             relative_humidity=np.full(DAY, 0.7),
         ),
     ]
-    obs.write(day, f"{directory}/profiles/", format="rpg")
+    obs.write(day, f"{directory}/profiles/", to="rpg")
     cost = measure(
         OBS, "retrieve", directory / "profiles", "-p", "stability", "-o", directory / "stability.nc"
     )
@@ -179,7 +179,7 @@ def estimation(directory):
         obs.write(
             (b.assign(time=b.time + np.timedelta64(shift, "h")) for b in blocks),
             f"{directory}/day/{shift}/",
-            format="rpg",
+            to="rpg",
         )
     job = (
         OBS,

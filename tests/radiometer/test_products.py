@@ -9,6 +9,7 @@ import obs
 from obs.physics import climatology, thermo
 from obs.physics.microwave.forward import ForwardModel
 from obs.physics.profiles import boundary_layer
+from obs.physics.stability import indices
 from obs.radiometer.channels import channels_at
 from obs.radiometer.settings import Radiometer
 from obs.steps.context import nearest_index
@@ -197,4 +198,57 @@ instruments:
     assert (
         "another radiometer"
         in cli("check", "site.yaml", "--set", "instruments.humpro.slave=humpro", code=2).text
+    )
+
+
+@pytest.mark.parametrize("site", VENDOR_LIMITS)
+def test_the_vendors_indices_take_a_fixed_scale_height_and_its_relative_humidity(samples, site):
+    theirs = products(
+        obs.read(
+            samples / "radiometer" / site,
+            products=("temperature_composite", "humidity", "weather", "stability"),
+        )
+    )
+    profile, weather = theirs["temperature_composite"], theirs["weather"]
+    pressure = weather["air_pressure"][nearest_index(weather.time, profile.time, 900, 900), None] * np.exp(
+        -profile["height"] / 8000
+    )
+    vapour = theirs["humidity"]["relative_humidity"] * thermo.saturation_vapour_pressure(
+        profile["temperature"]
+    )
+    ours = indices(profile["height"], pressure, profile["temperature"], np.maximum(vapour, 0.01))
+    index = nearest_index(theirs["stability"].time, profile.time, 30, 30)
+    for name, limit in (("total_totals_index", 0.1), ("k_index", 0.1), ("showalter_index", 0.4)):
+        assert np.nanmedian(np.abs(getattr(ours, name) - theirs["stability"][name][index])) < limit
+
+
+def test_indices_against_metpy():
+    height = np.arange(0, 10001.0, 100)
+    temperature, humidity = 303 - 0.007 * height[None], 0.018 * np.exp(-height[None] / 1800)
+    pressure = thermo.moist_pressure(np.array([1e5]), height, temperature, humidity)
+    ours = indices(height, pressure, temperature, thermo.vapour_pressure(humidity, temperature))
+    # From MetPy 1.7.
+    np.testing.assert_allclose(
+        [ours.lifted_index, ours.showalter_index, ours.k_index, ours.total_totals_index],
+        np.c_[[-7.81, 0.05, 25.37, 49.03]],
+        atol=0.1,
+    )
+    assert ours.cape[0] == pytest.approx(2295, rel=0.02)
+    np.testing.assert_allclose(
+        [ours.condensation_level, ours.free_convection_level], np.c_[[1113, 1680]], atol=30
+    )
+
+
+def test_attenuation_from_the_vendors_profiles(samples):
+    directory, options = (
+        samples / "radiometer/payerne",
+        {"products": "attenuation", "end": "2019-08-03T01:00"},
+    )
+    overrides = {"retrieve.attenuation": {"method": "profiles", "frequencies": [22.24, 31.4]}}
+    ours, theirs = (
+        obs.join(obs.retrieve(directory, overrides=overrides, **options)),
+        obs.join(obs.read(directory, **options)),
+    )
+    np.testing.assert_allclose(
+        ours["attenuation"].mean(axis=0), theirs["attenuation"].mean(axis=0)[[0, 6]], atol=0.03
     )

@@ -258,3 +258,29 @@ def test_optimal_estimation_does_not_depend_on_blocks(samples, vienna):
     assert_same(whole, products(obs.retrieve(**only, **options, block_size=170)))
     without_weather = obs.join(obs.retrieve(only["inputs"][0], **options, products="iwv"))
     assert np.isnan(without_weather["iwv"]).all() and (without_weather["quality_flag"] == 2048).all()
+
+
+@pytest.mark.parametrize(("model", "method"), [("rpg-lhatpro", "quadratic"), ("rpg-lwp", "neural")])
+def test_other_models_at_several_angles(samples, model, method):
+    Path("site.yaml").write_text(f"""\
+site: {{id: peak, altitude: 3500 m}}
+instruments:
+  a:
+    model: {model}
+    absorption: p676
+    train: {{method: {method}, hidden_nodes: 3, elevations: [90, 30], sensors: [air_temperature, relative_humidity]}}
+    retrieve: {{iwv: {{coefficients: iwv.ret}}}}
+""")
+    given = ("-c", "site.yaml", samples / VIENNA, "--until", "2015-03-15")
+    cli("train", *given, "-p", "iwv", "-o", ".")
+    truth = simulated(*given)["atmosphere"]["iwv"]
+    found = obs.join(obs.retrieve("simulated.nc", config="site.yaml"))["iwv"].reshape(-1, 2)
+    assert np.median(np.abs(found / [1, 2] / truth[:, None] - 1)) < 0.05
+
+
+def test_opacities_of_a_file_that_does_not_give_its_radiating_temperatures():
+    files.brt("data/a.BRT", [0]), files.met("data/a.MET", [0])
+    path = files.ret("iwv.ret", 1, "OS=0\nTL=1 0")
+    path.write_text(path.read_text().replace("RB=0", "RB=1"))
+    found = obs.join(obs.retrieve("data", overrides={"retrieve.iwv.coefficients": "iwv.ret"}))
+    assert found["iwv"][0] == pytest.approx(np.log((270 - 2.73) / (270 - 25)), rel=0.015)

@@ -130,6 +130,13 @@ def _brightness(products: Mapping[str, Block], has_position: bool) -> Block:
         parts.append(row.assign(time_bounds=bounds))
     table = join(parts).sorted()
     frequency = table["frequency"]
+    cloud = {"long_name": "liquid cloud: 0 none, 1 present, 2 undefined", "units": "1"}
+    table = table.assign(
+        liquid_cloud_flag=Variable(("time",), np.full(len(table), 2, np.int8), cloud),
+        receiver_nb=Variable(
+            ("receiver_nb",), np.array([1, 2], np.int8), {"long_name": "number of the receiver"}
+        ),
+    )
     return table.assign(
         receiver=(("frequency",), np.where((frequency > 50) & (frequency < 60), 2, 1).astype(np.int8))
     )

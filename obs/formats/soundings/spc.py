@@ -1,5 +1,6 @@
 """The text format of the US Storm Prediction Center and SHARPpy; also many of them joined, or in a tar file."""
 
+import math
 import re
 from collections.abc import Iterator
 from datetime import datetime
@@ -40,8 +41,11 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         if not end:
             options.damage(f"the ascent of {title[0].strip()} is cut short")
             body = body.rpartition("\n")[0]
-        rows = [[number(cell) for cell in line.split(",")] for line in body.split("\n") if line.strip()]
-        whole = np.array([row for row in rows if len(row) == 6 and not np.isnan(row[0])]).reshape(-1, 6)
+        lines = filter(str.strip, body.lower().replace("nan", "-9999").split("\n"))
+        rows = [[number(cell) for cell in line.split(",")] for line in lines]
+        whole = np.array([row for row in rows if len(row) == 6 and all(map(math.isfinite, row))]).reshape(
+            -1, 6
+        )
         if len(whole) < len(rows):
             options.damage(f"{len(rows) - len(whole)} unreadable levels of {title[0].strip()} passed over")
         pressure, height, celsius, dew_point, direction, knots = np.where(whole > _MISSING, whole, np.nan).T
