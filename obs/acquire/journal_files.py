@@ -52,6 +52,7 @@ class JournalWriter:
     model: str
     instrument: str
     first_number: int = 1
+    simulated: bool = False
     waiting: deque[Entry] = field(default_factory=deque)
     _waiting_bytes: int = 0
     _in_mid_line: bool = False
@@ -64,6 +65,10 @@ class JournalWriter:
         for number, path in journal_files(self.directory):
             if number >= self._number:
                 self._number, self._path = number, path
+        self._header = header(self.model, self.instrument, self.simulated)
+        if self._path:
+            with self._path.open("rb") as file:
+                self._path = self._path if file.readline() in (b"", self._header) else None
 
     def append(self, *new: Entry) -> None:
         """Store the entries, and any that wait."""
@@ -112,7 +117,7 @@ class JournalWriter:
         with self._path.open("ab", buffering=0) as file:
             size = file.seek(0, os.SEEK_END)
             try:
-                left = content if size else header(self.model, self.instrument) + content
+                left = content if size else self._header + content
                 while left:
                     left = left[file.write(left) :]
                 os.fsync(file.fileno())

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Mapping
 
-MODELS = ("kipp-xlas-mk2", "kipp-las-mk2")
 _ATTEMPTS = 3
 
 # Sends a line, and returns what came up to `.OK`, or None if that did not come in time.
@@ -15,7 +14,7 @@ def wanted_settings(products: Mapping[str, float], high_pass: float | None) -> d
     """The receiver's settings for the intervals and filter of a definition."""
     asked = {
         "LOGINTERVAL": products.get("structure"),
-        "SENDINTERVAL": products.get("status"),
+        "SENDINTERVAL": products.get("housekeeping"),
         "FILTER1": high_pass and 1000 / (2 * 3.14 * high_pass),  # with the manual's π, to match its table
     }
     return {"SENDRECORDS": 1} | {name: math.floor(value + 0.5) for name, value in asked.items() if value}

@@ -4,7 +4,7 @@ import json
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from obs.data.block import Block
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
-from obs.formats.serial_lines import Line, blocks_of
+from obs.formats.serial_lines import Line, blocks_of, gathered, protocol_of
 
 MAGIC = b"OBSJOURNAL "
 FORMAT_VERSION = 1
@@ -43,13 +43,10 @@ class Entry(NamedTuple):
         )
 
 
-def header(model: str, instrument: str) -> bytes:
+def header(model: str, instrument: str, simulated: bool = False) -> bytes:
     """The first line of a file."""
-    return b"%b%d %b\n" % (
-        MAGIC,
-        FORMAT_VERSION,
-        json.dumps({"model": model, "instrument": instrument}).encode(),
-    )
+    about = {"model": model, "instrument": instrument, **({"simulated": True} if simulated else {})}
+    return b"%b%d %b\n" % (MAGIC, FORMAT_VERSION, json.dumps(about).encode())
 
 
 def recognise(file: InputFile) -> bool:
@@ -59,11 +56,15 @@ def recognise(file: InputFile) -> bool:
 
 def model_of(file: InputFile) -> str:
     """The model that the journal is of."""
+    return str(_about(file)["model"])
+
+
+def _about(file: InputFile) -> dict[str, object]:
     version, _, about = file.head.partition(b"\n")[0].removeprefix(MAGIC).partition(b" ")
     if version != b"%d" % FORMAT_VERSION:
         raise InputError(f"the journal's version is not {FORMAT_VERSION}; it is damaged or needs a newer obs")
     try:
-        return str(json.loads(about)["model"])
+        return {**(stated := json.loads(about)), "model": stated["model"]}
     except (ValueError, LookupError, TypeError):
         raise InputError("the journal's first line is damaged") from None
 
@@ -89,46 +90,48 @@ def entries(data: bytes, offset: int, damage: Callable[[str], None]) -> Iterator
 class LineAssembler:
     """Entries to lines. A line that an event interrupts is dropped, lest two halves pass for a whole."""
 
-    damage: Callable[[str], None]
+    options: ReadOptions
     _partial: bytes = b""
     _may_be_cut: bool = False
-    _doubted: Line | None = None
+    _held: Line | None = None
 
     @property
     def is_idle(self) -> bool:
         """Whether all that it was fed has come out."""
-        return not (self._partial or self._may_be_cut or self._doubted)
+        return not (self._partial or self._may_be_cut or self._held)
 
     def feed(self, entry: Entry) -> list[Line]:
         """The lines that an entry completes."""
         if entry.kind == EVENT:
-            if self._partial.strip():
-                self.damage(f"a line was cut short at {entry.time.astype('M8[s]')}, and is passed over")
-            doubted, self._partial, self._doubted = self._doubted, b"", None
-            self._may_be_cut = entry.content == OPENED_IN_MID_LINE
-            if doubted:
-                self.damage(
-                    f"the line at {doubted.time.astype('M8[s]')} may lack its beginning, and is passed over"
+            if self._partial.strip() or self._held:
+                self.options.damage(
+                    f"a record was cut short at {entry.time.astype('M8[s]')}, and is passed over"
                 )
+            self._partial, self._held, self._may_be_cut = b"", None, entry.content == OPENED_IN_MID_LINE
         if entry.kind != RECEIVED:
             return []
         self._partial = (self._partial + entry.content)[-MAX_LINE_BYTES:]
         if not self._partial.endswith((b"\n", b"\r")):
             return []
         line, self._partial = Line(entry.time, self._partial.decode("latin-1").strip("\r\n")), b""
-        return self._checked(line) if line.text.strip() else []
+        if not line.text.strip():
+            return []
+        is_first, self._may_be_cut = self._may_be_cut, False
+        protocol = protocol_of(self.options.instrument)
+        if protocol == "sls":
+            finished, self._held = gathered(self._held, line)
+            return finished
+        return self._row(line, is_first) if protocol == "table" else [line]
 
-    def _checked(self, line: Line) -> list[Line]:
-        """A first line that may have lost its beginning is kept if it opens as the next one does."""
-        doubted, self._doubted = self._doubted, None
-        if self._may_be_cut:
-            self._may_be_cut = False
-            if not line.text.startswith((".DATA=", ".STATUS=")):
-                self._doubted = line
-                return []
-        if doubted and _shape(doubted.text) == _shape(line.text):
-            return [doubted, line]
-        return [line]
+    def _row(self, line: Line, is_first: bool) -> list[Line]:
+        """A row has no mark at its start, so one that may have lost digits must open as the next one does."""
+        doubted, self._held = self._held, line if is_first else None
+        if doubted and _shape(doubted.text) != _shape(line.text):
+            self.options.damage(
+                f"the line at {doubted.time.astype('M8[s]')} lacks its beginning, and is passed over"
+            )
+            return [line]
+        return [] if is_first else [doubted, line] if doubted else [line]
 
 
 def _shape(text: str) -> tuple[str, int]:
@@ -138,15 +141,15 @@ def _shape(text: str) -> tuple[str, int]:
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """The records in the lines that were received."""
-    data, assembler, reached = file.read_bytes(), LineAssembler(options.damage), 0
+    data, assembler, reached = file.read_bytes(), LineAssembler(options), 0
 
     def lines() -> Iterable[Line]:
         nonlocal reached
         for entry, reached in entries(data, 0, options.damage):  # noqa: B007
             yield from assembler.feed(entry)
 
-    remaining = iter(lines())
+    remaining, is_simulated = iter(lines()), bool(_about(file).get("simulated"))
     while some := list(islice(remaining, _LINES_PER_BLOCK)):
-        yield from blocks_of(some, options)
+        yield from (replace(block, simulated=is_simulated) for block in blocks_of(some, options))
     if rest := len(data) - (reached or data.find(b"\n") + 1):
         options.damage(f"the last {rest} bytes are no whole entry")

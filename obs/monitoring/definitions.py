@@ -24,7 +24,7 @@ def check(request: Request, with_data: bool) -> list[Finding]:
     data = tuple(name for name in request.inputs if Path(name) not in definitions)
     if not (request.inputs or request.config):
         raise UsageError("nothing to check: name a definition or data, or give -c")
-    findings = []
+    findings: list[Finding] = []
     with_data |= request.period != ALL_TIME
     for path in definitions or ([request.config] if request.config else []):
         try:

@@ -47,7 +47,8 @@ def check_data(request: Request) -> Iterator[Finding]:
             replace(request, period=period, report=report, reads_stdin=False), "process"
         ):
             seen[block.instrument].add(block)
-            site = site or (block.definition and Observatory.carried(block.definition))
+            if block.definition and not site:
+                site = Observatory.carried(block.definition)
     except NoDataError:
         pass
     except (ObsError, OSError) as error:
@@ -169,7 +170,10 @@ class _Examination:
         coverage, least = 1 - sum(length for length, _ in gaps) / len(planned), self.limits.min_coverage
         message = f"{what}: {coverage:.0%} of the planned time is covered"
         if gaps:
-            message += f"; {len(gaps)} gaps, the longest {spoken(max(gaps)[0] * MINUTE)} from {_when(max(gaps)[1] * MINUTE)}"
+            length, first = max(gaps)
+            message += (
+                f"; {len(gaps)} gaps, the longest {spoken(length * MINUTE)} from {_when(first * MINUTE)}"
+            )
         return Finding(Status.of(coverage < least, coverage < least / 2), "gaps", message)
 
     def _calibrations(self) -> Iterator[Finding]:

@@ -12,10 +12,8 @@ from obs.physics.arrays import Array
 
 MINUTE = 60
 # Flags are told by their names, which each family chooses.
-_LOW_SIGNAL = re.compile(r"carrier|low_signal|signal_low|weak")
-_ALARM = re.compile(
-    r"fault|alarm|offline|(hardware|configuration|clock|disk|instrument|vendor)_error|misalign"
-)
+_LOW_SIGNAL = re.compile(r"^(low|missing)_signal")
+_ALARM = re.compile(r"^(receiver|instrument)_fault|^sensor_offline|^flash_disk_error")
 _CALIBRATION_BITS = {"tip": 19, "gain": 20, "noise": 21}  # of a radiometer's status word
 _CALIBRATION_PRODUCTS = {"background": "background", "absolute_calibration": "absolute"}
 

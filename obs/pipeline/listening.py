@@ -1,6 +1,8 @@
 """A serial line as a source: a thread writes the journal, and records are read back from that."""
 
+import os
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,9 @@ from obs.acquire.journal_files import JournalWriter, Position, entries_since
 from obs.acquire.serial_line import Recorder
 from obs.data.block import Block
 from obs.data.report import Report
-from obs.formats.base import ReadOptions
+from obs.formats.base import SIMULATED_SUFFIX, ReadOptions
 from obs.formats.journal import LineAssembler
-from obs.formats.serial_lines import Line, blocks_of, speaks_lines
+from obs.formats.serial_lines import Line, blocks_of, protocol_of
 from obs.observatory.definition import Observatory
 from obs.pipeline.reading import label
 from obs.schedule.program import Program
@@ -29,24 +31,28 @@ class SerialFeed:
         self.observatory, self.name, self.directory, self.report = observatory, name, directory, report
         scope = observatory.scope(name, "acquire", report)
         settings, line = scope.settings, scope.settings.source.serial
-        if not speaks_lines(settings):
+        if not protocol_of(settings):
             raise scope.error(
                 "source.serial",
                 f"obs knows no serial protocol of a {settings.model}; follow its files, or give a table",
             )
+        self._is_simulated = os.path.exists(line.port + SIMULATED_SUFFIX)
         definition = Program.of(scope).measurement.sequence()[0][1]
         wanted = (
             xlas.wanted_settings(definition.products, definition.high_pass)
-            if settings.model in xlas.MODELS
+            if protocol_of(settings) == "kipp"
             else {}
         )
         self.recorder = Recorder(
-            line, JournalWriter(directory, settings.model, name, position.number + 1), wanted, report
+            line,
+            JournalWriter(directory, settings.model, name, position.number + 1, self._is_simulated),
+            wanted,
+            report,
         )
         self._options = ReadOptions(
             settings, partial(report.damage, line.port), partial(report.warn, line.port)
         )
-        self._assembler = LineAssembler(self._options.damage)
+        self._assembler = LineAssembler(self._options)
         self._products: set[str] = set()
         self._read = self._delivered = position
 
@@ -91,4 +97,4 @@ class SerialFeed:
         blocks = list(blocks_of(lines, self._options)) if lines else []
         self._products.update(block.product for block in blocks)
         for block in blocks:
-            yield label(block.sorted(), self.observatory, self.name)
+            yield label(replace(block.sorted(), simulated=self._is_simulated), self.observatory, self.name)

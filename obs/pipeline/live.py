@@ -1,10 +1,9 @@
 """`obs acquire` from sources that go on giving, and from where the last run stopped."""
 
-import signal
-import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -27,6 +26,7 @@ from obs.pipeline.listening import SerialFeed
 from obs.pipeline.paths import safe_name
 from obs.pipeline.request import Request
 from obs.pipeline.session import Session, journal_directory
+from obs.pipeline.stopping import Stop
 from obs.steps.select import within
 
 _POLL_SECONDS = 0.1
@@ -64,8 +64,8 @@ def acquire(request: Request, watch: Watch, destination: output.Destination) -> 
         request.report.may_be_empty = True
         # Text and the stream have left once they are written; a file is safe only when it has its name.
         run.saves_as_it_goes = destination.is_stdout and bool(destination.writer.function("write"))
-        with _stop_on_signal(run):
-            output.write(run.blocks(), replace(destination, on_stored=run.save), request.paths_read)
+        with Stop(watch.duration) as stop:
+            output.write(run.blocks(stop), replace(destination, on_stored=run.save), request.paths_read)
         run.save()
 
 
@@ -75,11 +75,11 @@ class _Acquisition:
     watch: Watch
     cleanup: ExitStack
     feeds: dict[str, Feed] = field(default_factory=dict)
-    is_stopping: bool = False
     saves_as_it_goes: bool = False
 
     def __post_init__(self) -> None:
         self.waits = self.watch.follow
+        self.ends_by_clock = True
         self.states: dict[str, tuple[Path, str]] = {}
         self.saved: dict[str, dict[str, Any]] = {}
         self.can_save = True
@@ -99,6 +99,8 @@ class _Acquisition:
         source = site.instruments[name].source
         if source and source.serial and not self.request.inputs:
             return bool(self.request.period.end > now())  # the past is in the journal
+        if source and source.simulate and not self.request.inputs:
+            return self.watch.follow or self.watch.duration is not None
         return bool(self.watch.follow or self.watch.state or (source and source.state))
 
     def _feed(self, site: Observatory, name: str, is_main: bool) -> Feed:
@@ -107,9 +109,10 @@ class _Acquisition:
             source.state.path if source and source.state else None
         )
         if source and source.simulate:
-            from obs.pipeline.simulating import SimulatedFeed
+            from obs.pipeline.simulating import SimulatedFeed, simulated_clock
 
-            return SimulatedFeed(site, name, self.request)
+            self.waits, self.ends_by_clock = True, False
+            return SimulatedFeed(site, name, self.request, simulated_clock(self.request.period))
         if source and source.serial:
             directory, self.waits = journal_directory(site, name), True
             self.cleanup.enter_context(
@@ -137,7 +140,7 @@ class _Acquisition:
         lock = path.with_name(f".{path.name.lstrip('.')}.lock")
         self.cleanup.enter_context(locked(lock, f"{name} is being acquired by another obs"))
         self.states[name], self.saved[name] = (path, kind), load_state(path, kind)
-        return self.saved[name]
+        return deepcopy(self.saved[name])
 
     def save(self) -> None:
         """Remember what has been delivered. If the disk is full, the next call tries again."""
@@ -151,15 +154,12 @@ class _Acquisition:
                         self.request.report.damage("state", f"{error}; the next run may repeat records")
                     self.can_save = False
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, stop: Stop) -> Iterator[Block]:
         request, series, is_last = self.request, dict[str, None](), False
-        deadline = time.monotonic() + (
-            self.watch.duration if self.watch.duration is not None else float("inf")
-        )
         while not is_last:
             began = time.monotonic()
             is_last = (
-                self.is_stopping or not self.waits or began >= deadline or bool(now() >= request.period.end)
+                stop.is_due or not self.waits or bool(self.ends_by_clock and now() >= request.period.end)
             )
             for feed in self.feeds.values():
                 for block in feed.poll(is_last):
@@ -172,30 +172,6 @@ class _Acquisition:
             if self.saves_as_it_goes:
                 self.save()
             if not is_last:  # rest at least as long as the work took
-                time.sleep(
-                    min(max(_POLL_SECONDS, time.monotonic() - began), 1, max(0, deadline - time.monotonic()))
-                )
+                time.sleep(min(max(_POLL_SECONDS, time.monotonic() - began), 1, stop.seconds_left))
         if not series and not request.report.may_be_empty:
             raise NoDataError("no data came")
-
-
-@contextmanager
-def _stop_on_signal(run: _Acquisition) -> Iterator[None]:
-    """The first SIGTERM or Ctrl-C ends the stream cleanly; a second acts as usual."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    usual = {number: signal.getsignal(number) for number in numbers}
-
-    def restore() -> None:
-        for number, handler in usual.items():
-            signal.signal(number, handler)
-
-    def end_cleanly(*_: object) -> None:
-        restore()
-        run.is_stopping = True
-
-    for number in numbers:
-        signal.signal(number, end_cleanly)
-    try:
-        yield
-    finally:
-        restore()

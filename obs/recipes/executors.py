@@ -115,7 +115,7 @@ class Cluster:
         except ImportError:
             raise UsageError("--cluster needs Dask: pip install 'obs-toolchain[dask]'") from None
         try:
-            self._client = self._client or distributed.Client(self.address, timeout=_CONNECT_SECONDS)  # type: ignore[no-untyped-call]
+            self._client = self._client or distributed.Client(self.address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:
             raise ObsError(f"--cluster: no Dask scheduler answers at {self.address} ({error})") from None
         # Wrapped, or Dask would search each item for futures and rebuild it. Not pure: work writes files.
@@ -123,7 +123,7 @@ class Cluster:
             self._client.submit(partial(work, item), key=f"obs-{uuid4().hex}", pure=False): item
             for item in items
         }
-        for future in distributed.as_completed(list(futures)):  # type: ignore[no-untyped-call]
+        for future in distributed.as_completed(list(futures)):
             try:
                 outcome = future.result()
             except Exception as error:

@@ -113,6 +113,8 @@ def blocks_of(job: Job, report: Report) -> Iterator[Block]:
         known=job.inputs, site=Observatory.carried(job.definition), instruments=job.instruments, report=report
     )
     steps: Sequence[Step] = TypeAdapter(Steps).validate_python(list(job.steps))
+    if any(step.simulate or (step.select and "truth" in step.select.products) for step in steps):
+        request = replace(request, with_truth=True)
     blocks = None
     for step in steps:
         flags = replace(request, known=(), blocks=blocks) if blocks else request

@@ -119,9 +119,9 @@ class Planner:
             {c.path: (c, f) for c, f in found if f.has_records}.values(),
             key=lambda each: (each[1].start, each[0].recorded),
         )
-        if not task.task.input:  # what obs made from an instrument's files may lie among them
-            originals = {candidate.instrument for candidate, facts in files if facts.is_original}
-            files = [(c, facts) for c, facts in files if facts.is_original or c.instrument not in originals]
+        # What obs made may lie among an instrument's own files.
+        originals = {candidate.instrument for candidate, facts in files if facts.is_original}
+        files = [(c, facts) for c, facts in files if facts.is_original or c.instrument not in originals]
         spans = [_span(*each) for each in files]
         starts, reach = [facts.start for _, facts in files], list(accumulate((end for _, end in spans), max))
         own = [

@@ -11,11 +11,12 @@ from typing import Any
 from obs.config.document import Document
 from obs.data.locking import locked
 from obs.data.report import Report, log
-from obs.data.staging import UNFINISHED
+from obs.data.staging import UNFINISHED, write_whole
 from obs.data.state import load_state, save_state
 from obs.data.times import ALL_TIME, EARLIEST, LATEST, Period, to_datetime64
 from obs.errors import NoDataError
 from obs.pipeline.origin import STATE_DIRECTORY, note_origin
+from obs.plots.index import INDEX, write_index
 from obs.recipes.executors import Cluster, Executor, Processes, usable_cores
 from obs.recipes.jobs import Outcome, execute
 from obs.recipes.planner import Candidate, Planner, Unit, ticks
@@ -79,6 +80,15 @@ def run_recipe(path: Path, options: RunOptions) -> int:
         for wave in recipe.waves():
             run.do([tasks[name] for name in wave])
     return run.conclude()
+
+
+def run_demo(directory: Path) -> int:
+    """Copy the demo that comes with the package, and run it."""
+    packaged = Path(__file__).with_name("demo")
+    for source in (*packaged.rglob("*.yaml"), *packaged.rglob("*.ret")):
+        if not (copy := directory / source.relative_to(packaged)).exists():
+            write_whole(copy, source.read_bytes())
+    return run_recipe(directory / "recipe.yaml", RunOptions())
 
 
 @dataclass
@@ -220,11 +230,8 @@ class _Run:
 
     def conclude(self) -> int:
         """Say how it went, and return the exit code."""
-        if self.pages:
-            from obs.plots.index import write_index
-
-            for directory in {page.parent for page in self.pages}:
-                say(f"quicklooks: {write_index(directory)}")
+        for directory in {page.parent for page in self.pages}:
+            write_index(directory)
         counts = [f"{count} {what}" for what, count in self.tally.items() if count]
         if self.failed:
             log.error("%s", ", ".join([*counts, f"{len(self.failed)} failed: {', '.join(self.failed[:20])}"]))
@@ -233,4 +240,12 @@ class _Run:
             raise NoDataError(f"no data found {self.planner.period}".strip())
         idle = "nothing to do: " * (len(counts) == 1 and bool(self.tally["up to date"]))
         say(f"{idle}{', '.join(counts)}; outputs are in {self.planner.directory}")
+        outputs = (
+            Path(path)
+            for entry in self.planner.done.values()
+            for path in entry["outputs"]
+            if path.endswith(".html")
+        )
+        for directory in dict.fromkeys(path.parent for path in outputs) if self.state_path else ():
+            say(f"open {self.planner.directory / directory / INDEX} to look at them")
         return self.report.exit_code

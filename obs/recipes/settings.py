@@ -51,6 +51,8 @@ class Step(Settings):
 
     acquire: Nothing | None = None
     """Does nothing that reading has not done."""
+    simulate: Nothing | None = None
+    """As `acquire` from a simulated source, with the product `truth` too."""
     calibrate: dict[str, Any] | None = None
     """`products`, or the instrument's `calibrations`."""
     process: dict[str, Any] | None = None
@@ -109,7 +111,7 @@ class Output(Settings):
     products: Names = Field(default_factory=list)
     """Default: all."""
     to: str | None = None
-    """The format, if the extension does not tell."""
+    """The format, if the extension does not tell. With `native`, the path is a directory for the vendor's files."""
     compress: bool = False
     """For netCDF."""
     convention: str | None = None

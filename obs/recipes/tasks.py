@@ -13,10 +13,12 @@ from pydantic import BaseModel
 
 from obs.config.document import Document
 from obs.config.settings import Location
+from obs.config.site import Instrument
 from obs.data.block import Block
 from obs.data.provenance import Definition
 from obs.data.times import ALL_TIME, TIME, Period, parse_iso
 from obs.errors import UsageError, suggest
+from obs.formats.catalogue.native import NATIVE
 from obs.observatory.definition import Observatory
 from obs.pipeline.output import Destination
 from obs.pipeline.paths import Template
@@ -57,8 +59,9 @@ class BoundTask:
     @cached_property
     def is_simulated(self) -> bool:
         """Whether its data come from a simulator."""
-        source = self.site.instruments[self.instruments[0]].source
-        return bool(source and source.simulate and not (self.task.input or self.task.files))
+        return _simulates(self.site.instruments[self.instruments[0]]) and not (
+            self.task.input or self.task.files
+        )
 
     @cached_property
     def definition(self) -> Definition:
@@ -154,12 +157,22 @@ def bind(recipe: Recipe, document: Document) -> dict[str, BoundTask]:
             *_overrides(task, instruments, document, at),
         )
         site = Observatory.of(base.changed(overrides), file_name) if overrides else plain
+        if any(step.command == "simulate" for step in task.steps) and not all(
+            map(_simulates, (site.instruments[n] for n in instruments))
+        ):
+            raise document.error(
+                (*at, "steps"), "to be simulated, the instrument needs source: {simulate: {}}"
+            )
         passed = (
             frozenset(STAGES).intersection(*(other.stages for other in upstream)) if upstream else frozenset()
         )
         bound[name] = BoundTask(name, task, site, instruments, overrides, passed)
         _check_outputs(bound[name], bound, document)
     return bound
+
+
+def _simulates(settings: Instrument) -> bool:
+    return bool(settings.source and settings.source.simulate)
 
 
 def _instruments(
@@ -219,7 +232,7 @@ def _check_outputs(task: BoundTask, all_so_far: Mapping[str, BoundTask], documen
         try:
             template = Template(output.path)
             is_named = output.path.lower().endswith(FIGURES) or (
-                destination.writer and not output.path.endswith("/")
+                output.to != NATIVE and destination.writer and not output.path.endswith("/")
             )
         except UsageError as error:
             raise document.error(at, str(error)) from None

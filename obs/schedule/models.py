@@ -99,8 +99,8 @@ _ABILITIES = {
     "halo-streamline-pro": replace(_LIDAR, elevation_range=(70, 110), calibrations={"background": 30}),
     "halo-streamline-xr": replace(_LIDAR, pulse_rate=10_000),
     "halo-streamline-xr-plus": replace(_LIDAR, pulse_rate=10_000),
-    "kipp-xlas-mk2": Abilities(("structure", "status"), 60),
-    "kipp-las-mk2": Abilities(("structure", "status"), 60),
+    "kipp-xlas-mk2": Abilities(("structure", "housekeeping"), 60),
+    "kipp-las-mk2": Abilities(("structure", "housekeeping"), 60),
     **dict.fromkeys(
         ("scintec-sls20", "scintec-sls40"),
         Abilities((), 60, calibrations={"background": 60, "alignment": 60}),

@@ -60,9 +60,7 @@ class Program:
 
     def integration(self, definition: Definition, scan: AnyScan | None = None) -> float:
         """Of one sample. In a scan all products share the longest; between scans the shortest sets the pace."""
-        times = [
-            t for name, t in definition.products.items() if name not in ("weather", "housekeeping", "status")
-        ]
+        times = [t for name, t in definition.products.items() if name not in ("weather", "housekeeping")]
         if scan is None:
             return min(times, default=self.able.integration)
         default = (
@@ -131,7 +129,7 @@ class Program:
                 yield at, "the site needs a latitude and longitude for this"
 
     def _of_definition(self, definition: Definition) -> Iterator[Mistake]:
-        able, is_xlas = self.able, "status" in self.able.products
+        able, is_xlas = self.able, self.model.startswith("kipp-")
         for product, seconds in definition.products.items():
             if able.products and product not in able.products:
                 yield (

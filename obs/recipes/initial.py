@@ -1,0 +1,219 @@
+"""`obs init`: a first site definition and recipe, from what some files say."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from obs.acquire.archive import walk
+from obs.config.document import Document
+from obs.data.report import Report, log
+from obs.data.staging import Staging
+from obs.data.times import ALL_TIME, LATEST, Period, duration
+from obs.errors import NoDataError, ObsError, UsageError
+from obs.formats.catalogue import radiometer, scintillometer
+from obs.formats.coefficients import load_coefficients
+from obs.observatory.definition import Observatory
+from obs.pipeline import verbs
+from obs.pipeline.inputs import Finder, Input
+from obs.pipeline.paths import safe_name
+from obs.pipeline.request import Request
+
+_FILES_LOOKED_AT = 3  # of each kind
+_RETRIEVED = ("lwp", "iwv", "temperature", "temperature_scan", "humidity")
+_VENDOR_PREFIXES = {"tpt": "temperature", "tpb": "temperature_scan", "hpt": "humidity"}
+_PLACE = {"latitude": "degrees north", "longitude": "degrees east", "altitude": "m above sea level"}
+
+
+@dataclass
+class _Found:
+    """One instrument, and what its files tell."""
+
+    model: str
+    inputs: list[Input]
+    sources: list[Path]
+    start: np.datetime64 = LATEST
+    place: dict[str, float] = field(default_factory=dict)
+    products: dict[str, None] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return (
+            "lidar" if self.model.startswith("halo") else self.model.split("-")[min(1, self.model.count("-"))]
+        )
+
+    @property
+    def some(self) -> tuple[str, ...]:
+        """The first few files of each kind."""
+        kinds: dict[tuple[str, str], list[str]] = {}
+        for item in self.inputs:
+            kinds.setdefault((item.format.name, item.file.path.suffix.lower()), []).append(
+                str(item.file.path)
+            )
+        return tuple(path for paths in kinds.values() for path in paths[:_FILES_LOOKED_AT])
+
+    def look(self, request: Request) -> None:
+        for block in verbs.read(replace(request, inputs=self.some, report=Report(silent=True))):
+            self.start, self.products[block.product] = min(self.start, block.start), None
+            for key in _PLACE:
+                stated = block[f"gps_{key}"] if f"gps_{key}" in block else block.attrs.get(key, np.nan)
+                if np.isfinite(value := float(np.median(stated))) and value:
+                    self.place.setdefault(key, round(value, 4))
+
+
+def initialise(request: Request, directory: Path, site_id: str | None) -> list[Path]:
+    """Write `site.yaml` and `recipe.yaml`. Neither may exist yet."""
+    paths = [directory / "site.yaml", directory / "recipe.yaml"]
+    if existing := [path for path in paths if path.exists()]:
+        raise UsageError(f"{existing[0]} exists, and is not overwritten; name another directory with -o")
+    found = _instruments(request)
+    for each in found:
+        each.look(request)
+    site_id = site_id or safe_name(
+        next(p for p in (found[0].sources[0], *found[0].sources[0].parents) if p.is_dir()).name
+    )
+    text = "\n".join(_site_lines(site_id, found, directory, request.overrides)) + "\n"
+    site = Observatory.of(Document.parse(text, paths[0]), paths[0].name)
+    with Staging() as staging:
+        for path, content in zip(paths, (text, "\n".join(_recipe_lines(site, found)) + "\n"), strict=True):
+            with staging.open(path) as file:
+                file.write(content.encode())
+        return staging.commit()
+
+
+def _instruments(request: Request) -> list[_Found]:
+    found: dict[str, _Found] = {}
+    with ExitStack() as cleanup:
+        finder = Finder(request, None, ALL_TIME, cleanup)
+        for argument in request.inputs:
+            for item in (item for item in finder.arguments([argument]) if item.format.models):
+                each = found.setdefault(item.format.models[0], _Found(item.format.models[0], [], []))
+                each.inputs.append(item)
+                source = Path(os.path.abspath(argument if os.path.isdir(argument) else item.file.path))
+                each.sources += [source] * (source not in each.sources)
+    for each in found.values():
+        # Many files stand for their directories, where later ones will be found too.
+        if len(each.sources) > 10:
+            each.sources = list(
+                dict.fromkeys(path if path.is_dir() else path.parent for path in each.sources)
+            )
+    instruments = [each for each in found.values() if each.model != "radiosonde"]
+    if not instruments:
+        raise NoDataError("none of the inputs is a file of an instrument; for tables, see docs/tables.md")
+    return instruments
+
+
+def _written(path: Path, directory: Path) -> str:
+    """Relative if it is near the definition."""
+    with suppress(ValueError):
+        if not (relative := os.path.relpath(path, directory)).startswith(os.path.join("..", "..", "..")):
+            path = Path(relative)
+    return json.dumps(path.as_posix(), ensure_ascii=False)
+
+
+def _site_lines(
+    site_id: str, found: list[_Found], directory: Path, overrides: tuple[str, ...]
+) -> Iterator[str]:
+    place = {key: value for each in reversed(found) for key, value in each.place.items()}
+    yield from (
+        "# The site and its instruments. `man obs-site` lists every key; `obs check site.yaml` tests this file.",
+        "version: 1",
+    )
+    yield from ("site:", f"  id: {json.dumps(site_id, ensure_ascii=False)}")
+    for key, meaning in _PLACE.items():
+        yield (
+            f"  {key}: {place[key]}  # {meaning}, from the files"
+            if key in place
+            else f"  # {key}:  # {meaning}"
+        )
+    yield from ("  # institution:  # written to netCDF files, as are contact and licence", "", "instruments:")
+    for each in found:
+        others = ", ".join(model for model in each.inputs[0].format.models[1:])
+        yield from (f"  {each.name}:", f"    # Its files hold {', '.join(each.products)}.")
+        yield from [f"    # They do not tell the model, which could also be {others}."] * bool(others)
+        yield from (
+            f"    model: {each.model}",
+            "    source:",
+            "      files:  # a dated archive is read faster as Y{time:%Y}/M{time:%m}/D{time:%d}",
+        )
+        yield from (f"        - {_written(path, directory)}" for path in each.sources)
+        for key, _, value in (override.partition("=") for override in overrides):
+            yield from [f"    {key}: {json.dumps(value)}"] * (key in ("utc_offset", "timezone"))
+        yield from (
+            "    # calibrations:  # each entry holds until the next",
+            f"    #   - {{from: {each.start.astype('M8[D]')}}}",
+        )
+        yield "    # process: {average: 10 min}"
+        if each.model in scintillometer.MODELS:
+            yield "    # path: {length: 1000 m, transmitter: {height: 10 m}, receiver: {height: 10 m}}  # overrides the files"
+        if each.model in radiometer.MODELS:
+            yield from _retrieve_lines(_coefficients(each), directory)
+
+
+def _retrieve_lines(coefficients: dict[str, Path], directory: Path) -> Iterator[str]:
+    if not coefficients:
+        yield from (
+            "    # retrieve:  # obs train makes coefficients from soundings",
+            "    #   iwv: {coefficients: iwv.ret}",
+        )
+        return
+    yield "    retrieve:  # these coefficients lie beside the data; make sure that they are for this site"
+    yield from (
+        f"      {product}: {{coefficients: {_written(path, directory)}}}"
+        for product, path in coefficients.items()
+    )
+
+
+def _coefficients(found: _Found) -> dict[str, Path]:
+    """Those of each product that has exactly one file among the sources."""
+    fitting: dict[str, list[Path]] = {}
+    data = {item.file.path.resolve() for item in found.inputs}
+    directories = dict.fromkeys(
+        path if path.is_dir() else path.parent / "coefficients" for path in found.sources
+    )
+    for path in (path for directory in directories if directory.is_dir() for path in walk(directory)):
+        if re.search(r"\.(ret|nc)$", path.name.lower()) and path.resolve() not in data:
+            with suppress(ObsError):
+                products = load_coefficients(path).products
+                named = _VENDOR_PREFIXES.get(path.name[:3].lower(), path.stem)
+                fitting.setdefault(products[0] if len(products) == 1 else named, []).append(path)
+    return {product: fitting[product][0] for product in _RETRIEVED if len(fitting.get(product, ())) == 1}
+
+
+def _recipe_lines(site: Observatory, found: list[_Found]) -> Iterator[str]:
+    yield "# `obs run recipe.yaml` does what is out of date. `man obs-recipe` lists every key."
+    yield from ("version: 1", "site: site.yaml", "output_dir: products", "", "tasks:")
+    for each in found:
+        steps, obstacle = _steps(site, each)
+        yield from (f"  {each.name}:", f"    instrument: {each.name}", "    split: day")
+        if obstacle:
+            log.warning("%s: the recipe stops short of retrieve: %s", each.name, obstacle)
+            yield f"    # The steps calibrate, process and retrieve can all be run once this is mended: {obstacle!a}"
+        yield from (
+            f"    steps: [{', '.join(steps)}]",
+            '    outputs: "{instrument}/{site}_{product}_{time:%Y%m%d}.nc"',
+        )
+    yield from ("  quicklooks:", f"    input: [{', '.join(each.name for each in found)}]")
+    yield '    outputs: "quicklooks/{time:%Y%m%d}.html"'
+
+
+def _steps(site: Observatory, found: _Found) -> tuple[list[str], str]:
+    """As many stages as work on the first hours, and what stops the next."""
+    period, obstacle = Period(found.start, found.start + duration(3 * 3600)), ""
+    for steps in (["calibrate", "process", "retrieve"], ["calibrate", "process"]):
+        request = Request(
+            found.some, site=site, instruments=(found.name,), period=period, report=Report(silent=True)
+        )
+        try:
+            for _ in verbs.through(request, steps[-1]):
+                pass
+        except ObsError as error:
+            obstacle = str(error).splitlines()[0]
+        else:
+            return steps, obstacle
+    return ["convert"], obstacle
