@@ -131,7 +131,7 @@ def test_with_noise_the_stated_error_is_met(method):
 
 @pytest.mark.parametrize(("noise", "limit"), [(0, 0.05), (0.15, 0.15)])
 def test_tips_recover_the_transparent_channels(noise, limit):
-    """With noise, 0.15 K is three times the error of the line's intercept and the final sky's mean together."""
+    """With noise, a tip must do better than a single record."""
     believed = replace(WRONG, noise_diode_temperature=TRUE.noise_diode_temperature * 1.02)
     record([TARGET, DIODE, *tip_views(), TARGET, SKY], replace(TRUE, noise=noise, planck=True), believed)
     entry = YAML(typ="safe").load(derive("tip", "calibrate: {planck: true}").text)[0]

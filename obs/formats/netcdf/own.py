@@ -118,6 +118,8 @@ def _form(variable: Any, added: list[str]) -> Variable:
     if variable.ndim and variable.chunking() != "contiguous":
         variable.set_var_chunk_cache(size=1 << 21)
     attrs = {name: value for name, value in attributes(variable).items() if name not in added}
+    if "units_symbol" in attrs:
+        attrs["units"] = attrs.pop("units_symbol")
     for listed in attrs.keys() & {"flag_masks", "flag_values"}:
         attrs[listed] = np.atleast_1d(attrs[listed]).tolist()
     return Variable(variable.dimensions, np.empty(0), attrs)
