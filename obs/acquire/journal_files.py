@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from obs.data.report import log
+from obs.data.staging import sync_directory
 from obs.errors import ObsError
 from obs.formats.journal import EVENT, RECEIVED, Entry, entries, header
 
@@ -125,3 +126,5 @@ class JournalWriter:
                 with suppress(OSError):
                     file.truncate(size)  # all of it will be written again
                 raise
+        if not size:
+            sync_directory(self.directory)

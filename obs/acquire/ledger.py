@@ -75,6 +75,10 @@ class Ledger:
         known = {str(path): self.files.get(str(path), {}).get("series", {}) for path in statuses}
         return Ledger({str(p): {"look": _look(s), "series": known[str(p)]} for p, s in statuses.items()})
 
+    def look_again(self, path: Path) -> None:
+        """The file has more to give, even if it does not change."""
+        self.files[str(path)]["look"] = None
+
     def accept(self, progress: "Ledger") -> None:
         """Take note that a pass has been delivered."""
         self.files |= progress.files

@@ -131,12 +131,14 @@ class OutputFlags:
             "--output",
             "-o",
             metavar="PATH",
-            help="File or directory. {site}, {instrument}, {product} and {time:%Y%m%d} split it.",
+            help="File or directory. {site}, {instrument}, {product}, {scan} and {time:%Y%m%d} split it.",
         ),
     ] = None
     to: Annotated[
         str | None,
-        Option(metavar="FORMAT", help="netcdf, csv, jsonl, obs or a vendor's. Default: by extension."),
+        Option(
+            metavar="FORMAT", help="netcdf, csv, jsonl, obs, native or a vendor's. Default: by extension."
+        ),
     ] = None
     compress: Annotated[bool, Option("--compress", help="Compress netCDF.")] = False
     convention: Annotated[

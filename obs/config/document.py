@@ -46,8 +46,13 @@ class Document:
             raise UsageError(f"{path}: {error.strerror}") from None
         if len(content) > MAX_BYTES:
             raise UsageError(f"{path}: a definition may be at most {MAX_BYTES >> 20} MiB")
+        return cls.parse(decode(content), path)
+
+    @classmethod
+    def parse(cls, text: str, path: Path) -> "Document":
+        """From the text that a file has, or is to have."""
         builder = _Builder(str(path), str)
-        data = builder.parse(decode(content))
+        data = builder.parse(text)
         return cls(str(path), data, os.path.dirname(os.path.abspath(path)), builder.origins)
 
     def set(self, keys: Keys, text: str) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import TracebackType
@@ -11,6 +11,39 @@ from typing import BinaryIO, Self
 from obs.errors import ObsError, UsageError
 
 UNFINISHED = ".obs-part"
+
+
+def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise if an output is an input, under whatever name: a link, or another letter case."""
+    if existing := {identity: path for path in outputs if (identity := _identity(path))}:
+        for path in inputs:
+            if (identity := _identity(path)) and (output := existing.get(identity)):
+                raise UsageError(
+                    f"{output} is one of the inputs, and is not overwritten; choose another name"
+                )
+
+
+def _identity(path: Path) -> Hashable:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()  # some shares number no files
+
+
+def sync_directory(directory: Path) -> None:
+    """Make its new names survive a power cut, where the system has a way to."""
+    with suppress(OSError):
+        descriptor = os.open(directory, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def final_of(unfinished: Path) -> Path:
+    """The file that a hidden one was to become."""
+    return unfinished.with_name(unfinished.name[1:].rsplit(".", 2)[0])
 
 
 class Staging:
@@ -52,16 +85,18 @@ class Staging:
         for final, temporary in self._staged.items():
             with suppress(OSError):
                 shutil.copymode(final, temporary)
-            temporary.replace(final.resolve())
+            try:
+                temporary.replace(temporary.with_name(final.resolve().name))
+            except OSError as error:  # on Windows, while another program has the file open
+                raise ObsError(f"{final}: cannot be replaced: {error.strerror}") from None
+        for directory in {temporary.parent for temporary in self._staged.values()}:
+            sync_directory(directory)
         written, self._staged = list(self._staged), {}
         return written
 
     def _refuse_inputs(self, finals: Iterable[Path]) -> None:
-        existing = [final for final in finals if final.exists()]
-        kept = self._keep() if existing else set()
-        for final in existing:
-            if final.resolve() in kept:
-                raise UsageError(f"{final} is one of the inputs, and is not overwritten; choose another name")
+        if existing := [final for final in finals if final.exists()]:
+            refuse_inputs(existing, self._keep())
 
     def __enter__(self) -> Self:
         return self

@@ -16,13 +16,17 @@ from obs.config.settings import Location
 from obs.data.block import Block
 from obs.data.report import Report
 from obs.data.text import wide_encoding
+from obs.errors import InputError
 from obs.formats.base import InputFile
+from obs.formats.halo import background, hpl
 from obs.observatory.definition import Observatory
 from obs.pipeline.inputs import Finder, Input, assign
 from obs.pipeline.reading import Reader
 
 _RECENT_SECONDS = 900
 _MAX_LINE_BYTES = 1 << 16
+# Nothing in a lidar's background tells that it is complete, but it is written in one go.
+_BACKGROUND_SECONDS = 0.5
 
 
 @dataclass
@@ -38,7 +42,20 @@ class _TailReader(Reader):
     ) -> Iterator[Block]:
         path = item.file.path
         blocks = self._whole(item) if path in self.growing else super().parsed_blocks(item, damage, warn)
-        return self.ledger.unseen(path, blocks, self.progress)
+        return self.ledger.unseen(path, self._due(path, blocks), self.progress)
+
+    def _due(self, path: Path, blocks: Iterator[Block]) -> Iterator[Block]:
+        """Records past the end of the period are left for a later run."""
+        ended = set()
+        for block in blocks:
+            if block.product in ended:
+                continue
+            if (is_late := block.moments >= self.period.end).any():
+                ended.add(block.product)
+                self.progress.look_again(path)
+                block = block.take(slice(is_late.argmax()))
+            if len(block):
+                yield block
 
     def _extent_function(self, item: Input) -> None:
         """None: only reading a file tells which of its records are new."""
@@ -52,13 +69,11 @@ class _TailReader(Reader):
             last = block
         if last is None:
             return
+        # A reader may fill up a record that is still being written. A ray is whole or left out.
         floats = (v.data[-1] for v in last.variables.values() if v.in_time and v.data.dtype.kind == "f")
-        # A reader may fill up a record that is still being written.
-        if (
-            last := last.take(slice(-1))
-            if faults and any(np.isnan(values).any() for values in floats)
-            else last
-        ):
+        if faults and last.product != "rays" and any(np.isnan(values).any() for values in floats):
+            last = last.take(slice(-1))
+        if len(last):
             yield last
 
 
@@ -73,6 +88,7 @@ class FileFeed:
     ledger: Ledger
     _recent: list[Path] = field(default_factory=list)
     _products: set[str] = field(default_factory=set)
+    _refused: set[Path] = field(default_factory=set)
     _next_search: float = 0.0
 
     def mark(self) -> dict[str, Any]:
@@ -88,15 +104,13 @@ class FileFeed:
         changed = {
             path: status
             for path, status in self._statuses(is_last).items()
-            if self.ledger.has_changed(path, status)
+            if self.ledger.has_changed(path, status) and not _is_fresh_background(path, status)
         }
         if not changed:
             return
         request, progress = self.finder.request, self.ledger.begin(changed)
         growing = {path for path, status in changed.items() if not is_settled(status)}
-        inputs = [
-            item for path, status in changed.items() for item in self._inputs(path, status, path in growing)
-        ]
+        inputs = [item for path, status in changed.items() for item in self._inputs(path, status, progress)]
         request.paths_read.update(item.file.path.resolve() for item in inputs)
         reader = _TailReader(
             self.observatory,
@@ -132,12 +146,22 @@ class FileFeed:
             self._next_search = began + 10 * (time.monotonic() - began)
         return statuses
 
-    def _inputs(self, path: Path, status: os.stat_result, is_growing: bool) -> list[Input]:
+    def _inputs(self, path: Path, status: os.stat_result, progress: Ledger) -> list[Input]:
+        is_growing = not is_settled(status)
         try:
             file = InputFile(path)
-            file.stored_size = _whole_lines(file, status.st_size) if is_growing else status.st_size
-        except FileNotFoundError:
+            file.stored_size = status.st_size
+            # Some lidars end no last line. Their numbers have fixed decimals, by which the readers know a cut.
+            if is_growing and not (hpl.recognise(file) or background.recognise(file)):
+                file.stored_size = _whole_lines(file, status.st_size)
+            file.release()
+        except (FileNotFoundError, PermissionError, InputError) as error:
+            if not isinstance(error, FileNotFoundError) and path not in self._refused:
+                self._refused.add(path)
+                self.finder.request.report.warn(path, f"{getattr(error, 'strerror', error)}; trying again")
+            progress.look_again(path)  # on Windows, a program may keep others out while it writes
             return []
+        self._refused.discard(path)
         finder = (
             replace(self.finder, request=replace(self.finder.request, report=Report(silent=True)))
             if is_growing
@@ -145,6 +169,13 @@ class FileFeed:
         )
         found = [item for item in finder.identified(file, False, self.name) if not item.format.own]
         return assign(found, self.observatory, [self.name])
+
+
+def _is_fresh_background(path: Path, status: os.stat_result) -> bool:
+    return (
+        path.name.lower().startswith("background")
+        and abs(time.time() - status.st_mtime) < _BACKGROUND_SECONDS
+    )
 
 
 def _whole_lines(file: InputFile, size: int) -> int:

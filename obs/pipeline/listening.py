@@ -94,7 +94,7 @@ class SerialFeed:
             self.report.damage(self.recorder.line.port, "the port could not be opened")
 
     def _blocks(self, lines: list[Line]) -> Iterator[Block]:
-        blocks = list(blocks_of(lines, self._options)) if lines else []
+        blocks = sorted(blocks_of(lines, self._options), key=lambda block: block.start) if lines else []
         self._products.update(block.product for block in blocks)
         for block in blocks:
             yield label(replace(block.sorted(), simulated=self._is_simulated), self.observatory, self.name)

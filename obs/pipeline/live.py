@@ -1,10 +1,12 @@
 """`obs acquire` from sources that go on giving, and from where the last run stopped."""
 
+import heapq
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -161,14 +163,14 @@ class _Acquisition:
             is_last = (
                 stop.is_due or not self.waits or bool(self.ends_by_clock and now() >= request.period.end)
             )
-            for feed in self.feeds.values():
-                for block in feed.poll(is_last):
-                    series |= {
-                        f"{name}/{p}": None for name, each in self.feeds.items() for p in each.products()
-                    }
-                    part = within(replace(block, live=tuple(series)), request.period)
-                    if len(part) and (not request.products or part.product in request.products):
-                        yield part
+            # In time order, or a backlog would pass before that of its companion.
+            for block in heapq.merge(
+                *(feed.poll(is_last) for feed in self.feeds.values()), key=attrgetter("start")
+            ):
+                series |= {f"{name}/{p}": None for name, feed in self.feeds.items() for p in feed.products()}
+                part = within(replace(block, live=tuple(series)), request.period)
+                if len(part) and (not request.products or part.product in request.products):
+                    yield part
             if self.saves_as_it_goes:
                 self.save()
             if not is_last:  # rest at least as long as the work took

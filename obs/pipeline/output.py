@@ -17,6 +17,7 @@ from obs.data.staging import Staging, write_whole
 from obs.errors import UsageError
 from obs.formats.base import SIMULATED_SUFFIX, WriteOptions
 from obs.formats.catalogue.entry import Format
+from obs.formats.catalogue.native import NATIVE
 from obs.formats.registry import writer_for, writer_named
 from obs.pipeline.paths import Template
 from obs.pipeline.pipes import widen
@@ -60,7 +61,8 @@ class Destination:
         own_names = self.writer.function("file_name")
         return Template(
             os.path.join(
-                str(self.path), own_names(block) if own_names else _IN_DIRECTORY + self.writer.suffixes[0]
+                str(self.path),
+                own_names(block) if own_names else _IN_DIRECTORY + "".join(self.writer.suffixes[:1]),
             )
         )
 
@@ -71,6 +73,10 @@ def _is_device(path: Path) -> bool:
 
 def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path] = ()) -> list[Path]:
     """Write, and return the files made. `keep` are inputs: they are looked at once the blocks are used up."""
+    if destination.format == NATIVE:
+        from obs.pipeline.native import write_native
+
+        return write_native(blocks, destination, keep)
     writer, options = destination.writer, destination.options
     if options.convention and writer.name != "netcdf":
         raise UsageError("--convention applies to netCDF only")
@@ -85,6 +91,8 @@ def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path
     blocks = iter(blocks)
     first = next(blocks, None)
     blocks = chain([first], blocks) if first else blocks
+    if first and not (destination.format or destination.is_directory):
+        writer = writer_for(str(destination.path), first.model)
     if first and first.live is not None and "time" in destination.template(first).fields:
         from obs.pipeline.rolling import write_rolling
 

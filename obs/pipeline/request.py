@@ -27,6 +27,7 @@ class Request:
     block_size: int | None = None
     # With no inputs, whether to try standard input before the instrument's source.
     reads_stdin: bool = False
+    with_truth: bool = False  # from a simulated source
     report: Report = field(default_factory=Report)
     # Filled in as files are found, so that no output replaces one.
     paths_read: set[Path] = field(default_factory=set)

@@ -1,6 +1,7 @@
 """Live data into dated files. A file is extended, never started anew, and is whole at every moment."""
 
 import io
+import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
@@ -13,14 +14,17 @@ from obs.data.block import Block
 from obs.data.ordering import sort_blocks
 from obs.data.report import Report, log
 from obs.data.spool import Spool
-from obs.data.staging import Staging, write_whole
+from obs.data.staging import Staging, refuse_inputs, write_whole
 from obs.errors import InputError, ObsError, UsageError
 from obs.formats.base import InputFile, ReadOptions
 from obs.pipeline.output import Destination, save
 from obs.steps.concat import concat
 
-_MIN_SECONDS = 2.0
-_REST_FACTOR = 20  # rewriting a large file takes no more than a twentieth of the time
+# Rewriting takes a twentieth of the time at most. Time saved up lets each block of a burst be stored at
+# once: the last would otherwise wait for the next burst, which may be hours away.
+_REST_FACTOR = 20
+_SAVED_SECONDS = 60
+_RETRY_SECONDS = 60
 _PENDING_BYTES = 64 << 20
 _TEXT = ("csv", "jsonl")
 
@@ -41,10 +45,11 @@ def write_rolling(blocks: Iterable[Block], destination: Destination) -> list[Pat
             touched[path] = None
         destination.on_stored()
 
-    due, size = 0.0, 0
+    due, size = -math.inf, 0
     try:
         for block in blocks:
             for path, part in destination.template(block).split(block):
+                refuse_inputs([path], {Path(s.path) for s in block.sources if s.role != "ancestor"})
                 pending.setdefault(path, []).append(replace(part, live=None))
             size += block.nbytes
             if (began := time.monotonic()) >= due or size > _PENDING_BYTES:
@@ -54,9 +59,12 @@ def write_rolling(blocks: Iterable[Block], destination: Destination) -> list[Pat
                     if isinstance(error, UsageError) or size > _PENDING_BYTES:
                         raise
                     log.error("%s; trying again", error)
-                    due = began + 60
+                    due = began + _RETRY_SECONDS
                 else:
-                    due, size = began + max(_MIN_SECONDS, _REST_FACTOR * (time.monotonic() - began)), 0
+                    due, size = (
+                        max(due, began - _SAVED_SECONDS) + _REST_FACTOR * (time.monotonic() - began),
+                        0,
+                    )
     finally:
         flush()
     return list(touched)

@@ -67,7 +67,7 @@ class Session:
         elif head or "-" in request.inputs:
             self.inputs += finder.identified(spill(sys.stdin.buffer, _STDIN, self.cleanup, head), named=True)
         elif not (request.inputs or request.known) and piped is None:
-            self.inputs = self._sources(finder)
+            self.inputs, piped = self._sources(finder), self._simulated()
         self._is_piped = piped is not None
         self._assign()
         request.paths_read.update(item.file.path.resolve() for item in self.inputs)
@@ -139,6 +139,19 @@ class Session:
             else:
                 found += finder.source(self.observatory, name)
         return found
+
+    def _simulated(self) -> Iterator[Block] | None:
+        site = self.observatory
+        assert site
+        names = [
+            n for n in site.with_companions(self.chosen) if (s := site.instruments[n].source) and s.simulate
+        ]
+        if not names:
+            return None
+        from obs.pipeline.simulating import simulated_blocks
+
+        with_truth = self.request.with_truth or "truth" in self.request.products
+        return simulated_blocks(site, names, self.request, self.period(), with_truth)
 
     def sole_instrument(self) -> str:
         """The one instrument that the named inputs are from."""

@@ -20,7 +20,7 @@ from obs.steps.select import Selection, within
 def read(request: Request, order: Order = "time") -> Iterator[Block]:
     """The data as they are, from the inputs or else from the instrument's source."""
     with ExitStack() as cleanup:
-        blocks = _asked_for(Session(request, cleanup).open(order), request)
+        blocks = asked_for(Session(request, cleanup).open(order), request)
         yield from recorded(blocks, selection_step(request.period, request.products))
 
 
@@ -38,9 +38,7 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
         if request.period != ALL_TIME:
             blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
         try:
-            blocks = _asked_for(
-                past.cite(blocks, session.margin()[0]), request, made=last_stage == "retrieve"
-            )
+            blocks = asked_for(past.cite(blocks, session.margin()[0]), request, made=last_stage == "retrieve")
             yield from recorded(blocks, *stage_steps(last_stage, request.period, request.products))
         except NoDataError as error:
             if last_stage != "retrieve" or not seen:
@@ -55,7 +53,7 @@ def concat(request: Request) -> Iterator[Block]:
 
 def select(request: Request, selection: Selection) -> Iterator[Block]:
     """A part of the data."""
-    blocks = _asked_for(selection(read(request)), replace(request, products=()))
+    blocks = asked_for(selection(read(request)), replace(request, products=()))
     return recorded(blocks, selection_step(selection=selection))
 
 
@@ -75,7 +73,7 @@ def derive(request: Request, method: str) -> Derived:
             raise UsageError(f"--derive: say with -i whether it is for {' or '.join(able)}")
         blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
         return methods[able[0]][method](
-            _asked_for(blocks, request), site.scope(able[0], "calibrate", request.report)
+            asked_for(blocks, request), site.scope(able[0], "calibrate", request.report)
         )
 
 
@@ -85,7 +83,7 @@ def _noting(blocks: Iterable[Block], seen: dict[str, None]) -> Iterator[Block]:
         yield block
 
 
-def _asked_for(blocks: Iterable[Block], request: Request, made: bool = False) -> Iterator[Block]:
+def asked_for(blocks: Iterable[Block], request: Request, made: bool = False) -> Iterator[Block]:
     """The blocks of the products asked for. Raises if there are none."""
     seen: dict[str, None] = {}
     yield from (b for b in _noting(blocks, seen) if not request.products or b.product in request.products)

@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
@@ -16,7 +15,9 @@ from obs.recipes.jobs import Outcome
 
 T = TypeVar("T")
 
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _CONNECT_SECONDS = 10
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more
 
 
 class Executor(Protocol):
@@ -34,14 +35,16 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _serve(parent: int) -> None:
+def _serve() -> None:
     """A worker leaves signals to the main process, and does not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
+        from multiprocessing import parent_process
+
+        if parent := parent_process():  # on Windows, getppid() outlives the parent
+            parent.join()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -51,7 +54,7 @@ class Processes:
     """A pool on this computer. Work that crashes its process fails alone."""
 
     def __init__(self, count: int) -> None:
-        self.count = count
+        self.count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
         self._pool: Any = None
 
     def run(self, work: Callable[[T], Outcome], items: Sequence[T]) -> Iterator[tuple[T, Outcome]]:
@@ -70,8 +73,8 @@ class Processes:
         from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ProcessPoolExecutor, wait
 
         if self._pool is None:
-            context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-            self._pool = ProcessPoolExecutor(self.count, context, _serve, (os.getpid(),))
+            context = multiprocessing.get_context(START_METHOD)
+            self._pool = ProcessPoolExecutor(self.count, context, _serve)
         running: dict[Any, T] = {}
         try:
             while waiting or running:

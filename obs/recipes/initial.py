@@ -150,7 +150,8 @@ def _site_lines(
         )
         yield "    # process: {average: 10 min}"
         if each.model in scintillometer.MODELS:
-            yield "    # path: {length: 1000 m, transmitter: {height: 10 m}, receiver: {height: 10 m}}  # overrides the files"
+            yield "    # What is given here overrides what the files say."
+            yield "    # path: {length: 1000 m, transmitter: {height: 10 m}, receiver: {height: 10 m}}"
         if each.model in radiometer.MODELS:
             yield from _retrieve_lines(_coefficients(each), directory)
 

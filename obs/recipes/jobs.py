@@ -15,7 +15,6 @@ from obs.data.block import Block
 from obs.data.provenance import Definition, Source, hash_file, look_of
 from obs.data.report import Report, log
 from obs.data.spool import Spool
-from obs.data.times import EARLIEST, LATEST, Period, to_datetime64
 from obs.errors import NoDataError, ObsError
 from obs.formats.base import WriteOptions
 from obs.observatory.definition import Observatory
@@ -120,7 +119,7 @@ def blocks_of(job: Job, report: Report) -> Iterator[Block]:
         flags = replace(request, known=(), blocks=blocks) if blocks else request
         if step.select:
             blocks = verbs.select(
-                replace(flags, period=_period(step.select), products=tuple(step.select.products)),
+                replace(flags, period=step.select.period, products=tuple(step.select.products)),
                 _selection(step.select),
             )
         elif step.command in STAGES:
@@ -128,13 +127,6 @@ def blocks_of(job: Job, report: Report) -> Iterator[Block]:
         elif step.command == "concat":
             blocks = verbs.concat(flags)
     return blocks or verbs.read(request)
-
-
-def _period(select: Select) -> Period:
-    return Period(
-        to_datetime64(select.start) if select.start else EARLIEST,
-        to_datetime64(select.until) if select.until else LATEST,
-    )
 
 
 def _selection(select: Select) -> Selection:

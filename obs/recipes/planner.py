@@ -70,6 +70,7 @@ class Planner:
     shelves: Shelves
     done: dict[str, dict[str, Any]]
     strict: bool = False
+    periods: dict[str, Period] = field(default_factory=dict)  # of tasks that need more than `period`
     _files: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def candidates(self, task: BoundTask) -> list[Candidate]:
@@ -103,18 +104,33 @@ class Planner:
 
     def _whole_periods(self, task: BoundTask) -> Period:
         """A part of a day must not replace the whole day's product."""
+        period = self.periods.get(task.name, self.period)
         if task.task.split == "none":
-            return self.period
-        start, end = self.period.start, self.period.end
+            return period
+        start, end = period.start, period.end
         return Period(
             start if start == EARLIEST else next(task.periods(start, start)).start,
             end if end == LATEST else next(task.periods(end - TICK, end - TICK)).end,
         )
 
+    def widen_for_readers(self, tasks: dict[str, BoundTask], limits: Period) -> None:
+        """A task also makes what its readers need around the period, within `limits`. `tasks` are in order."""
+        for task in reversed(tasks.values()):
+            needed = self._whole_periods(task).widened(*task.margin)
+            for name in task.task.input:
+                own = self.periods.get(name, self.period)
+                if not tasks[name].is_simulated:
+                    self.periods[name] = Period(
+                        min(own.start, max(needed.start, limits.start)),
+                        max(own.end, min(needed.end, limits.end)),
+                    )
+
     def units(
         self, task: BoundTask, found: Iterable[tuple[Candidate, Facts]], more: Iterable[Period] = ()
     ) -> Iterator[Unit]:
         """A unit for each period that has data, or that overlaps one of `more`."""
+        # A file that a companion shares counts as the instrument's own.
+        found = sorted(found, key=lambda each: each[0].instrument in task.instruments)
         files = sorted(
             {c.path: (c, f) for c, f in found if f.has_records}.values(),
             key=lambda each: (each[1].start, each[0].recorded),
@@ -219,8 +235,8 @@ class Planner:
 
 def _span(candidate: Candidate, facts: Facts) -> tuple[int, int]:
     """The first and last moment of a file. An average stamped at a period's end belongs to that period."""
-    start, end = candidate.limits or (facts.start - (not facts.is_original), facts.end + 1)
-    return max(facts.start - 1, start), min(facts.end, end - 1)
+    start, end = candidate.limits or (facts.start, facts.end + 1)
+    return max(facts.start, start), min(facts.end, end - 1)
 
 
 def _source(task: BoundTask, name: str) -> list[Location]:

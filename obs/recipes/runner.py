@@ -11,9 +11,9 @@ from typing import Any
 from obs.config.document import Document
 from obs.data.locking import locked
 from obs.data.report import Report, log
-from obs.data.staging import UNFINISHED, write_whole
+from obs.data.staging import UNFINISHED, final_of, write_whole
 from obs.data.state import load_state, save_state
-from obs.data.times import ALL_TIME, EARLIEST, LATEST, Period, to_datetime64
+from obs.data.times import ALL_TIME, EARLIEST, LATEST, Period
 from obs.errors import NoDataError
 from obs.pipeline.origin import STATE_DIRECTORY, note_origin
 from obs.plots.index import INDEX, write_index
@@ -52,11 +52,10 @@ def run_recipe(path: Path, options: RunOptions) -> int:
     """Returns the exit code: 1 if any period failed, else 3 if damaged input was passed over."""
     recipe, tasks = load_recipe(path)
     directory = Path(os.path.abspath(options.output_dir or recipe.output_dir.path))
+    limits, asked = recipe.period, options.period
     period = Period(
-        to_datetime64(recipe.start)
-        if recipe.start and options.period.start == EARLIEST
-        else options.period.start,
-        to_datetime64(recipe.until) if recipe.until and options.period.end == LATEST else options.period.end,
+        limits.start if asked.start == EARLIEST else asked.start,
+        limits.end if asked.end == LATEST else asked.end,
     )
     with ExitStack() as cleanup:
         state_path = directory / STATE_DIRECTORY / f"{path.stem}.state.json"
@@ -73,6 +72,7 @@ def run_recipe(path: Path, options: RunOptions) -> int:
             state.setdefault("done", {}),
             options.strict,
         )
+        planner.widen_for_readers(tasks, limits)
         executor = Cluster(options.cluster) if options.cluster else Processes(options.jobs or usable_cores())
         run = _Run(planner, executor, state, None if options.dry_run else state_path)
         cleanup.callback(run.tidy_up)
@@ -85,6 +85,8 @@ def run_recipe(path: Path, options: RunOptions) -> int:
 def run_demo(directory: Path) -> int:
     """Copy the demo that comes with the package, and run it."""
     packaged = Path(__file__).with_name("demo")
+    if packaged.is_file():  # a checkout without links, as on Windows, holds the link's target as text
+        packaged = packaged.parent / packaged.read_text().strip()
     for source in (*packaged.rglob("*.yaml"), *packaged.rglob("*.ret")):
         if not (copy := directory / source.relative_to(packaged)).exists():
             write_whole(copy, source.read_bytes())
@@ -161,27 +163,31 @@ class _Run:
                     )
                 )
         fresh = self._inspected(inspections)
-        found = [(candidate, facts or fresh[candidate.path]) for candidate, facts in known.items()]
+        found = [
+            (candidate, facts or fresh[candidate.shelf, candidate.path]) for candidate, facts in known.items()
+        ]
         for candidate, facts in found:
             if facts.problem:
                 self.report.damage(candidate.path, facts.problem)
         return found
 
-    def _inspected(self, inspections: list[Inspection]) -> dict[str, Facts]:
-        found: dict[str, Facts] = {}
+    def _inspected(self, inspections: list[Inspection]) -> dict[tuple[str, str], Facts]:
+        """By shelf and path: two instruments may share a directory."""
+        found: dict[tuple[str, str], Facts] = {}
         again: list[Inspection] = []
         progress = Progress("reading new files", len(inspections), logs=False)
         for inspection, outcome in self.executor.run(inspect, inspections):
             progress.advance("")
             if not outcome.error:
-                found |= (facts := dict(zip(inspection.paths, outcome.result, strict=True)))
+                facts = dict(zip(inspection.paths, outcome.result, strict=True))
+                found |= {(inspection.shelf, path): each for path, each in facts.items()}
                 self.planner.shelves.put(inspection.shelf, facts.items())
                 self.state["is_running"] = True
                 self._save()
             elif len(inspection.paths) > 1:  # find the file that is to blame
                 again += [replace(inspection, paths=(path,)) for path in inspection.paths]
             else:
-                found[inspection.paths[0]] = Facts([], problem=outcome.error)
+                found[inspection.shelf, inspection.paths[0]] = Facts([], problem=outcome.error)
         return found | (self._inspected(again) if again else {})
 
     def _record(self, unit: Unit, outcome: Outcome) -> str:
@@ -199,6 +205,11 @@ class _Run:
             for path, (_, sha256) in outcome.result.items()
         }
         self.planner.shelves.put("", ((path, Facts(*known)) for path, known in outcome.result.items()))
+        for path in self.planner.done.get(job.name, {}).get("outputs", {}).keys() - outputs.keys():
+            if (job.directory / path).exists():
+                log.warning(
+                    "%s: %s is no longer made; it is left as it was, and may be out of date", job.name, path
+                )
         self.planner.done[job.name] = {
             "task": unit.task,
             "instrument": job.instruments[0],
@@ -222,11 +233,12 @@ class _Run:
         """Remove what killed workers left of this recipe's files, in this run or an earlier one."""
         if self.state_path and self.state.pop("is_running", False):
             self._save(surely=True)
-            for leftover in self.planner.directory.rglob(f".*{UNFINISHED}") if self._is_alone() else ():
-                leftover.unlink(missing_ok=True)
-
-    def _is_alone(self) -> bool:
-        return len(list((self.planner.directory / STATE_DIRECTORY).glob("*.state.lock"))) == 1
+            directory, done = self.planner.directory, self.planner.done.values()
+            made = {directory / path for entry in done for path in entry["outputs"]}
+            for parent in {path.parent for path in made}:
+                for leftover in parent.glob(f".*{UNFINISHED}"):
+                    if final_of(leftover) in made:  # others may be another command's, and in use
+                        leftover.unlink(missing_ok=True)
 
     def conclude(self) -> int:
         """Say how it went, and return the exit code."""

@@ -1,16 +1,22 @@
 """The keys of a recipe."""
 
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from obs.config.settings import FilePath, FilePaths, Moment, Name, Settings, mistake
+from obs.data.times import EARLIEST, LATEST, Period, to_datetime64
 from obs.errors import UsageError, suggest
 from obs.steps.select import parse_heights
 
 
 def _listed(value: Any) -> Any:
     return [item.strip() for item in value.split(",")] if isinstance(value, str) else value
+
+
+def _period(start: datetime | None, until: datetime | None) -> Period:
+    return Period(to_datetime64(start) if start else EARLIEST, to_datetime64(until) if until else LATEST)
 
 
 Names = Annotated[list[Name], BeforeValidator(_listed, json_schema_input_type=str | list[str])]
@@ -32,6 +38,11 @@ class Select(Settings):
     """As in `100:2km`."""
     good: bool = False
     """Drop flagged records."""
+
+    @property
+    def period(self) -> Period:
+        """From `from` until `until`."""
+        return _period(self.start, self.until)
 
     @field_validator("heights")
     @classmethod
@@ -185,6 +196,11 @@ class Recipe(Settings):
                 f"these tasks wait for each other: {', '.join(waiting)}", "tasks", waiting[0], "input"
             )
         return self
+
+    @property
+    def period(self) -> Period:
+        """From `from` until `until`."""
+        return _period(self.start, self.until)
 
     def waves(self) -> list[list[str]]:
         """The tasks in groups, each of which reads only earlier groups."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +12,13 @@ from obs.data.report import Report
 from obs.data.times import ALL_TIME, EPOCH, TICK
 from obs.formats.base import InputFile
 from obs.observatory.definition import Observatory
-from obs.pipeline.inputs import Finder, assign
+from obs.pipeline.inputs import Finder, Input, assign
 from obs.pipeline.reading import Reader
 from obs.pipeline.request import Request
 from obs.recipes.jobs import Outcome, contained
+
+_HOUR = 3_600_000_000
+_FIRST_BLOCKS = 4  # a file may hold several products
 
 
 class Facts(NamedTuple):
@@ -60,10 +64,18 @@ def _facts(path: str, site: Observatory, name: str, outcome: Outcome, cleanup: E
     said, outcome.messages = outcome.messages, []
     if not found or found[0].instrument not in ("", name):
         return Facts(look, problem=said[-1][1].removeprefix(f"{path}: ") if report.damaged else "")
-    extent, damage = Reader(site, ALL_TIME, report).extent(found[0])
+    reader = Reader(site, ALL_TIME, report)
+    extent, damage = reader.extent(found[0])
     start, end = (int((moment - EPOCH) // TICK) for moment in extent[:2])
+    if start <= end and start % _HOUR == 0 and _holds_averages(reader, found[0]):
+        start -= 1  # the first belongs to the period that it ends
     problem = damage[0] if damage and start > end else ""
     return Facts(look, hash_file(Path(path), look[0]), start, end, found[0].is_original, problem)
+
+
+def _holds_averages(reader: Reader, item: Input) -> bool:
+    blocks = reader.parsed_blocks(item, lambda *_: None, lambda *_: None)
+    return any("time_bounds" in block for block in islice(blocks, _FIRST_BLOCKS))
 
 
 class Shelves:

@@ -25,6 +25,7 @@ from obs.pipeline.paths import Template
 from obs.recipes.jobs import FIGURES
 from obs.recipes.settings import Recipe, Task
 from obs.steps.family import STAGES
+from obs.version import VERSION
 
 _UNITS = {"hour": "h", "day": "D", "month": "M"}
 _SECTIONS = {
@@ -100,11 +101,10 @@ class BoundTask:
         return replace(self.definition, content={**self.definition.content, "instruments": instruments})
 
     def reading_key(self, instrument: str) -> str:
-        """Changes with the settings that bear on reading an instrument's files."""
+        """Changes with the version, and with the settings that bear on reading an instrument's files."""
         settings = self.site.definition.content["instruments"][instrument]
-        return digest_of(
-            {k: v for k, v in settings.items() if k not in (*_SECTIONS, "source", "measurement", "health")}
-        )
+        idle = (*_SECTIONS, "source", "measurement", "health")
+        return digest_of([VERSION, {key: value for key, value in settings.items() if key not in idle}])
 
     def periods(self, start: np.datetime64, last: np.datetime64) -> Iterator[Period]:
         """The task's periods, from the one that holds `start` to the one that holds `last`."""

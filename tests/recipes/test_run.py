@@ -26,6 +26,14 @@ tasks:
     steps: [{retrieve: {products: "lwp,iwv"}}]
     outputs: ["l2/{time:%Y%m%d}.nc", {path: "iwv/{time:%Y%m%d}.csv", products: iwv}]
 """
+LOGGER = """\
+site: {id: meadow}
+instruments:
+  mast:
+    model: weather-station
+    source: {files: logger.csv}
+    table: {time: {columns: stamp, interval: 10 min, stamp: end}, columns: {air_temperature: T}}
+"""
 CALIBRATIONS = "calibrations: [{from: 2024-01-01}, {from: 2024-03-04T12:00, tb_offset: {31.4: 1}}]"
 
 
@@ -213,3 +221,14 @@ def test_mistakes(old, new, words):
     Path("recipe.yaml").write_text(RECIPE.replace(old, new))
     errors = cli("run", "recipe.yaml", code=2).errors
     assert all(word in errors for word in words), errors
+
+
+def test_a_record_stamped_at_midnight_goes_to_the_day_that_it_ends():
+    Path("logger.csv").write_text("stamp,T\n2024-03-02 00:00,280\n2024-03-02 00:10,281\n")
+    Path("site.yaml").write_text(LOGGER)
+    Path("recipe.yaml").write_text("tasks: {copy: {outputs: '{time:%d}.nc'}}")
+    cli("run", "recipe.yaml", "--output-dir", "out")
+    assert [obs.join(obs.read(f"out/{n}.nc"))["air_temperature"].tolist() for n in ("01", "02")] == [
+        [280],
+        [281],
+    ]
