@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../schemas/site.schema.json
 # A HATPRO at a mid-latitude site. docs/radiometer.md explains the sections.
 site:
   id: meadow

@@ -1,4 +1,4 @@
-# yaml-language-server: $schema=../schemas/site.json
+# yaml-language-server: $schema=../schemas/site.schema.json
 # A scanning Doppler lidar that stares upwards and makes an eight-beam scan every 15 minutes.
 site:
   id: prairie

@@ -160,5 +160,4 @@ class WriteOptions:
     name: str = ""  # the final name of the file, whose extension may choose among layouts
     compress: bool = False
     convention: str | None = None
-    attributes: dict[str, str] = field(default_factory=dict)  # more global attributes
     report: Report = field(default_factory=Report)

@@ -129,7 +129,7 @@ def _global_attributes(records: Series, options: WriteOptions) -> dict[str, str]
         attrs["home_point_azimuth"] = headings[0] if len(headings) == 1 else None
     elif "azimuth" in first:
         options.report.warn("output", "ARM's azimuth is from true north, but no heading has been applied")
-    return {name: str(value) for name, value in attrs.items() if value not in (None, "")} | options.attributes
+    return {name: str(value) for name, value in attrs.items() if value not in (None, "")}
 
 
 def _define_time(dataset: Any, first: Block) -> np.datetime64:

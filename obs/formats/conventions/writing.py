@@ -37,7 +37,7 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
     table = _located(flat_table(products, "latitude" in place), place, network)
     try:
         with create(path, "NETCDF4") as dataset:
-            dataset.setncatts(discovery(firsts) | {"network_convention": network.title} | options.attributes)
+            dataset.setncatts(discovery(firsts) | {"network_convention": network.title})
             dataset.obs_provenance = provenance_to_json(firsts)
             epoch = table.moments[len(table) // 2].astype("M8[D]") if network.counts_hours else EPOCH
             for name, variable in table.variables.items():

@@ -10,6 +10,7 @@ from obs.version import VERSION
 
 FORMAT_VERSION = 1
 TIME_UNITS = "seconds since 1970-01-01 00:00:00"
+DECIBEL = "0.1 lg(re 1)"  # as UDUNITS spells it
 _DISCOVERY = {"name": "site_name", "institution": "institution", "contact": "contact", "licence": "license"}
 
 

@@ -16,7 +16,14 @@ from obs.data.times import stamp, to_seconds
 from obs.errors import ObsError
 from obs.formats.base import WriteOptions
 from obs.formats.netcdf.access import create
-from obs.formats.netcdf.metadata import FORMAT_VERSION, TIME_UNITS, discovery, position, provenance_to_json
+from obs.formats.netcdf.metadata import (
+    DECIBEL,
+    FORMAT_VERSION,
+    TIME_UNITS,
+    discovery,
+    position,
+    provenance_to_json,
+)
 from obs.physics.arrays import Array
 
 _PIECE_BYTES = 1 << 22
@@ -33,7 +40,7 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
     firsts = [each.first for each in series]
     try:
         with create(path) as dataset:
-            dataset.setncatts(discovery(firsts) | options.attributes)
+            dataset.setncatts(discovery(firsts))
             dataset.obs_format_version = np.int32(FORMAT_VERSION)
             dataset.obs_provenance = provenance_to_json(firsts)
             for each, name in zip(series, _group_names(firsts, options), strict=True):
@@ -119,8 +126,9 @@ def _cf_attributes(block: Block, name: str, place: dict[str, float]) -> dict[str
         fitting = [c for c in companions if c != name and set(block.variables[c].dims) <= set(variable.dims)]
         if fitting and "standard_name" in variable.attrs:
             attrs["ancillary_variables"] = " ".join(fitting)
-        if place and variable.in_time:
-            attrs["coordinates"] = " ".join(place)
+        # With the altitude among them, CDO would take that for the vertical axis and skip every profile.
+        if variable.in_time and (horizontal := [axis for axis in place if axis != "altitude"]):
+            attrs["coordinates"] = " ".join(horizontal)
     return {key: value for key, value in attrs.items() if key not in variable.attrs}
 
 
@@ -156,5 +164,7 @@ def _define(
         target.set_var_chunk_cache(size=1)  # whole chunks go straight to the file
     for listed in attrs.keys() & {"flag_masks", "flag_values"}:
         attrs[listed] = np.array(attrs[listed], data.dtype)
+    if attrs.get("units") == "dB":
+        attrs |= {"units": DECIBEL, "units_symbol": "dB"}
     target.setncatts(attrs)
     return target
