@@ -1,7 +1,9 @@
 """The `obs` command: the table of subcommands, messages, and exit codes."""
 
+import errno
 import gc
 import inspect
+import io
 import logging
 import os
 import signal
@@ -71,6 +73,12 @@ def _root(
     return 0
 
 
+def _is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader has had enough, as with `| head`. Windows calls that an invalid argument."""
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return on_windows or isinstance(error, BrokenPipeError)
+
+
 def _with_shared_flags(command: Callable[..., int]) -> Callable[..., int]:
     """`command` as typer needs it: groups of flags spelt out, and `-v` and `-q` added."""
     own = inspect.signature(command).parameters
@@ -85,7 +93,9 @@ def _with_shared_flags(command: Callable[..., int]) -> Callable[..., int]:
             values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
         try:
             return command(**values)
-        except BrokenPipeError:  # the reader has had enough, as with `| head`
+        except OSError as error:
+            if not _is_closed_pipe(error):
+                raise
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
 
@@ -158,11 +168,13 @@ def main() -> NoReturn:
     # Imports make many objects and no garbage; looking for it took a tenth of a short command's time.
     gc.set_threshold(100_000, 20, 20)
     signal.signal(signal.SIGTERM, _stop)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file or pipe gets UTF-8, whatever the code page
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     code = run(sys.argv[1:])
     try:
         sys.stdout.flush()
     except OSError as error:
-        if not isinstance(error, BrokenPipeError) and not code:
+        if not _is_closed_pipe(error) and not code:
             _log.error("standard output: %s", error.strerror)
             code = 1
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -3,6 +3,7 @@
 import pickle
 import tempfile
 from collections.abc import Hashable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 
 from obs.data.block import Block, common_attrs, join
 from obs.data.provenance import Source, unite
+from obs.errors import ObsError
 from obs.physics.arrays import Array
 
 MEMORY_BYTES = 96 << 20
@@ -44,9 +46,14 @@ class Spool:
         self._held += block.nbytes + _BLOCK_OVERHEAD_BYTES
         if self._held <= MEMORY_BYTES:
             return Ticket(block, None, len(block), layout)
-        self._file = self._file or tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
-        offset = self._file.seek(0, 2)
-        pickle.dump(block.variables, self._file, protocol=5)
+        try:
+            self._file = self._file or tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
+            offset = self._file.seek(0, 2)
+            pickle.dump(block.variables, self._file, protocol=5)
+            self._file.flush()
+        except OSError as error:
+            where = self._directory or f"{tempfile.gettempdir()} (TMPDIR)"
+            raise ObsError(f"{where}: a temporary file cannot be written: {error.strerror}") from None
         return Ticket(replace(block, variables={}), offset, len(block), layout)
 
     def get(self, ticket: Ticket) -> Block:
@@ -61,7 +68,8 @@ class Spool:
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
         if self._file:
-            self._file.close()
+            with suppress(OSError):  # what a full disk left unwritten
+                self._file.close()
 
 
 @dataclass

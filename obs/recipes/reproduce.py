@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import tempfile
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,9 +17,10 @@ from obs.data.provenance import Definition, Source, hash_file
 from obs.data.report import Report, log
 from obs.data.times import TICK, Period
 from obs.errors import InputError, ObsError
-from obs.formats.base import InputFile
+from obs.formats.base import InputFile, WriteOptions
 from obs.formats.netcdf.access import attributes, is_netcdf, opened
-from obs.pipeline import verbs
+from obs.physics.arrays import Array
+from obs.pipeline import output, verbs
 from obs.pipeline.history import selection_step
 from obs.pipeline.origin import OUTPUT_PREFIX, output_directory_of, rooted
 from obs.pipeline.request import Request
@@ -34,6 +36,7 @@ class Record:
     job: Job
     others: tuple[Source, ...]  # coefficients and the like
     fingerprints: dict[Hashable, "_Fingerprint"]
+    convention: str | None  # of a network's file, which has no fingerprints
 
     @classmethod
     def of(cls, path: Path, config: Path | None = None) -> "Record":
@@ -48,36 +51,34 @@ class Record:
             replace(s, path=_located(s.path, definition, path))
             for s in map(Source.from_json, stored["sources"])
         ]
-        fingerprints = _fingerprints(verbs.read(Request((str(path),))))
+        fingerprints = {} if "export" in stored else _fingerprints(verbs.read(Request((str(path),))))
+        content = stored.get("export") or _content(list(fingerprints.values()))
         # One command may have split its data among many files.
-        period = Period(
-            min(f.start for f in fingerprints.values()), max(f.last for f in fingerprints.values()) + TICK
-        )
-        own_part = selection_step(period, sorted({each.product for each in fingerprints.values()}))
+        period = Period(np.datetime64(content["first"]), np.datetime64(content["last"]) + TICK)
+        own_part = selection_step(period, content["products"])
         assert own_part
-        instruments = tuple(dict.fromkeys(each.instrument for each in fingerprints.values()))
         inputs = tuple(source for source in sources if source.role == "input")
         job = Job(
             path.name,
             definition,
-            instruments,
+            tuple(content["instruments"]),
             inputs,
             (*stored["steps"], own_part),
             version=stored["version"],
         )
-        return cls(
-            path, job, tuple(source for source in sources if source.role == "coefficients"), fingerprints
-        )
+        others = tuple(source for source in sources if source.role == "coefficients")
+        return cls(path, job, others, fingerprints, content.get("convention"))
 
     def to_recipe(self) -> str:
         """A recipe that makes the file again, under another name."""
         job = self.job
+        name = f"{self.path.stem}.again{self.path.suffix}".replace("{", "{{").replace("}", "}}")
         task = {
             **({"instrument": job.instruments[0]} if len(job.instruments) == 1 else {}),
             "split": "none",
             **({"files": [source.path for source in job.inputs]} if job.inputs else {}),
             "steps": list(job.steps),
-            "outputs": [f"{self.path.stem}.again{self.path.suffix}".replace("{", "{{").replace("}", "}}")],
+            "outputs": [{"path": name, "convention": self.convention} if self.convention else name],
         }
         recipe = {
             "version": 1,
@@ -98,7 +99,20 @@ class Record:
             raise ObsError("\n".join([f"{self.path} cannot be reproduced:", *changed]))
         if self.job.version != VERSION:
             log.warning("%s was made by obs %s, and this is %s", self.path, self.job.version, VERSION)
-        again = _fingerprints(blocks_of(self.job, Report(silent=True)))
+        blocks = blocks_of(self.job, Report(silent=True))
+        return self._export_differences(blocks) if self.convention else self._differences(blocks)
+
+    def _export_differences(self, blocks: Iterable[Block]) -> list[str]:
+        with tempfile.TemporaryDirectory(prefix="obs-") as directory:
+            path = Path(directory, "again.nc")
+            output.write(
+                blocks, output.Destination(str(path), None, WriteOptions(convention=self.convention))
+            )
+            stored, again = _variables(self.path), _variables(path)
+        return [name for name in {**stored, **again} if stored.get(name) != again.get(name)]
+
+    def _differences(self, blocks: Iterable[Block]) -> list[str]:
+        again = _fingerprints(blocks)
         differences = [
             f"{again[layout].product}: it has other variables, axes or settings"
             for layout in again.keys() - self.fingerprints.keys()
@@ -163,12 +177,31 @@ class _Fingerprint:
     def add(self, block: Block) -> None:
         self.start, self.last = min(self.start, block.moments.min()), max(self.last, block.moments.max())
         for name, digest in self.digests.items():
-            data = block[name]
-            if data.dtype.kind == "f":
-                data = np.where(np.isnan(data), np.nan, data)  # NaN has many bit patterns
-            digest.update(
-                "\0".join([*data.ravel().tolist(), ""]).encode() if data.dtype.kind == "U" else data.tobytes()
-            )
+            digest.update(_bytes_of(block[name]))
+
+
+def _bytes_of(data: Array) -> bytes:
+    if data.dtype.kind == "f":
+        data = np.where(np.isnan(data), np.nan, data)  # NaN has many bit patterns
+    return "\0".join([*data.ravel().tolist(), ""]).encode() if data.dtype.kind in "UO" else data.tobytes()
+
+
+def _variables(path: Path) -> dict[str, bytes]:
+    file = InputFile(path)
+    try:
+        with opened(file) as dataset:
+            return {name: _bytes_of(np.asarray(values[...])) for name, values in dataset.variables.items()}
+    finally:
+        file.release()
+
+
+def _content(series: list[_Fingerprint]) -> dict[str, Any]:
+    return {
+        "instruments": list(dict.fromkeys(each.instrument for each in series)),
+        "products": sorted({each.product for each in series}),
+        "first": min(each.start for each in series),
+        "last": max(each.last for each in series),
+    }
 
 
 def _fingerprints(blocks: Iterable[Block]) -> dict[Hashable, _Fingerprint]:

@@ -226,9 +226,9 @@ def test_mistakes(old, new, words):
 def test_a_record_stamped_at_midnight_goes_to_the_day_that_it_ends():
     Path("logger.csv").write_text("stamp,T\n2024-03-02 00:00,280\n2024-03-02 00:10,281\n")
     Path("site.yaml").write_text(LOGGER)
-    Path("recipe.yaml").write_text("tasks: {copy: {outputs: '{time:%d}.nc'}}")
+    Path("recipe.yaml").write_text("tasks: {copy: {outputs: '{time}.nc'}}")
     cli("run", "recipe.yaml", "--output-dir", "out")
-    assert [obs.join(obs.read(f"out/{n}.nc"))["air_temperature"].tolist() for n in ("01", "02")] == [
+    assert [obs.join(obs.read(f"out/202403{n}.nc"))["air_temperature"].tolist() for n in ("01", "02")] == [
         [280],
         [281],
     ]

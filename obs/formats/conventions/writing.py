@@ -38,7 +38,7 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
     try:
         with create(path, "NETCDF4") as dataset:
             dataset.setncatts(discovery(firsts) | {"network_convention": network.title})
-            dataset.obs_provenance = provenance_to_json(firsts)
+            dataset.obs_provenance = provenance_to_json(firsts, export=_export(products, options))
             epoch = table.moments[len(table) // 2].astype("M8[D]") if network.counts_hours else EPOCH
             for name, variable in table.variables.items():
                 _write(dataset, name, variable, network, epoch, options.compress)
@@ -46,6 +46,18 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
                 dataset["time"].bounds = "time_bnds"
     except RuntimeError as error:
         raise ObsError(f"{options.name}: cannot be written; is the disk full? ({error})") from None
+
+
+def _export(products: dict[str, Block], options: WriteOptions) -> dict[str, Any]:
+    """What went into the file. It is not read back, so only this lets it be made again."""
+    moments = np.concatenate([block.moments for block in products.values()])
+    return {
+        "convention": options.convention,
+        "instruments": [next(iter(products.values())).instrument],
+        "products": list(products),
+        "first": str(moments.min()),
+        "last": str(moments.max()),
+    }
 
 
 def _located(table: Block, place: dict[str, float], network: Network) -> Block:

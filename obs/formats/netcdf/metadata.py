@@ -41,7 +41,7 @@ def discovery(firsts: Sequence[Block]) -> dict[str, str]:
     }
 
 
-def provenance_to_json(firsts: Sequence[Block]) -> str:
+def provenance_to_json(firsts: Sequence[Block], **more: Any) -> str:
     """Version, resolved definition, steps and hashed files."""
     definitions = {block.definition.key: block.definition.to_json() for block in firsts if block.definition}
     sources = sorted(unite(block.sources for block in firsts), key=lambda source: source.size)
@@ -55,7 +55,7 @@ def provenance_to_json(firsts: Sequence[Block]) -> str:
         "steps": [json.loads(step) for step in firsts[0].steps],
         "sources": [entries[key] for key in sorted(entries)],
     }
-    return json.dumps(record | ({"other_definitions": others} if others else {}))
+    return json.dumps(record | more | ({"other_definitions": others} if others else {}))
 
 
 def provenance_from_json(record: dict[str, Any]) -> dict[str, Any]:
