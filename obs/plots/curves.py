@@ -62,9 +62,12 @@ def footprint(block: Block) -> Iterator[Drawing]:
             if share < gathered[-1]
         }
         if levels:
-            axes[0].clabel(
-                axes[0].contour(along, across, density, list(levels), colors="#0072b2", linewidths=0.9),
-                fmt=levels,
+            styles = ["dashed", "solid"][-len(levels) :]
+            contours = axes[0].contour(
+                along, across, density, list(levels), colors="#0072b2", linestyles=styles
+            )
+            axes[0].legend(
+                contours.legend_elements()[0], [f"{share} of the flux" for share in levels.values()]
             )
         axes[0].plot([0, block.settings.get("length", 0)], [0, 0], "k-o", markersize=4)
         bearing = block.settings.get("bearing", np.nan)

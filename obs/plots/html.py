@@ -6,13 +6,12 @@ GENERATOR = '<meta name="generator" content="obs">'
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; margin: 0 auto; max-width: 1210px; padding: 0 12px 40px; color: #1b1b1b; }
-h1 { font-size: 1.5em; } h1, h2, td, li { overflow-wrap: anywhere; }
+h1 { font-size: 1.5em; } h1, h2, li { overflow-wrap: anywhere; }
 h2 { margin-top: 1.6em; border-bottom: 1px solid #ccc; }
 nav a { display: inline-block; margin: 0 1em .4em 0; }
-.wide { overflow-x: auto; } .wide img { display: block; width: 100%; min-width: 760px; }
+img { display: block; width: 100%; }
 table { border-collapse: collapse; width: 100%; }
 th, td { text-align: left; padding: .25em .7em .25em 0; border-bottom: 1px solid #eee; vertical-align: top; }
-th, td:nth-child(2) { white-space: nowrap; }
 svg { width: 100%; min-width: 70px; height: 14px; background: #eee; fill: #0072b2; }
 .notice { background: #fff3cd; padding: .5em .8em; }
 pre, code { font-size: 12px; white-space: pre-wrap; overflow-wrap: anywhere; }

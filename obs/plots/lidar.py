@@ -9,6 +9,7 @@ from obs.data.block import Block
 from obs.data.flags import flagged
 from obs.lidar.flags import Flag
 from obs.lidar.sweeps import Mode, sweeps_of
+from obs.physics.arrays import Array
 from obs.plots import panels
 from obs.plots.drawing import Drawing, title_of
 from obs.plots.quantities import Quantity
@@ -23,7 +24,7 @@ _KNOT = 1852 / 3600
 def rays(block: Block) -> Iterator[Drawing]:
     """The last whole sweep, if there is one, and the rays against time."""
     if "quality_flag" not in block and "intensity" in block:
-        block = flagged(block, {Flag.NOISE: ~(block["intensity"] > _USUAL_THRESHOLD)}, like="intensity")
+        block = flagged(block, {Flag.NOISE: _looks_like_noise(block["intensity"])}, like="intensity")
     recent = block.take(slice(-_RAYS_SEARCHED, None))
     sweeps = (
         [(mode, part) for mode, part in sweeps_of(recent, 60) if mode in (Mode.PPI, Mode.RHI)]
@@ -36,11 +37,25 @@ def rays(block: Block) -> Iterator[Drawing]:
         yield time_series(block)
 
 
+def _looks_like_noise(intensity: Array) -> Array:
+    """For rays that `process` has not seen: below the usual threshold, or within the scatter of the far gates."""
+    far = intensity[:, -max(1, intensity.shape[1] // 5) :]
+    low, middle = np.percentile(np.nan_to_num(far, nan=1), [16, 50])
+    threshold = max(
+        _USUAL_THRESHOLD, min(middle, 1) + 3.5 * (middle - low) if middle < _USUAL_THRESHOLD else 0
+    )
+    is_noise = ~(intensity > threshold)
+    is_noise[:, len(intensity.T) - len(intensity.T) // 100 :] = True  # the last gates hold garbage
+    return is_noise
+
+
 def _sweep(mode: Mode, block: Block) -> Drawing:
     names = [name for name in ("attenuated_backscatter", "radial_velocity") if name in block]
     is_ppi, azimuth, elevation = mode == Mode.PPI, block["azimuth"], block["elevation"]
     angle = np.radians(panels.edges_of(np.unwrap(azimuth, period=360) if is_ppi else elevation))[:, None]
-    reached = np.flatnonzero((~panels.is_flagged(block, names[0])).mean(axis=0) > 0.3)
+    has_signal = (~panels.is_flagged(block, names[0])).mean(axis=0) > 0.3
+    run = max(2, len(has_signal) // 200)  # noise passes for signal at single gates
+    reached = np.flatnonzero(np.convolve(has_signal, np.ones(run))[: len(has_signal)] >= run)
     block = block.take(slice(int(1.2 * reached[-1]) + 2 if len(reached) else None), "range")
     distance = (
         panels.edges_of(block["range"]) / 1000 * (np.cos(np.radians(np.median(elevation))) if is_ppi else 1)

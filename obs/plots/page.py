@@ -50,13 +50,14 @@ def page(
 
 def _image(drawing: Drawing) -> str:
     data = base64.b64encode(render([drawing], "png")).decode()
-    return f'<div class="wide"><img alt="{escape(drawing.title)}" src="data:image/png;base64,{data}"></div>'
+    return f'<img alt="{escape(drawing.title)}" src="data:image/png;base64,{data}">'
 
 
 def _table(
     series: Sequence[Block], summary: dict[str, Any], start: np.datetime64, end: np.datetime64
 ) -> Iterator[str]:
-    yield '<table><tr><th>Product</th><th>Records</th><th style="width:35%">Availability</th><th>Flagged</th></tr>'
+    yield '<table><tr><th>Product</th><th>Records</th><th style="width:35%">Availability</th>'
+    yield "<th>Records with a flag</th></tr>"
     for product in dict.fromkeys(block.product for block in series):
         facts = [
             p
@@ -77,7 +78,8 @@ def _table(
         frame = f'viewBox="0 0 {_BINS} 1" preserveAspectRatio="none"'
         strip = f'<svg role="img" aria-label="{filled.mean():.0%}" {frame}>{bars}</svg>'
         counts = ", ".join(f"{name.replace('_', ' ')} {count}" for name, count in flags.items()) or "none"
-        cells = (escape(product), sum(each["records"] for each in facts), strip, escape(counts))
+        name = escape(product).replace("_", "_<wbr>")
+        cells = (name, sum(each["records"] for each in facts), strip, escape(counts))
         yield f"<tr>{''.join(f'<td>{cell}</td>' for cell in cells)}</tr>"
     yield "</table>"
 

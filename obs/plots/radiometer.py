@@ -85,7 +85,9 @@ def _tip(block: Block, elevation: Array, tb: Array) -> Drawing:
 
 def _as_sky(axes: Any, mesh: Any, quantity: Quantity) -> None:
     axes.set(theta_zero_location="N", theta_direction=-1, ylim=(0, 90))
-    axes.set_yticks([30, 60], ["60°", "30°"])
+    axes.set_axisbelow(False)
+    axes.set_yticks([30, 60], ["60°", "30°"], color="white")
+    axes.tick_params("x", pad=-4)
     axes.set_xticks(np.radians([0, 90, 180, 270]), ["N", "E", "S", "W"])
     axes.figure.colorbar(mesh, axes.inset_axes((1.13, 0, 0.04, 1)), label=quantity.label)
 

@@ -8,6 +8,7 @@ until: 2024-06-22
 tasks:
   lidar-files: &files
     instrument: lidar
+    set: {source.simulate.start: 2024-06-21}
     steps: [simulate]
     outputs: {path: "raw/{instrument}/", to: native}
   hatpro-files: {<<: *files, instrument: hatpro}

@@ -49,6 +49,13 @@ def misfit(block, name, true):
     return np.sqrt(np.mean((block[name] - true(name, block))[good] ** 2))
 
 
+def test_a_scan_right_after_a_long_calibration_is_whole():
+    period = {"start": "2024-06-21T05:55", "end": "2024-06-21T06:05"}
+    made = products(obs.calibrate(config=SITE, instrument="hatpro", **period))
+    assert len(made["tb_scan"]) == 1
+    assert set(made["tb"]["elevation"]) == {90}
+
+
 def test_radiometer():
     made, true = through_files("hatpro")
     assert misfit(made["iwv"], "iwv", true) < 0.5

@@ -72,14 +72,14 @@ def _converted(
             yield block.derive(need.product, block.time, axes, **{n: block.variables[n] for n in names}).take(
                 is_wanted
             )
-    around, sky = context.surrounded()[0], block.take(~on_target(block))
-    for part, entry in by_entry(sky, calibrator.scope.settings.calibrations) if len(sky) else ():
+    around = context.surrounded()[0]
+    for part, entry in by_entry(block, calibrator.scope.settings.calibrations):
         with np.errstate(all="ignore"):
             receiver, is_stale = receiver_for(part, around, entry, calibrator)
             tb = calibrator.temperature(
                 part, receiver.scene(part["voltage"], diode_is_on(part)[:, None])
             ).astype(np.float32)
-        if is_stale.any():
+        if is_stale[~on_target(part)].any():
             calibrator.scope.warn(
                 "some voltages have no calibration cycle within calibrate.max_age; they are flagged tb_offset"
             )
@@ -90,20 +90,28 @@ def _converted(
 
 
 def _with_scans(block: Block, context: Context) -> Iterator[Block]:
-    """Runs of records marked as a scan become `tb_scan`. One that a gap or the end of the data cuts stays in `tb`."""
-    whole, own = context.surrounded()
+    """Runs of records marked as a scan become `tb_scan`. One that a gap or the end of the data cuts stays in `tb`.
+
+    Views of the target are dropped only here: they show that a calibration before a scan is no gap.
+    """
+    everything, records = context.surrounded()
+    sky = np.flatnonzero(~on_target(everything))
+    whole, own = everything.take(sky), slice(*np.searchsorted(sky, (records.start, records.stop)))
+    if own.start == own.stop:
+        return
+    is_joined = np.r_[False, np.diff(everything.time) <= duration(_SCAN_PAUSE), False]
     in_scan = whole["status_word"] >> SCAN_BIT & 1 == 1
     is_near = np.diff(whole.time) <= duration(_SCAN_PAUSE)
     edges = [0, *(np.flatnonzero((in_scan[1:] != in_scan[:-1]) | ~is_near) + 1), len(whole)]
     is_single, scans = np.ones(len(whole), bool), []
     for first, end in pairwise(edges):
-        is_whole = first > 0 and end < len(whole) and is_near[first - 1] and is_near[end - 1]
+        is_whole = is_joined[sky[first]] and is_joined[sky[end - 1] + 1]
         if in_scan[first] and is_whole and whole.time[end - 1] - whole.time[first] <= duration(LONGEST_SCAN):
             run = whole.take(slice(first, end))
             if np.ptp(run["elevation"]) > 1:
                 is_single[first:end] = False
                 scans += [_scan(run)] if own.start < end <= own.stop else []
-    yield block.take(is_single[own]).drop("status_word", "air_temperature")
+    yield whole.take(own).take(is_single[own]).drop("status_word", "air_temperature")
     yield from map(join, by_layout(scans))
 
 
