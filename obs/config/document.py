@@ -13,7 +13,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from obs.config.settings import Typed
-from obs.data.text import decode
+from obs.data.report import log
+from obs.data.text import decode, has_other_code_page
 from obs.errors import UsageError, suggest
 
 MAX_BYTES = 1 << 20
@@ -46,6 +47,10 @@ class Document:
             raise UsageError(f"{path}: {error.strerror}") from None
         if len(content) > MAX_BYTES:
             raise UsageError(f"{path}: a definition may be at most {MAX_BYTES >> 20} MiB")
+        if has_other_code_page(content):
+            log.warning(
+                "%s: it is read as Windows-1252, which it does not seem to be; save it as UTF-8", path
+            )
         return cls.parse(decode(content), path)
 
     @classmethod

@@ -134,7 +134,10 @@ class _Frames:
         if version != FORMAT_VERSION:
             raise _BadFrameError(f"stream version {version} is not {FORMAT_VERSION}; it needs a newer obs")
         if header_size > MAX_HEADER_BYTES or payload_size > MAX_PAYLOAD_BYTES:
-            raise _BadFrameError("the frame states an impossible length")
+            raise _BadFrameError(
+                f"the frame states more than {MAX_HEADER_BYTES >> 20} MiB of header "
+                f"or {MAX_PAYLOAD_BYTES >> 20} MiB of arrays"
+            )
         text, payload, crc = self._take(header_size), self._take(payload_size), self._take(_CRC.size)
         if len(crc) < _CRC.size:
             raise _BadFrameError("the frame is cut short")

@@ -14,7 +14,7 @@ import numpy as np
 
 from obs.config.site import Instrument
 from obs.data.report import Report
-from obs.data.text import decode
+from obs.data.text import content_of, decode
 from obs.errors import InputError
 
 HEAD_BYTES = 1 << 14
@@ -93,7 +93,7 @@ class InputFile:
 
     def read_text(self) -> str:
         """The whole content, whatever its encoding and line ends."""
-        return decode(self.read_bytes())
+        return content_of(self.read_bytes())
 
     def release(self) -> None:
         """Free what was cached. The file can still be read again."""

@@ -78,7 +78,11 @@ def entries(data: bytes, offset: int, damage: Callable[[str], None]) -> Iterator
         if data[end : end + 1] != b"\n" or zlib.crc32(match[1] + content) != int(match[4], 16):
             position = match.start() + 1
             continue
-        time = np.datetime64(match[1][:26].decode(), "us")
+        try:
+            time = np.datetime64(match[1][:26].decode(), "us")
+        except ValueError:
+            position = end
+            continue
         if match.start() > good:
             damage(f"byte {offset + good}: {match.start() - good} damaged bytes passed over")
             yield Entry(time, EVENT, OPENED_IN_MID_LINE), offset + match.start()
@@ -110,8 +114,16 @@ class LineAssembler:
             self._partial, self._held, self._may_be_cut = b"", None, entry.content == OPENED_IN_MID_LINE
         if entry.kind != RECEIVED:
             return []
-        self._partial = (self._partial + entry.content)[-MAX_LINE_BYTES:]
+        # Of a line that is too long, only enough is kept to know that it is.
+        self._partial = (self._partial + entry.content)[-MAX_LINE_BYTES - 1 :]
         if not self._partial.endswith((b"\n", b"\r")):
+            return []
+        if len(self._partial) > MAX_LINE_BYTES:
+            self._partial = b""
+            self.options.damage(
+                f"the line at {entry.time.astype('M8[s]')} is longer than {MAX_LINE_BYTES >> 10} KiB, "
+                "and is passed over"
+            )
             return []
         line, self._partial = Line(entry.time, self._partial.decode("latin-1").strip("\r\n")), b""
         if not line.text.strip():

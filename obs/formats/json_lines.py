@@ -75,7 +75,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
             yield from _blocks(*series[whose], losses)
             series[whose][1].clear()
         if stated:
-            series[whose] = Metadata.parse(stated), {}
+            series[whose] = Metadata.parse(str(stated)), {}
         if whose in series:
             series[whose][1][number] = record
         else:
@@ -91,7 +91,7 @@ def _blocks(metadata: Metadata, records: dict[int, dict[str, Any]], losses: Loss
         return
     try:
         block = _block(metadata, list(records.values()))
-    except (ValueError, KeyError, TypeError, InputError):
+    except (ValueError, KeyError, TypeError, OverflowError, InputError):
         items = list(records.items())
         if len(items) == 1:
             losses.add("the record is damaged, and is passed over", list(records))

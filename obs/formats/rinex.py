@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from obs.data.text import for_float
 from obs.data.times import TIME, duration
 from obs.errors import InputError
 from obs.formats.base import InputFile
@@ -29,7 +30,7 @@ class Orbits(NamedTuple):
 
 def read(file: InputFile) -> Orbits:
     """All GPS and Galileo records; those of other systems are passed over."""
-    lines = file.read_text().split("\n")
+    lines = for_float(file.read_text()).split("\n")
     labels = [line[60:].strip().upper() for line in lines]
     if "RINEX VERSION / TYPE" not in labels or "END OF HEADER" not in labels:
         raise InputError("not a RINEX file")
@@ -38,7 +39,9 @@ def read(file: InputFile) -> Orbits:
     if version not in ("2", "3") or first[20].upper() != "N":
         raise InputError("only navigation files of RINEX 2 and 3 are read")
     stated = lines[labels.index("LEAP SECONDS")][:6].strip() if "LEAP SECONDS" in labels else ""
-    leap = int(stated) if stated.isdecimal() else _LEAP_SECONDS
+    if stated and not (stated.isdecimal() and int(stated) < 100):
+        raise InputError(f"'{stated}' is no count of leap seconds")
+    leap = int(stated or _LEAP_SECONDS)
     records = list(_records(lines, labels.index("END OF HEADER") + 1, is_old=version == "2"))
     if not records:
         raise InputError("it holds no GPS or Galileo orbit")
@@ -66,7 +69,7 @@ def _records(lines: list[str], first: int, is_old: bool) -> Iterator[tuple[str, 
                 raise ValueError("these are not the elements of a navigation satellite")
             epoch = datetime(year + (0 if year > 99 else 2000 if year < 80 else 1900), *clock)  # type: ignore[arg-type]
             name = f"G{int(line[:2]):02}" if is_old else f"{line[0]}{int(line[1:3]):02}"
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, OverflowError) as error:
             raise InputError(f"line {number}: {error}") from None
         # The date is that of the clock's terms; the orbit's own epoch is the nearest with that second of the week.
         shift = (float(elements.toe) - (epoch - _GPS_EPOCH).total_seconds() + _WEEK / 2) % _WEEK - _WEEK / 2

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from obs.acquire.archive import is_pattern, matches, walk
 from obs.config.settings import Location
+from obs.config.table import Table
 from obs.data.report import log
 from obs.data.times import Period
 from obs.errors import InputError, ObsError, UsageError
@@ -15,6 +16,7 @@ from obs.formats.base import InputFile, spill
 from obs.formats.catalogue import FORMATS
 from obs.formats.catalogue.common import TABLE
 from obs.formats.catalogue.entry import Format
+from obs.formats.catalogue.radiometer import SOUNDING_TABLE
 from obs.formats.registry import recognise
 from obs.observatory.definition import Observatory
 from obs.observatory.families import MODELS
@@ -75,6 +77,8 @@ class Finder:
         """The file with its format, or nothing if it has none. `owner` is the instrument whose source has it."""
         try:
             found = recognise(file)
+            if found and found.models and found.models[0] not in MODELS:
+                raise InputError(f"it names the model {found.models[0][:40]!a}, which obs does not know")
             if mapped := self._mapped(file, found, named, owner):
                 return [mapped]
             if found:
@@ -107,18 +111,20 @@ class Finder:
             return Input(file, TABLE, named) if named and is_set and not found else None
         names = [owner] if owner else site.with_companions(chosen or site.instruments)
         tables = {name: table for name in names if (table := site.instruments[name].table)}
-        # Columns given by number fit too many files to overrule a vendor's format.
+        forms = {name: _table_format(site.instruments[name].model, table) for name, table in tables.items()}
+        # Columns given by number, or without a time, fit too many files to overrule a vendor's format.
         fit = [
             name
             for name, table in tables.items()
-            if (table.names or not (found and found.models)) and TABLE.function("fits")(file, table)
+            if ((table.names and forms[name] is TABLE) or not (found and found.models))
+            and forms[name].function("fits")(file, table)
         ]
         if not fit and named and found in (None, TABLE):
             # Reading it will tell what does not fit.
             fit = [name for name in tables if len(names) == 1 or (not found and len(tables) == 1)]
         if len(fit := [name for name in fit if name in chosen] or fit) > 1:
             raise UsageError(f"{file.label} could be from {' or '.join(fit)}; say which with -i")
-        return Input(file, TABLE, named, fit[0]) if fit else None
+        return Input(file, forms[fit[0]], named, fit[0]) if fit else None
 
     def _below(self, path: Path, named: bool, owner: str = "") -> list[Input]:
         if path.is_dir():
@@ -129,6 +135,11 @@ class Finder:
             return self.identified(InputFile(path), named, owner)
         with path.open("rb") as pipe:
             return self.identified(spill(pipe, str(path), self.cleanup), named, owner)
+
+
+def _table_format(model: str, table: Table) -> Format:
+    is_ascent = model in SOUNDING_TABLE.models and table.columns and not table.time.columns
+    return SOUNDING_TABLE if is_ascent else TABLE
 
 
 def _without_products(found: list[Input]) -> list[Input]:

@@ -86,10 +86,20 @@ class Reader:
     def parsed_blocks(
         self, item: Input, damage: Callable[[str, str], None], warn: Callable[[str, str], None]
     ) -> Iterator[Block]:
-        options = self._options(item, damage, warn)
+        has_told = item.format.own or bool(self.products)  # then it is usual for nothing to come
+
+        def telling(say: Callable[[str, str], None], label: str, text: str) -> None:
+            nonlocal has_told
+            has_told = True
+            say(label, text)
+
+        options = self._options(item, partial(telling, damage), partial(telling, warn))
         with self._guarded(item, options):
             for block in filter(len, item.format.function("read")(item.file, options)):
+                has_told = True
                 yield block if block.live is None else replace(block, live=None)
+        if not has_told:
+            options.warn("it holds no records")
 
     def _run(self, item: Input) -> Run | None:
         """Looks at a file to learn when it is due. What it has to report waits until then."""

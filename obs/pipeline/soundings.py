@@ -7,22 +7,17 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from obs.acquire.archive import walk
 from obs.data.block import Block
 from obs.data.ordering import sort_blocks
 from obs.data.provenance import Source
 from obs.data.report import log
 from obs.data.staging import Staging
 from obs.errors import NoDataError, UsageError, suggest
-from obs.formats.base import InputFile
-from obs.formats.catalogue.entry import Format
 from obs.formats.catalogue.radiometer import MODELS
 from obs.formats.coefficients import prior as prior_file
 from obs.formats.coefficients.ret_writing import to_text
-from obs.formats.registry import recognise
 from obs.observatory.definition import Observatory
-from obs.pipeline.inputs import Input
-from obs.pipeline.reading import Reader, label
+from obs.pipeline.reading import label
 from obs.pipeline.request import Request
 from obs.pipeline.session import Session
 from obs.radiometer.training import simulation
@@ -32,7 +27,6 @@ from obs.radiometer.training.retrievals import UNITS, Score, Trainer
 from obs.version import VERSION
 
 _DEFAULT_PRODUCTS = ("lwp", "iwv", "temperature", "temperature_scan", "humidity")
-_TIMELESS_TABLE = Format("sounding-table", "soundings.table", ())
 _SHOWN_HEIGHTS = (0, 500, 1000, 2000, 4000, 8000)
 
 
@@ -81,16 +75,6 @@ class _Job:
         """Read as data of the site's `radiosonde`, if it has one: that brings a source and a column map."""
         request = self.request
         stations = tuple(name for name, each in self.site.instruments.items() if each.model == "radiosonde")
-        table = self.site.instruments[stations[0]].table if len(stations) == 1 else None
-        if table and not table.time.columns and request.inputs:
-            files = [
-                file
-                for name in request.inputs
-                for file in (walk(Path(name)) if Path(name).is_dir() else [Path(name)])
-            ]
-            inputs = [Input(file, _format_of(file), True, stations[0]) for file in map(InputFile, files)]
-            yield from Reader(self.site, request.period, request.report).in_file_order(inputs)
-            return
         # Keys without an instrument were meant for the radiometer.
         overrides = tuple(
             each for each in request.overrides if stations and each.startswith(("instruments.", *stations))
@@ -101,11 +85,6 @@ class _Job:
                 replace(request, config=config, instruments=stations, overrides=overrides, products=()),
                 cleanup,
             ).open("file")
-
-
-def _format_of(file: InputFile) -> Format:
-    found = recognise(file)
-    return found if found and (found.own or found.models) else _TIMELESS_TABLE
 
 
 def _known(products: tuple[str, ...], choices: tuple[str, ...]) -> tuple[str, ...]:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from obs.errors import InputError, UsageError
+from obs.errors import UsageError
 from obs.formats import rinex
-from obs.formats.base import InputFile
+from obs.formats.auxiliary import load_whole
 from obs.physics.arrays import Array
 from obs.physics.orbits import Ephemeris, look_angles, satellite_position
 
@@ -18,16 +18,15 @@ MAX_AGE = 7 * 86400
 def load_orbits(path: Path) -> rinex.Orbits:
     """The orbits of a RINEX file, read again only when it changes."""
     try:
-        return _load(path, path.stat().st_mtime_ns)
+        status = path.stat()
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}") from None
-    except InputError as error:
-        raise UsageError(f"{path}: {error}") from None
+    return _load(path, (status.st_mtime_ns, status.st_size))
 
 
 @lru_cache(maxsize=4)
-def _load(path: Path, _: int) -> rinex.Orbits:
-    return rinex.read(InputFile(path))
+def _load(path: Path, _: tuple[int, int]) -> rinex.Orbits:
+    return load_whole(path, rinex.read)
 
 
 def satellite_directions(

@@ -16,6 +16,8 @@ MODELS = (
 _SONDES = ("radiosonde",)
 _RPG = "brt blb bls irt met hkd lwp iwv dly atn tpc tpb hpc cbh blh sta spc olc wvl lpr lv0 ats"
 
+# Nothing in such a file marks it: only the column map of a radiosonde calls for it.
+SOUNDING_TABLE = Format("sounding-table", "soundings.table", (), _SONDES)
 FORMATS = (
     Format("rpg", "rpg.binary", tuple(f".{name}" for name in _RPG.split()), MODELS),
     Format("rpg-abscal", "rpg.abscal", (".his",), MODELS),

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from obs.data.text import for_float
 from obs.errors import InputError
 from obs.formats.base import InputFile
 from obs.formats.coefficients.model import Coefficients, Predictor, Retrieval
+from obs.formats.table.numbers import looks_cut
 from obs.physics.arrays import Array
 from obs.physics.constants import ZERO_CELSIUS
 from obs.physics.regression import Network, Polynomial
@@ -47,7 +49,7 @@ class _Entry:
         """Rows of numbers. A comma is a decimal mark unless there are points too."""
         texts = [text.replace(",", " " if "." in text else ".").replace(";", " ") for text in self.texts]
         try:
-            rows = [np.array(text.split(), np.float64) for text in texts]
+            rows = [np.array(for_float(text).split(), np.float64) for text in texts]
         except ValueError as error:
             raise InputError(f"line {self.line}: {self.key}: {error}") from None
         if not all(np.isfinite(row).all() for row in rows):
@@ -115,6 +117,10 @@ def _parse(text: str) -> _Entries:
             current.texts.append(line[1:])
         elif current:
             raise InputError(f"line {number}: '{line[:30]}' is neither an entry nor a row of one")
+    if current and lines[-1][0] > text.count("\n") and "EN" not in entries:
+        *before, last = ["", *" ".join(current.texts).split()]
+        if "#" not in text.rpartition("\n")[2] and (len(before) < 2 or looks_cut(last, before)):
+            raise InputError("it seems to end within a number; if it is whole, end its last line")
     return entries
 
 

@@ -26,7 +26,7 @@ def recognise(file: InputFile) -> bool:
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """The values up to the first that is damaged, since nothing but its place tells a value's gate."""
     time = time_in_name(file.name, r"(\d{6})-(\d{6})", "%d%m%y%H%M%S", "Background_DDMMYY-HHMMSS.txt")
-    text = (file.read_text() if file.size < _MAX_BYTES else file.head_text).replace("\0", "").rstrip()
+    text = (file.read_text() if file.size < _MAX_BYTES else file.head_text).rstrip()
     values, position, is_lined = [], 0, "\n" in text.strip()[:40]
     while match := _VALUE.match(text, position):
         if is_lined and text[match.end() : match.end() + 20].partition("\n")[0].strip():

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from obs.data.text import for_float
 from obs.data.times import duration, to_datetime64
 from obs.errors import InputError
 from obs.physics.arrays import Array
@@ -35,7 +36,7 @@ def parse_header(text: str) -> Header:
         if key not in fields:
             raise InputError(f"the header lacks '{key}'")
         try:
-            if low <= (value := float(fields[key].replace(",", "."))) <= high:
+            if low <= (value := float(for_float(fields[key]).replace(",", "."))) <= high:
                 return value
         except ValueError:
             pass

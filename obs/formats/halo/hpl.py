@@ -9,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from obs.data.block import Block
-from obs.data.text import decode, wide_encoding
+from obs.data.text import decode, wide_encoding, without_nuls
 from obs.data.times import EARLIEST, LATEST, Period
 from obs.errors import InputError
 from obs.formats.base import Extent, InputFile, ReadOptions
@@ -146,6 +146,17 @@ def _last_ray_start(text: bytes) -> int:
     return text.rfind(b"\n") + 1 or len(text)
 
 
+def _without_nuls(chunk: bytes) -> bytes:
+    """Among decimals that are all there, a NUL has taken the place of none."""
+
+    def cleaned(decimals: re.Match[str]) -> str:
+        digits = decimals[0].replace("\0", "")
+        return digits if len(digits) in (4, 6) else decimals[0]
+
+    text = re.sub(r"(?<=\.)\d*\0[\d\0]*", cleaned, chunk.decode("latin-1"))
+    return without_nuls(text).encode("latin-1", "replace")
+
+
 def _chunks(file: InputFile, warn: Callable[[str], None]) -> Iterator[tuple[bytes, bool]]:
     """The content in plain ASCII with decimal points, and whether each chunk is the last."""
     source: BinaryIO
@@ -161,7 +172,7 @@ def _chunks(file: InputFile, warn: Callable[[str], None]) -> Iterator[tuple[byte
             left = left - len(chunk) if chunk else 0
             if b"\0" in chunk:
                 zeros += chunk.count(b"\0")
-                chunk = chunk.replace(b"\0", b"")
+                chunk = _without_nuls(chunk)
             yield chunk.replace(b",", b".") if b"," in chunk else chunk, not left
     if zeros:
-        warn(f"{zeros} NUL bytes removed")
+        warn(f"{zeros} NUL bytes passed over")

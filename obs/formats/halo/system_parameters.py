@@ -52,7 +52,7 @@ def _time(row: str, named_month: int | None) -> datetime | None:
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """Every whole row."""
     named = re.search(r"_\d{4}(\d\d)(?!\d)", file.name)
-    rows = file.read_text().replace("\0", "").split("\n")
+    rows = file.read_text().split("\n")
     times, table, bad = [], [], []
     for number, row in enumerate(rows, 1):
         values = _values(row) if number < len(rows) or _ends_like(row, rows[max(number - 2, 0)]) else None

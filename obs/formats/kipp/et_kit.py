@@ -38,13 +38,14 @@ def _first_column(text: str) -> tuple[int, bool] | None:
     if "pucn2" not in text.lower():
         return None
     layout = split_table(text, names=(_COMBILOG, "TIMESTAMP")).layout
-    names = layout.names[-len(_COLUMNS) :]
-    if layout.find(_COMBILOG) == [1] and layout.width == len(_COLUMNS) + 2:
+    names, is_combilog = [name.lower() for name in layout.names], layout.find(_COMBILOG) == [1]
+    if is_combilog and layout.width >= len(_COLUMNS) + 2 and not any(names[len(_COLUMNS) + 2 :]):
         return 3, True  # its names are serial numbers as often as not
-    fits = len(names) == len(_COLUMNS) and all(
-        re.search(pattern, name.lower()) for name, (_, pattern) in zip(names, _COLUMNS.values(), strict=True)
-    )
-    return (layout.width - len(_COLUMNS) + 1, False) if fits and layout.find("TIMESTAMP") else None
+    patterns = [pattern for _, pattern in _COLUMNS.values()]
+    for first in range(layout.width - len(_COLUMNS) + 1 if is_combilog or layout.find("TIMESTAMP") else 0):
+        if all(map(re.search, patterns, names[first:])):
+            return first + 1, is_combilog
+    return None
 
 
 def recognise(file: InputFile) -> bool:

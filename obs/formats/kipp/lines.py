@@ -27,6 +27,7 @@ _COUNTERS = ("status_flags", "record_number", "next_record_number")
 _KINDS = {".DATA=10": (2, tuple(FIELDS)), ".STATUS=2": (3, tuple(FIELDS)), ".STATUS=1": (3, ())}
 _OPENING = re.compile(r"\.(?:DATA|STATUS) ?= ?\d+;", re.IGNORECASE)
 _CHATTER = re.compile(r"\s*(\.[A-Za-z]\w*\b.*|[A-Za-z]\w* ?=.*)?")  # commands and their answers
+_STUMPS = {opening[:size] for opening in (".DATA", ".STAT") for size in range(2, 6)}
 _NO_CHECKSUM = "??"
 
 
@@ -56,11 +57,7 @@ def read_lines(lines: Sequence[str], options: ReadOptions) -> Iterator[Block]:
             if kind in _KINDS and len(cells) == counters + 3 + len(fields) and len(cells[-1].strip()) <= 4:
                 rows[kind][number] = cells
                 continue
-        if (
-            opening
-            or not _CHATTER.fullmatch(line.rstrip())
-            or line.lstrip()[:5].upper() in (".DATA", ".STAT")
-        ):
+        if opening or not _CHATTER.fullmatch(line.rstrip()) or line.strip()[:5].upper() in _STUMPS:
             losses.add("it is no whole record, and is passed over", [number])
     blocks = [_block(kind, found, losses, options) for kind, found in rows.items() if found]
     losses.report(options.damage)

@@ -18,7 +18,7 @@ from obs.formats.kipp.fields import FIELDS, units_of, written
 from obs.formats.kipp.status import LOGGED, for_writing, with_status
 from obs.formats.table.dates import as_bytes, to_times
 from obs.formats.table.losses import Losses
-from obs.formats.table.mapping import read_table
+from obs.formats.table.mapping import date_format, read_table
 from obs.formats.table.writing import holding
 
 _HEADER = re.compile(r"(?i)DateTime\W+RecordNo\W+StatusFlags\W+(Udemod|PathLength|RecordType)\b")
@@ -39,6 +39,7 @@ _CONFIGURATION = {
     "high_pass_time": "TimeConstant1",
     "low_pass_time": "TimeConstant2",
 }
+_ROW_START = re.compile(r'\s*"?\S?\d')  # also if its first digit is garbled
 _ERROR_ROW = re.compile(r'"?([^;,\t"]+)"?[;,\t](\d{1,9})[;,\t](\d{1,9})[;,\t](\d{1,9})[;,\t]"?(.{0,200}?)"?')
 _UNITS_ROW = "[yyyy/mm/dd hh:mm:ss];[-];[-];[mV];[mV];" + "[m^-2/3];" * 4
 _UNITS_ROW += "[K^2/m^2/3];[W/m^2];[°C];[°C];[mBar];[m/s]"
@@ -73,10 +74,10 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 def _errors(text: str, options: ReadOptions) -> Block:
     """Its last column holds the delimiter, so it is no ordinary table."""
-    lines = {n: line.strip() for n, line in enumerate(text.split("\n"), 1) if re.match(r'\s*"?\d', line)}
+    lines = {n: line.strip() for n, line in enumerate(text.split("\n"), 1) if _ROW_START.match(line)}
     rows = {n: match.groups() for n, line in lines.items() if (match := _ERROR_ROW.fullmatch(line))}
     cells = np.array(list(rows.values()), str).reshape(-1, 5)
-    time = to_times(as_bytes(cells[:, 0].tolist())).values
+    time = to_times(as_bytes(cells[:, 0].tolist()), date_format(options.instrument)).values
     known, losses = ~np.isnat(time), Losses()
     losses.add(
         "it is no whole row, and is passed over",

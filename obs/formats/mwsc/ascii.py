@@ -14,6 +14,7 @@ import numpy as np
 
 from obs.config.table import Table
 from obs.data.block import Block
+from obs.data.text import for_float
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.mwsc import binary
@@ -48,13 +49,13 @@ def recognise(file: InputFile) -> bool:
 def _header(lines: list[str]) -> dict[str, Any]:
     header: dict[str, Any] = {}
     for name, _, text in (line.lstrip("# ").partition(": ") for line in lines):
-        with suppress(ValueError):
+        with suppress(ValueError, OverflowError), np.errstate(over="ignore"):
             if name in TEXTS:
                 header[name] = text.strip()
             elif name in ("GPSLong", "GPSLat"):
-                header[name] = float(text)
+                header[name] = float(for_float(text))
             elif name in (NUMBERS.names or ()):
-                values = np.array(text.split(), NUMBERS[name].base).reshape(NUMBERS[name].shape)
+                values = np.array(for_float(text).split(), NUMBERS[name].base).reshape(NUMBERS[name].shape)
                 header[name] = values.tolist()
     return header
 

@@ -50,7 +50,9 @@ def opened(file: InputFile, damage: Callable[[str], None] | None = None) -> Iter
         with Dataset(os.path.abspath(file.plain_path)) as dataset:
             dataset.set_auto_maskandscale(False)
             yield dataset
-    except (OSError, RuntimeError, UnicodeError) as error:
+    except (OSError, RuntimeError, UnicodeError, AttributeError) as error:
+        if isinstance(error, AttributeError) and not str(error).startswith("NetCDF:"):
+            raise
         raise InputError(
             f"the netCDF file is damaged ({getattr(error, 'strerror', None) or error})"
         ) from None

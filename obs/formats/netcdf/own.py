@@ -22,6 +22,7 @@ from obs.formats.netcdf.metadata import FORMAT_VERSION, TIME_UNITS, provenance_f
 from obs.physics.arrays import Array
 
 _TIME_PIECE = 1 << 20
+_MAX_SECONDS = 1e12
 
 
 def recognise(file: InputFile) -> bool:
@@ -83,7 +84,7 @@ def _values(variable: Any, index: Any, is_time: bool) -> Array:
         return data.astype(str) if data.dtype.kind == "O" else data
     # The units are ours unless another program has rewritten the file.
     if (units := getattr(variable, "units", TIME_UNITS)) == TIME_UNITS:
-        return from_seconds(data)
+        return from_seconds(np.where(np.abs(data) < _MAX_SECONDS, data, np.nan))
     from netCDF4 import num2date
 
     return np.array(num2date(data, units, only_use_cftime_datetimes=False), TIME)

@@ -10,6 +10,7 @@ import numpy as np
 
 from obs.data.block import Block
 from obs.data.spool import Series
+from obs.data.text import for_float
 from obs.errors import InputError, UsageError
 from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.rpg import writing
@@ -58,7 +59,7 @@ def recognise(file: InputFile) -> bool:
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """The records, with the few digits that the text has."""
-    text = file.read_text()
+    text = for_float(file.read_text())
     titles = list(_TITLE.finditer(text))
     for title, end in zip(titles, [*(each.start() for each in titles[1:]), len(text)], strict=True):
         code = _CODES.get(title[1].upper(), _CODES["STA"])
@@ -104,6 +105,7 @@ def _header(code: int, lines: list[str]) -> dict[str, Any]:
     for name, kind, shape in fields(f"count:i {LAYOUTS[code].header}", header):
         size = 6 if name == "select" else int(np.prod(shape))
         values, numbers = np.array(numbers[:size]), numbers[size:]
+        values[np.abs(values) > np.finfo(np.float32).max] = np.nan
         if len(values) < size or (
             kind != "<f4" and not ((np.abs(values) < 2**31) & (values == np.floor(values))).all()
         ):

@@ -94,8 +94,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
     steps = np.diff(main.time)[np.diff(main["record_number"]) == 1]
     length = np.sort(steps)[len(steps) // 2] if len(steps) else duration(60)
-    last = np.zeros(len(main), np.int32)
-    np.maximum.at(last, owner, counts[:, 1])
+    last = _last_subperiods(main["record_number"], owner, counts[:, 1])
     end = main.time[owner]
     yield Block.new(
         "diagnosis",
@@ -110,6 +109,17 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         status_flags=Variable(("time",), counts[:, 5], {**describe("status_flags"), **_EXTENSIONS}),
         **{name: main[name][owner] for name in SHARED},
     ).citing([source])
+
+
+def _last_subperiods(runs: Array, owner: Array, subperiods: Array) -> Array:
+    """The last diagnosis period of each run. Its neighbours tell it where a run has lost its end."""
+    if not owner.any() and len(runs) > 1:
+        raise InputError("it ends in its first run, so the count of periods and their times are unknown")
+    seen = np.zeros(len(runs), np.int32)
+    np.maximum.at(seen, owner, subperiods)
+    follows = np.diff(runs) == 1
+    last: Array = np.max([seen, np.r_[0, seen[:-1] * follows], np.r_[seen[1:] * follows, 0]], axis=0)
+    return last
 
 
 def _main_periods(file: InputFile, options: ReadOptions) -> tuple[Block, Source]:

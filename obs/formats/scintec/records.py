@@ -10,7 +10,7 @@ from obs.formats.base import InputFile, ReadOptions
 from obs.formats.table.dates import as_bytes, to_times
 from obs.formats.table.grid import split_lines
 from obs.formats.table.losses import CUT_SHORT, Losses
-from obs.formats.table.mapping import in_order
+from obs.formats.table.mapping import date_format, in_order
 from obs.formats.table.numbers import looks_cut, to_number, to_numbers
 from obs.physics.arrays import Array
 
@@ -75,7 +75,9 @@ def parse_records(
     records = [record for record in records if len(record.cells) in counts]
     cells = [cell for record in records for cell in (*record.cells, *[""] * (width - len(record.cells)))]
     values, unreadable = to_numbers(cells, "," if sum("," in cell for cell in cells[:100]) > 3 else ".")
-    times = to_times(as_bytes([" ".join(record.stamp.split()) for record in records]))
+    times = to_times(
+        as_bytes([" ".join(record.stamp.split()) for record in records]), date_format(options.instrument)
+    )
     times.values[np.array(unreadable, np.int64) // width] = np.datetime64("NaT")
     strays += [records[index].line for index in np.flatnonzero(np.isnat(times.values))]
     losses.add("it is no whole record, and is passed over", strays)

@@ -16,6 +16,7 @@ from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.scintec.records import STAMP
 from obs.formats.table.dates import as_bytes, to_times
 from obs.formats.table.losses import Losses
+from obs.formats.table.mapping import date_format
 from obs.formats.table.writing import holding
 from obs.physics.arrays import Array
 
@@ -78,7 +79,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         else:
             lost.append(line)
         line += 1 + body.count("\n")
-    time = to_times(as_bytes([section.stamp for section in sections])).values
+    time = to_times(as_bytes([section.stamp for section in sections]), date_format(options.instrument)).values
     lost += [section.line for section, moment in zip(sections, time, strict=True) if np.isnat(moment)]
     losses = Losses()
     losses.add("the table under it is not whole, and is passed over", lost)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from obs.data.block import Block
+from obs.data.text import for_float
 from obs.physics.arrays import Array
 from obs.physics.thermo import saturation_vapour_pressure
 
@@ -43,7 +44,7 @@ def sounding(
 def fixed_columns(lines: list[str], edges: list[tuple[int, int]]) -> tuple[Array, Array]:
     """Right-aligned numbers `(column, line)`, NaN where blank, and which lines hold anything else."""
     width = max(end for _, end in edges)
-    text = "".join(line[:width].ljust(width) for line in lines).encode("ascii", "replace")
+    text = for_float("".join(line[:width].ljust(width) for line in lines)).encode("ascii", "replace")
     characters = np.frombuffer(text, "S1").reshape(len(lines), width)
     values, is_bad = np.full((len(edges), len(lines)), np.nan), np.zeros(len(lines), bool)
     for column, (start, end) in zip(values, edges, strict=True):

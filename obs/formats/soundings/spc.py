@@ -8,6 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from obs.data.block import Block
+from obs.data.text import for_float
 from obs.formats.base import InputFile, ReadOptions
 from obs.formats.soundings.levels import KNOT, number, sounding
 from obs.physics.constants import ZERO_CELSIUS
@@ -41,7 +42,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         if not end:
             options.damage(f"the ascent of {title[0].strip()} is cut short")
             body = body.rpartition("\n")[0]
-        lines = filter(str.strip, body.lower().replace("nan", "-9999").split("\n"))
+        lines = filter(str.strip, for_float(body).lower().replace("nan", "-9999").split("\n"))
         rows = [[number(cell) for cell in line.split(",")] for line in lines]
         whole = np.array([row for row in rows if len(row) == 6 and all(map(math.isfinite, row))]).reshape(
             -1, 6

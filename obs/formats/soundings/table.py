@@ -15,6 +15,17 @@ from obs.formats.table.variables import in_own_units
 _LAUNCH = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:[-_.T ]?(\d\d)(?:[-_.:]?(\d\d))?)?")
 
 
+def fits(file: InputFile, table: Table) -> bool:
+    """Whether it is text, and has the columns of the map."""
+    if "\0" in file.head_text[:256]:
+        return False
+    grid = split_table(file.head_text, table)
+    try:
+        return all(grid.index(column.column) >= 0 for column in table.columns.values())
+    except InputError:
+        return False
+
+
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """The levels. The launch time is taken from the file's name."""
     table = options.instrument.table or Table()

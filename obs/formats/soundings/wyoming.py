@@ -24,7 +24,6 @@ _LIST_HEADER = re.compile(r"^ +PRES +HGHT +TEMP +DWPT.*$", re.MULTILINE)
 _TITLE = re.compile(r"(\w{3,5}) [^\n>]*Observations at (\d\d)Z (\d\d) (\w{3}) (\d{4})")
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _WIDTH = 7
-_PASTED = str.maketrans({"\xa0": " ", "\0": None})  # what copying from a browser leaves
 
 
 def _is_csv(file: InputFile) -> bool:
@@ -33,13 +32,13 @@ def _is_csv(file: InputFile) -> bool:
 
 def recognise(file: InputFile) -> bool:
     """By the names of the columns, and the title above a list."""
-    head = file.head_text.translate(_PASTED)
+    head = file.head_text
     return _is_csv(file) or bool(_LIST_HEADER.search(head) and _TITLE.search(head))
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """A block for each ascent."""
-    text = file.read_text().translate(_PASTED)
+    text = file.read_text()
     if _is_csv(file):
         yield _from_csv(text, options)
         return
@@ -85,6 +84,8 @@ def _from_list(title: re.Match[str], names: list[str], text: str, options: ReadO
     rows = re.split(r"--- *\n", text, maxsplit=1)[-1].split("\n")
     lines = list(filter(str.strip, takewhile(lambda line: not re.match(r"\s*(<|Station)", line), rows)))
     values, is_bad = fixed_columns(lines, [(_WIDTH * n, _WIDTH * (n + 1)) for n in range(len(names))])
+    if len(lines) > 1 and text.endswith(lines[-1]) and len(lines[-1]) < len(lines[-2].rstrip()):
+        is_bad[-1] = True  # cut between two columns
     if not lines:
         options.damage(f"the table of {time} is empty")
     elif is_bad.any():

@@ -26,7 +26,7 @@ _MONTHS = {
 }
 _ZONE = r"(?: ?(?P<z>z|(?:utc|gmt)?[+-]00(?::?00)?|utc|gmt))?"
 _SECONDS = r"(?:[:.](?P<S>00?)(?:[.,](?P<f>0+))?)?"
-_CLOCK = rf"(?:(?:t|[ ,_]+)(?P<H>00?)[:.h](?P<M>00){_SECONDS}(?: ?(?P<p>[ap])\.?m\.?)?)?{_ZONE}"
+_CLOCK = rf"(?:(?:t|_|[ ,]+)(?P<H>00?)[:.h](?P<M>00){_SECONDS}(?: ?(?P<p>[ap])\.?m\.?)?)?{_ZONE}"
 _USUAL = [
     r"(?P<Y>0000)[-/. ](?P<m>00?)[-/. ](?P<d>00?)" + _CLOCK,
     r"(?P<Y>0000) (?P<m>00?) (?P<d>00?) (?P<H>00?) (?P<M>00?)(?: (?P<S>00?)(?:\.(?P<f>0+))?)?",
@@ -37,6 +37,8 @@ _USUAL = [
     r"(?P<d>00?)[-/. ]*(?P<b>[a-z]{3})[a-z]*[-/., ]*(?:(?P<Y>0000)|(?P<y>00))" + _CLOCK,
     r"(?P<b>[a-z]{3})[a-z]*[. ]+(?P<d>00?),? (?P<Y>0000)" + _CLOCK,
 ]
+# One mark only, lest a garbled digit beside it pass for a part of it.
+_SEPARATOR = r"\s*[-/.:,;|]\s*|\s+|_"
 _SHORT_YEAR = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(?!\d)")
 _FIELDS = {
     "Y": "(?P<Y>0000)",
@@ -80,7 +82,7 @@ def to_times(cells: Array, pattern: str | None = None, guess: bool = True) -> Ti
     times = Times(np.full(len(cells), "NaT", TIME), np.zeros(len(cells), bool))
     found, forms = [], _forms(pattern)[: None if guess else 1]
     for shape, rows in _groups(shapes):
-        text = shape.decode("latin-1").replace("\xa0", " ").lower()
+        text = shape.decode("latin-1").lower()
         if match := next(filter(None, (form.fullmatch(text) for form in forms)), None):
             found.append((rows, match, _fields(match, codes[rows])))
     if (
@@ -130,7 +132,8 @@ def _translated(pattern: str) -> str:
     tokens, parts = re.findall(r"%.|[^\W_]|(?:[^\w%]|_)+", pattern), []
     for index, token in enumerate(tokens):
         if not token.startswith("%"):
-            parts.append(re.sub(r"\d", "0", token.lower()) if token.isalnum() else r"[\W_]+")
+            literal = re.escape(re.sub(r"\d", "0", token.lower()))
+            parts.append(literal if token.isalnum() else f"(?:{literal}|{_SEPARATOR})")
         elif token[1] in _FIELDS:
             parts.append(_FIELDS[token[1]])
         else:

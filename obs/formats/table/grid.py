@@ -89,19 +89,25 @@ class Grid:
     def _chunks(self, guard_end: bool) -> Iterator[tuple[list[str], Array]]:
         """Lines and their numbers."""
         end, step = len(self.lines), max(1, _CHUNK_CELLS // max(1, self.layout.width))
-        if guard_end and self._is_cut():
-            self.losses.add(CUT_SHORT, [self.offset + end])
+        if guard_end and (doubt := self._doubt_of_end()):
+            self.losses.add(doubt, [self.offset + end])
             end -= 1
         for first in range(self.layout.first_row, end, step):
             lines = self.lines[first : min(end, first + step)]
             yield lines, np.arange(len(lines)) + self.offset + first + 1
 
-    def _is_cut(self) -> bool:
+    def _doubt_of_end(self) -> str | None:
+        """Why the last cell of the file cannot be trusted."""
         if self.is_closed:
-            return False
+            return None
         rows = [self._cells(line) or [] for line in self.lines[self.layout.first_row :][-20:]]
         ends = [row[-1].strip() for row in rows if len(row) == self.layout.width]
-        return bool(ends) and len(rows[-1]) == self.layout.width and looks_cut(ends[-1], ends[:-1])
+        if not ends or len(rows[-1]) != self.layout.width:
+            return None
+        if len(ends) == 1:
+            return "the only row may be cut short, and is passed over; if it is whole, end its line"
+        is_padded = not ends[-1] and len(self.lines[-1]) == len(self.lines[-2])
+        return CUT_SHORT if not is_padded and looks_cut(ends[-1], ends[:-1]) else None
 
     def _at_once(
         self, lines: list[str], rows: Array, numbers: Sequence[int], time: Sequence[int]

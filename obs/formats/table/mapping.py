@@ -67,12 +67,27 @@ def read_table(
     if is_netcdf(file):
         yield netcdf.read(file, table, options)
         return
-    for grid in split_tables(file, table, _TIME_NAMES):
+    for grid in split_tables(file, _respelt(table, options.instrument), _TIME_NAMES):
         try:
             block = _block(grid, options.instrument, texts or {})
         finally:
             grid.losses.report(options.damage)
         yield block
+
+
+def date_format(instrument: Instrument) -> str | None:
+    """The `table.time.format` that settles ambiguous dates, also in a vendor's files."""
+    return instrument.table.time.format if instrument.table else None
+
+
+def _respelt(table: Table, instrument: Instrument) -> Table:
+    """A vendor's table, with what the instrument's settings say of how a spreadsheet has spelt it."""
+    if instrument.table is None or instrument.table is table:
+        return table
+    time = table.time.model_copy(update={"format": date_format(instrument) or table.time.format})
+    return table.model_copy(
+        update={"time": time, "decimal": instrument.table.decimal, "missing": instrument.table.missing}
+    )
 
 
 def read_line(

@@ -4,6 +4,7 @@ It is one text in the form of a URL's query, which has no comma or quote to trip
 """
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from urllib.parse import parse_qsl, urlencode
@@ -14,7 +15,7 @@ from obs.data.block import Block, Variable
 from obs.data.times import TIME
 from obs.data.variables import describe
 from obs.errors import InputError
-from obs.formats.table.variables import is_variable
+from obs.formats.table.variables import is_variable, whole_numbers
 from obs.physics.arrays import Array
 
 KEY = "obs_metadata"
@@ -23,6 +24,11 @@ LOST = f"the {KEY} of the first record is gone, and with it which stages the dat
 
 _IDENTITY = ("product", "site", "instrument", "model")
 _TYPES = ("f4", "f8", "i1", "i2", "i4", "i8", "u1", "b1", "M", "U")
+_LISTS = {
+    "types": re.compile(rf"[^\s:]+:(?:{'|'.join(_TYPES)})(?::\w+)*"),
+    "flags": re.compile(r"[0-9]{1,10}:[^\s:]+"),
+    "stages": re.compile("calibrate|process|retrieve"),
+}
 _USUAL = ("f8", ("time",))
 
 
@@ -64,13 +70,20 @@ class Metadata:
             raise InputError(f"the {KEY} is damaged")
         if fields["version"] != VERSION:
             raise InputError(f"{KEY} version {fields['version']} is not {VERSION}; it needs a newer obs")
+        for name, entry in _LISTS.items():
+            if name in fields and not all(map(entry.fullmatch, fields[name].split(" "))):
+                raise InputError(f"the {KEY} is damaged in its {name}")
+        try:
+            dict(**json.loads(fields.get("settings", "{}")))
+        except (ValueError, TypeError, RecursionError):
+            raise InputError(f"the {KEY} is damaged in its settings") from None
         return cls(fields)
 
     def form(self, name: str) -> tuple[str, tuple[str, ...]]:
         """The type and dimensions of a variable."""
         for entry in self.fields.get("types", "").split():
             other, kind, *dims = entry.split(":")
-            if other == name and kind in _TYPES:
+            if other == name:
                 return kind, tuple(dims)
         return ("M", ("time",)) if name == "time" else _USUAL
 
@@ -87,7 +100,12 @@ class Metadata:
             stages=tuple(fields.get("stages", "").split()),
             simulated="simulated" in fields,
         )
-        return shell.assign(**{name: self._variable(name, data) for name, data in values.items()})
+        if self.form("time") != ("M", ("time",)):
+            raise InputError(f"the {KEY} is damaged in its types")
+        try:
+            return shell.assign(**{name: self._variable(name, data) for name, data in values.items()})
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the values do not fit the {KEY} ({error})") from None
 
     def _variable(self, name: str, data: Array) -> Variable:
         kind, dims = self.form(name)
@@ -95,7 +113,7 @@ class Metadata:
         if name == "quality_flag" and "flags" in self.fields:
             masks, meanings = zip(*(flag.split(":") for flag in self.fields["flags"].split()), strict=True)
             attrs |= {"flag_masks": list(map(int, masks)), "flag_meanings": " ".join(meanings)}
-        if kind[0] in "iub":
-            data = np.nan_to_num(data, nan=name == "quality_flag")  # a lost flag is not a good one
+        if kind[0] in "iu":
+            data = whole_numbers(name, data, kind)
         with np.errstate(all="ignore"):
             return Variable(dims, data.astype(TIME if kind == "M" else kind), attrs)

@@ -65,15 +65,23 @@ def in_own_units(name: str, values: Array, column: Column, stated: str) -> Array
         return values if (scale, offset) == (1, 0) else values * scale + offset
 
 
+def whole_numbers(name: str, values: Array, kind: str) -> Array:
+    """Counts or flags as integers. What is missing or too large is -1: no count, and every bit set."""
+    limits = np.iinfo(kind)
+    is_known = (values >= limits.min) & (values < limits.max + 1)
+    whole: Array = (
+        np.where(is_known, values, 1 if name == "quality_flag" else -1).astype(np.int64).astype(kind)
+    )
+    return whole
+
+
 def assemble(time: Array, values: Mapping[str, Array], table: Table) -> Block:
     """The block of rows with these UTC stamps. Averages get their bounds, and are stamped at their end."""
     product = table.product or next((p for name, p in _PRODUCTS.items() if name in values), "weather")
     variables = dict(values)
     for name in values.keys() & VARIABLES.keys():
         if VARIABLES[name].averaging == "bits" or name.endswith(("_count", "_number")):
-            # A flag that is missing is not a good one.
-            whole = np.nan_to_num(values[name], nan=name == "quality_flag")
-            variables[name] = whole.clip(-(2**31), 2**31 - 1).astype(np.int32)
+            variables[name] = whole_numbers(name, values[name], "i4")
     if interval := table.time.interval:
         time = time + duration(interval * _SHARE_BEFORE_END[table.time.stamp])
         variables = {"time_bounds": np.stack([time - duration(interval), time], axis=1), **variables}
