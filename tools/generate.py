@@ -1,4 +1,4 @@
-"""Writes `man/` and `schemas/`: `make generated`."""
+"""Writes `man/` and `schemas/`, and adds to the list of public names: `make generated`."""
 
 import json
 from pathlib import Path
@@ -6,11 +6,13 @@ from pathlib import Path
 from obs.recipes.settings import Recipe
 from obs.schedule.definition import Measurement
 from tools.command_pages import command_pages
-from tools.key_pages import keys, variables
+from tools.interface import interface
+from tools.key_pages import Schema, keys, variables
 from tools.roff import markdown, page, paragraph
 from tools.schemas import schema_of, site_schema
 
 ROOT = Path(__file__).parent.parent
+PROMISED = ROOT / "tests/compatibility/interface.txt"
 _SEE_ALSO = {"SEE ALSO": paragraph("`obs`(1), `obs-check`(1)")}
 _COMPANIONS = "`NAME_error` is the uncertainty (one sigma) of NAME, and `NAME_std` its spread in an average."
 
@@ -19,15 +21,24 @@ def _guide(name: str) -> list[str]:
     return list(markdown((ROOT / "docs" / f"{name}.md").read_text("utf-8")))
 
 
+def schemas() -> dict[str, Schema]:
+    """Of each kind of definition."""
+    return {"site": site_schema(), "measurement": schema_of(Measurement), "recipe": schema_of(Recipe)}
+
+
 def generated() -> dict[Path, str]:
     """Each file as it should be."""
-    definitions = {
-        "site": ("a site and its instruments", "site-definitions", site_schema()),
-        "measurement": ("what an instrument is to do, and when", "measurements", schema_of(Measurement)),
-        "recipe": ("tasks for obs run", "reprocessing", schema_of(Recipe)),
+    kinds = schemas()
+    guides = {
+        "site": ("a site and its instruments", "site-definitions"),
+        "measurement": ("what an instrument is to do, and when", "measurements"),
+        "recipe": ("tasks for obs run", "reprocessing"),
     }
-    pages, files = command_pages(), {}
-    for name, (summary, guide, schema) in definitions.items():
+    # The list only grows, so that a name which has gone fails its test.
+    names = interface(kinds) | set(PROMISED.read_text("utf-8").splitlines())
+    pages, files = command_pages(), {PROMISED: "".join(f"{name}\n" for name in sorted(names))}
+    for name, schema in kinds.items():
+        summary, guide = guides[name]
         files[ROOT / "schemas" / f"{name}.schema.json"] = (
             json.dumps(schema, indent=1, ensure_ascii=False) + "\n"
         )
