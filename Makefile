@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint generated bench
+.PHONY: demo test lint generated bench fuzz
 
 demo: $(VENV)/.obs
 	$(BIN)/obs run site-configs/demo/recipe.yaml --output-dir demo-output
@@ -21,6 +21,10 @@ generated: $(VENV)/.obs
 
 bench: $(VENV)/.tools .venv-peers/.peers
 	$(BIN)/python -m benchmarks $(ONLY)
+
+fuzz: $(VENV)/.tools
+	$(BIN)/pip install --quiet atheris
+	$(BIN)/python -m fuzz.run $(TARGET) build/fuzz -max_total_time=600
 
 $(VENV)/.obs: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -78,7 +78,8 @@ def _sweep(mode: Mode, block: Block) -> Drawing:
             each.figure.colorbar(
                 mesh, each.inset_axes((1.03, 0, 0.04, 1)), label=quantity.label.replace("\n", " ")
             )
-            each.set(xlabel=labels[0], ylabel=labels[1])
+            is_first = each is axes[0]  # the label of another would run into a colour bar's
+            each.set(xlabel=labels[0], ylabel=labels[1] if is_first else "")
             each.set_aspect("equal", "datalim")
 
     what = f"PPI at {np.median(elevation):.1f}° elevation" if is_ppi else "RHI"
