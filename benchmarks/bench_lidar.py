@@ -1,4 +1,4 @@
-"""A 25 MB stare with its background, beside doppy; and raw XR rays from a file of some GB."""
+"""A 25 MB stare with its background, beside doppy; and raw XR rays from a file of some GB, beside HighIQ."""
 
 import subprocess
 import sys
@@ -32,19 +32,19 @@ options = ReadOptions(Instrument(model="halo-streamline"), print, print)
 """,
     call="list(read(InputFile(Path(sys.argv[1])), options))",
 )
-# The handbook's recipe as it is usually written: sums over gates, and a full transform of each.
-PLAIN_FFT = PARSING.format(
-    setup="""
-import numpy as np
-acf = np.fromfile(sys.argv[1], "<c16", 20 * 4000).reshape(20, 400, 10)
-noise = np.fft.hfft(acf.sum(axis=2).T, 1024)
-""",
-    call="(np.fft.hfft(acf.sum(axis=2).T, 1024) / noise).argmax(axis=1)",
-)
+# Its spectra alone, from memory: finding their peaks would take it more than half as long again.
+HIGHIQ = """
+import sys, time, highiq
+rays = highiq.io.load_arm_netcdf(sys.argv[1]).load()
+start = time.perf_counter()
+highiq.calc.get_psd(rays, gate_resolution=30.0, time_window=1)
+print((time.perf_counter() - start) / len(rays.time))
+"""
 
 
 def seconds_of(python, script, path):
-    return float(subprocess.run([python, "-c", script, path], capture_output=True, check=True).stdout)
+    done = subprocess.run([python, "-c", script, path], capture_output=True, check=True)
+    return float(done.stdout.split()[-1])
 
 
 def boundary_layer(receiver):
@@ -91,17 +91,19 @@ def run(directory):
     )
 
     raw = raw_file(directory)
-    plain = 1 / seconds_of(sys.executable, PLAIN_FFT, raw)
-    subprocess.run([OBS, "convert", "-q", raw, "--to", "arm", "-o", directory / "dlacf.nc"], check=True)
+    convert = (OBS, "convert", raw, "--to", "arm", "-o")
+    measure(*convert, directory / "minute.nc", "--until", "2024-06-01T12:01", repeats=1)
+    peer = 1 / seconds_of(PEER_PYTHON, HIGHIQ, directory / "minute.nc")
+    measure(*convert, directory / "dlacf.nc", repeats=1)
     for name, path in (("AET", raw), ("ARM netCDF", directory / "dlacf.nc")):
         cost = measure(OBS, "process", path, "-o", directory / "raw.nc")
         rate = RAW_RAYS / cost.seconds
         yield Row(
             f"Raw XR rays from {path.stat().st_size / 1e9:.1f} GB of {name}",
             f"{rate:.0f} rays/s, {cost.mebibytes:.0f} MiB",
-            f"NumPy FFT, in memory: {plain:.0f} rays/s",
-            f"{rate / plain:.1f} × the speed",
-            "1000 rays/s, 400 MB",
-            rate >= 1000 and cost.mebibytes * 2**20 < 400e6,
+            f"HighIQ: {peer:.0f} rays/s",
+            f"{rate / peer:.0f} × the speed",
+            "20 ×, 1000 rays/s, 400 MB",
+            rate >= max(1000, 20 * peer) and cost.mebibytes * 2**20 < 400e6,
         )
         path.unlink()

@@ -20,7 +20,12 @@ PARSE = """
 import sys, numpy
 numpy.loadtxt(sys.argv[1], delimiter=";", skiprows=2, usecols=range(1, 15), encoding="latin-1")
 """
-HASH = "import sys, hashlib; hashlib.file_digest(open(sys.argv[1], 'rb'), 'sha256')"
+HASH = """
+import sys, hashlib
+file, digest = open(sys.argv[1], "rb"), hashlib.sha256()
+while piece := file.read(1 << 20):
+    digest.update(piece)
+"""
 
 
 def year(directory):

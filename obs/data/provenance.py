@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import mmap
 import os
 from collections.abc import Iterable
 from concurrent.futures import Future
@@ -27,8 +28,9 @@ def hash_file(path: Path, size: int | None = None) -> str:
     digest = hashlib.sha256()
     with path.open("rb", buffering=0) as file:
         left = os.fstat(file.fileno()).st_size if size is None else size
-        # Large pieces, since a thread has to wait for the interpreter after each.
-        buffer = memoryview(bytearray(min(left, 4 * _CHUNK_BYTES)))
+        # Large pieces, since a thread has to wait for the interpreter after each. And on a page boundary:
+        # AMD processors copy six times slower to the 16 bytes past one, where a bytearray begins.
+        buffer = memoryview(mmap.mmap(-1, min(left, 4 * _CHUNK_BYTES) or 1))
         while left and (count := file.readinto(buffer[:left])):
             digest.update(buffer[:count])
             left -= count

@@ -28,7 +28,10 @@ def gated(acf: Array, samples: int, step: int) -> Array:
     """
     rays, lags, total, _ = acf.shape
     gates, part = (total - samples) // step + 1, math.gcd(samples, step)
-    numbers = np.ascontiguousarray(acf[:, :, : total - total % part]).view(np.result_type(acf, np.complex64))
+    acf = acf[:, :, : total - total % part]
+    if not acf[:1].flags.c_contiguous:  # room between the rays needs no copy
+        acf = np.ascontiguousarray(acf)
+    numbers = acf.view(np.result_type(acf, np.complex64))
     with np.errstate(all="ignore"):
         # As a matrix product, which is several times faster than a sum over so short an axis.
         sums = numbers.reshape(rays, -1, part) @ np.ones(part, numbers.dtype)
