@@ -167,6 +167,8 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage; looking for it took a tenth of a short command's time.
     gc.set_threshold(100_000, 20, 20)
+    # Once it has freed so much in one piece, glibc keeps the memory of each block for the next.
+    bytes(24 << 20)
     signal.signal(signal.SIGTERM, _stop)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file or pipe gets UTF-8, whatever the code page
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")

@@ -3,12 +3,12 @@
 import json
 import math
 import struct
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
+from zlib_ng.zlib_ng import crc32  # five times as fast as zlib's
 
 from obs.data.block import Block, Variable
 from obs.data.provenance import Definition, Source
@@ -95,7 +95,7 @@ def _write_frame(file: BinaryIO, header: dict[str, Any], arrays: Iterable[np.nda
         raise ObsError(f"a block of {size} bytes is too large for the stream; use a smaller --block-size")
     crc = 0
     for piece in (_PREFIX.pack(MAGIC, FORMAT_VERSION, len(text), size) + text, *payload):
-        crc = zlib.crc32(piece, crc)
+        crc = crc32(piece, crc)
         file.write(piece)
     file.write(_CRC.pack(crc))
     file.flush()
@@ -141,7 +141,7 @@ class _Frames:
         text, payload, crc = self._take(header_size), self._take(payload_size), self._take(_CRC.size)
         if len(crc) < _CRC.size:
             raise _BadFrameError("the frame is cut short")
-        if _CRC.unpack(crc)[0] != zlib.crc32(payload, zlib.crc32(prefix + text)):
+        if _CRC.unpack(crc)[0] != crc32(payload, crc32(prefix + text)):
             raise _BadFrameError("the frame fails its checksum")
         try:
             return dict(json.loads(text)), payload
