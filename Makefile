@@ -29,6 +29,7 @@ fuzz: $(VENV)/.tools
 $(VENV)/.obs: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q obs
 	touch $@
 
 $(VENV)/.tools: $(VENV)/.obs

@@ -170,6 +170,9 @@ def main() -> NoReturn:
     # Once it has freed so much in one piece, glibc keeps the memory of each block for the next.
     bytes(24 << 20)
     signal.signal(signal.SIGTERM, _stop)
+    if isinstance(getattr(sys.stdout, "buffer", None), io.RawIOBase):
+        # So it is under PYTHONUNBUFFERED, and a write that Ctrl-Z interrupts would lose its rest.
+        sys.stdout = open(sys.stdout.fileno(), "w", buffering=1, closefd=False)  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file or pipe gets UTF-8, whatever the code page
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     code = run(sys.argv[1:])

@@ -141,6 +141,8 @@ def locations_in(value: Any) -> Iterator[Location]:
 def bind(recipe: Recipe, document: Document) -> dict[str, BoundTask]:
     """Every task, in an order in which they can run. Like a command in a pipe, each inherits its inputs' settings."""
     if isinstance(recipe.site, Location):
+        if not recipe.site.path.exists():
+            raise document.error(("site",), f"there is no file {recipe.site.path}")
         base, file_name = Document.load(recipe.site.path), recipe.site.path.name
     else:
         origins = {keys[1:]: where for keys, where in document.origins.items() if keys[0] == "site"}

@@ -8,6 +8,7 @@ import numpy as np
 
 from obs.formats.catalogue import radiometer
 from obs.physics.arrays import Array
+from obs.schedule.scans import SCAN_TYPES
 
 
 class Axis(NamedTuple):
@@ -53,17 +54,7 @@ _EITHER = ("voltage", "tb", "infrared", "weather", "housekeeping", "attenuation"
 # Speeds and durations are the manual's.
 _RADIOMETER = Abilities(
     products=(*_EITHER, *_WATER, *_TEMPERATURE),
-    scans=(
-        "stare",
-        "elevation",
-        "rhi",
-        "boundary-layer",
-        "full-sky",
-        "ppi",
-        "vad",
-        "waypoints",
-        "satellites",
-    ),
+    scans=tuple(kind for kind in SCAN_TYPES if kind != "dbs"),
     calibrations={"gain": 15, "noise": 35, "tip": None, "alignment": None},
     elevation_range=(0, 180),
     elevation_drive=Axis(45),

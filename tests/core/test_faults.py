@@ -4,6 +4,8 @@ import csv
 import os
 import signal
 import subprocess
+import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -104,3 +106,17 @@ def test_a_windows_code_page_does_not_stop_the_output():
     files.site()
     said = shell("PYTHONIOENCODING=cp1252 obs info -c site.yaml --set site.id=Łódź data/a.BRT").text
     assert "Łódź" in said
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no job control")
+def test_pausing_a_writer_loses_nothing():
+    files.brt("a.BRT", range(50_000))
+    command = [sys.executable, "-u", "-m", "obs", "convert", "a.BRT", "--to", "csv"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, bufsize=0) as process:
+        received = b""
+        while piece := process.stdout.read(1 << 16):
+            received += piece
+            process.send_signal(signal.SIGSTOP)
+            time.sleep(0.005)
+            process.send_signal(signal.SIGCONT)
+    assert received.decode() == cli("convert", "a.BRT", "--to", "csv").text

@@ -175,6 +175,14 @@ def test_vendor_wind_and_housekeeping(tmp_path):
     assert found["enclosure_temperature"][0] == 298.65 and found["roll"][-1] == -0.27
 
 
+def test_housekeeping_saved_by_a_spreadsheet(tmp_path):
+    clean = run("read", path := EXAMPLES["halo-system-parameters"](tmp_path))["housekeeping"]
+    rows = path.read_text().replace(".", ",").replace("\t", '";"').splitlines()
+    path.write_text("".join(f'"{row}"\n' for row in rows))
+    found = run("read", path)["housekeeping"]
+    assert all((found[name] == clean[name]).all() for name in clean.variables)
+
+
 @pytest.mark.parametrize(
     ("lags", "gates", "has_background"), [(7, 320, True), (20, 400, True), (7, 50, False)]
 )

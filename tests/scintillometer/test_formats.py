@@ -224,3 +224,12 @@ def test_a_diagnosis_file_needs_its_results():
     path = examples.sls_diagnosis(HERE)
     path.with_suffix(".res").unlink()
     assert "240301.res is not beside it" in cli("convert", path, code=None).errors
+
+
+def test_an_error_log_with_every_cell_quoted(tmp_path):
+    path = examples.kipp_errors(tmp_path)
+    path.write_text(
+        "".join('"' + row.replace(";", '";"', 4) + '"\n' for row in path.read_text().splitlines())
+    )
+    errors = obs.join(obs.read(path, strict=True))
+    assert errors["error_text"].tolist() == [f"512;057;Record Not Found;^{n}" for n in range(4)]

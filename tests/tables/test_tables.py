@@ -102,6 +102,23 @@ def test_what_is_ambiguous_names_its_setting():
     assert "table.decimal" in cli("convert", name, "--to", "csv", code=None).errors
 
 
+@pytest.mark.parametrize(
+    ("name", "cell", "units", "meant"),
+    [
+        ("air_temperature", -3, "degC", 270.15),
+        ("air_pressure", 1006, "hPa", 100600),
+        ("relative_humidity", 50, "%", 0.5),
+    ],
+)
+def test_everyday_units_do_not_pass_for_si(name, cell, units, meant):
+    table = write(f"time,{name}\n2024-03-01 12:00,{cell}\n")
+    refused = cli("convert", table, "--to", "csv", code=None)
+    assert refused.code and not refused.text and f"table.columns.{name}.units" in refused.errors
+    config = site(f"{{columns: {{{name}: {{column: {name}, units: '{units}'}}}}}}")
+    assert obs.join(obs.read(table, config=config))[name] == pytest.approx([meant])
+    assert obs.join(obs.read(write(f"time,{name}\n2024-03-01 12:00,{meant}\n")))[name] == [meant]
+
+
 def test_damage_costs_only_its_own_rows():
     name = write(
         HEADER + ROWS[0] + "2024-03-13 23:5\n" + "x,1,2\n" + ROWS[1].replace(",,", ",1?5,") + ROWS[2][:-4]

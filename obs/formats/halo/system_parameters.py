@@ -12,13 +12,14 @@ from obs.formats.base import InputFile, ReadOptions
 
 _TIME = re.compile(r"\s*(\d\d?)[/.](\d\d?)[/.](\d{4}) +(\d\d?):(\d\d):(\d\d)(?: *([AP])M)? *\t", re.I)
 _NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?|NaN", re.I)
+_SPREADSHEET = str.maketrans({";": "\t", '"': None})
 _COLUMNS = 6
 _CELSIUS = 273.15
 
 
 def recognise(file: InputFile) -> bool:
     """By rows of a time and six or seven numbers, with no header."""
-    rows = file.head_text.replace("\0", "").strip().split("\n")[:3]
+    rows = file.head_text.replace("\0", "").translate(_SPREADSHEET).strip().split("\n")[:3]
     return bool(_TIME.match(rows[0])) and any(_values(row) for row in rows)
 
 
@@ -52,7 +53,7 @@ def _time(row: str, named_month: int | None) -> datetime | None:
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """Every whole row."""
     named = re.search(r"_\d{4}(\d\d)(?!\d)", file.name)
-    rows = file.read_text().split("\n")
+    rows = file.read_text().translate(_SPREADSHEET).split("\n")
     times, table, bad = [], [], []
     for number, row in enumerate(rows, 1):
         values = _values(row) if number < len(rows) or _ends_like(row, rows[max(number - 2, 0)]) else None

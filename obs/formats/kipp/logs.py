@@ -40,7 +40,7 @@ _CONFIGURATION = {
     "low_pass_time": "TimeConstant2",
 }
 _ROW_START = re.compile(r'\s*"?\S?\d')  # also if its first digit is garbled
-_ERROR_ROW = re.compile(r'"?([^;,\t"]+)"?[;,\t](\d{1,9})[;,\t](\d{1,9})[;,\t](\d{1,9})[;,\t]"?(.{0,200}?)"?')
+_ERROR_ROW = re.compile(r'"?[;,\t] ?"?'.join([r'"?([^;,\t"]+)', *[r"(\d{1,9})"] * 3, '(.{0,200}?)"?']))
 _UNITS_ROW = "[yyyy/mm/dd hh:mm:ss];[-];[-];[mV];[mV];" + "[m^-2/3];" * 4
 _UNITS_ROW += "[K^2/m^2/3];[W/m^2];[°C];[°C];[mBar];[m/s]"
 

@@ -23,6 +23,13 @@ _PRODUCTS = {
     **dict.fromkeys(("heading", "pitch", "roll"), "navigation"),
 }
 _NO_UNITS = ("", "-", "unitless", "none", "n/a")
+# The units that loggers use without saying so, and the span of values that gives them away.
+_EVERYDAY_UNITS = {
+    "air_temperature": ("degC", -100, 130),
+    "lower_air_temperature": ("degC", -100, 130),
+    "air_pressure": ("hPa", 1, 1200),
+    "relative_humidity": ("%", 2, 110),
+}
 _SHARE_BEFORE_END = {"start": 1.0, "middle": 0.5, "end": 0.0}
 
 
@@ -50,6 +57,14 @@ def in_own_units(name: str, values: Array, column: Column, stated: str) -> Array
     target = describe(name).get("units") or "1"
     is_scaled = (column.scale, column.offset) != (1, 0)
     units = column.units or (target if is_scaled or stated.lower() in _NO_UNITS else stated)
+    if not (column.units or is_scaled) and stated.lower() in _NO_UNITS and name in _EVERYDAY_UNITS:
+        everyday, low, high = _EVERYDAY_UNITS[name]
+        measured = values[np.isfinite(values) & (values != 0)]  # a dead sensor tells nothing
+        if len(measured) and low < (typical := np.median(measured)) < high:
+            raise InputError(
+                f"{column.column} has no units, and {typical:g} cannot be in SI; "
+                f"set table.columns.{name}.units, perhaps to '{everyday}'"
+            )
     try:
         scale, offset = conversion(units, target)
     except ValueError:
