@@ -110,8 +110,8 @@ def test_a_windows_code_page_does_not_stop_the_output():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no job control")
 def test_pausing_a_writer_loses_nothing():
-    files.brt("a.BRT", range(50_000))
-    command = [sys.executable, "-u", "-m", "obs", "convert", "a.BRT", "--to", "csv"]
+    files.brt("a.BRT", range(50_000))  # a frame larger than the pipe
+    command = [sys.executable, "-u", "-m", "obs", "convert", "a.BRT"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, bufsize=0) as process:
         received = b""
         while piece := process.stdout.read(1 << 16):
@@ -119,4 +119,4 @@ def test_pausing_a_writer_loses_nothing():
             process.send_signal(signal.SIGSTOP)
             time.sleep(0.005)
             process.send_signal(signal.SIGCONT)
-    assert received.decode() == cli("convert", "a.BRT", "--to", "csv").text
+    assert cli("convert", "--to", "csv", stdin=received).text == cli("convert", "a.BRT", "--to", "csv").text

@@ -28,7 +28,8 @@ def _write(path, content):
 
 def brt(path, seconds, tb=CLEAR_SKY, elevation=90, azimuth=0, rain=0, channels=CHANNELS, tref=1, old=False):
     n, k = len(seconds), len(channels)
-    content = struct.pack("<4i", 666666 if old else 666000, n, tref, k) + _floats(channels) + bytes(8 * k)
+    content = bytearray(struct.pack("<4i", 666666 if old else 666000, n, tref, k))
+    content += _floats(channels) + bytes(8 * k)
     for t, values, el, az, wet in zip(
         seconds, _each(tb, (n, k)), _each(elevation, n), _each(azimuth, n), _each(rain, n), strict=True
     ):

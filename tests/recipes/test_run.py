@@ -211,7 +211,7 @@ def test_a_product_of_a_pipe_says_what_made_it():
         ("average: 1 min", "averge: 1 min", ["recipe.yaml:5", "did you mean 'average'"]),
         ("[calibrate,", "[calibrte,", ["recipe.yaml:5", "did you mean 'calibrate'"]),
         ("l1/{time:%Y%m%d}", "l1/{time:%Y%m}", ["recipe.yaml:6", "each day"]),
-        ("site.yaml", "site.qaml", ["recipe.yaml:1", "there is no file"]),
+        ("output_dir: out", "site: site.qaml", ["recipe.yaml:1", "there is no file"]),
         ("input: l1", "input: l2", ["wait for each other"]),
         ("instrument: hatpro", "instrument: hatpor", ["did you mean 'hatpro'"]),
         ("l2/{time", "l1/{time", ["the same files"]),
