@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.harness import SAMPLES
-from obs.formats.rpg.fields import record_type, unpack
-from obs.formats.rpg.layouts import LAYOUTS, OPENING, RECORD_OPENING
+from obs.formats.packed_records import record_type, unpack
+from obs.instruments.radiometer.rpg.layouts import LAYOUTS, OPENING, RECORD_OPENING
 
 SITE = SAMPLES.parent / "sites/hyytiala.yaml"
 FIRST_DAY = np.datetime64("2023-01-01")

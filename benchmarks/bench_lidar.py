@@ -7,7 +7,12 @@ import numpy as np
 
 import obs
 from benchmarks.harness import OBS, PEER_PYTHON, Row, measure
-from obs.simulate.lidar_signals import Receiver, synthetic_acf, synthetic_background, synthetic_rays
+from obs.instruments.lidar.simulation.signals import (
+    Receiver,
+    synthetic_acf,
+    synthetic_background,
+    synthetic_rays,
+)
 
 START = np.datetime64("2024-06-01T12:00:00", "us")
 RAW_RAYS = 3600

@@ -9,11 +9,11 @@ from scipy.special import j0, j1
 
 import obs
 from benchmarks.harness import OBS, Row, fastest, measure
+from obs.instruments.scintillometer.geometry import Geometry
+from obs.instruments.scintillometer.simulation import signals as synthesis
 from obs.physics.scintillation.propagation import kernel
 from obs.physics.scintillation.saturation import tabulate
-from obs.scintillometer.geometry import Geometry
-from obs.simulate import scintillometer_signals as synthesis
-from tests.scintillometer.support import MWSC, XLAS, day, settings, steady
+from tests.instruments.scintillometer.support import MWSC, XLAS, day, settings, steady
 
 SITE = "site: {{id: meadow, latitude: 52, longitude: 0}}\ninstruments: {{s: {}}}\n"
 PARSE = """

@@ -17,12 +17,12 @@ import atheris
 
 with atheris.instrument_imports(include=["obs"]):
     from obs.data.stream import MAGIC
-    from obs.formats.catalogue import FORMATS
+    from obs.formats.choice import all_formats
     from tests.conformance.damage import is_text
     from tests.conformance.examples import AUXILIARY, DATA, DEFINITIONS
     from tests.conformance.outcome import load, read
 
-    READERS = [each.function("read") for each in FORMATS]  # else they would be imported too late
+    READERS = [each.function("read") for each in all_formats()]  # else they would be imported too late
 
 
 def sealed_stream(content):

@@ -12,8 +12,8 @@ from obs.errors import InputError, ObsError, UsageError
 from obs.version import VERSION
 
 if TYPE_CHECKING:
+    from obs.api import calibrate, process, read, retrieve, write
     from obs.data.block import Block, join
-    from obs.pipeline.api import calibrate, process, read, retrieve, write
 
 __version__ = VERSION
 __all__ = [
@@ -34,4 +34,4 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that `obs --help` does not pay for NumPy.
     if name not in __all__:
         raise AttributeError(f"module 'obs' has no attribute {name!r}")
-    return getattr(import_module("obs.data.block" if name in ("Block", "join") else "obs.pipeline.api"), name)
+    return getattr(import_module("obs.data.block" if name in ("Block", "join") else "obs.api"), name)

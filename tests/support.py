@@ -1,7 +1,9 @@
 """Running obs as a user does, and comparing what comes out."""
 
 import io
+import json
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -78,3 +80,13 @@ def assert_same(a, b):
         assert a[product].layout == b[product].layout
         for name, variable in a[product].variables.items():
             np.testing.assert_array_equal(variable.data, b[product][name], f"{product}.{name}", strict=True)
+
+
+def case(name):
+    """Copy a folder of `tests/cases`, small made-up inputs that once went wrong, into the working directory."""
+    shutil.copytree(ROOT / "tests/cases" / name, ".", dirs_exist_ok=True)
+
+
+def records(*arguments, **options):
+    """What a command puts out, as a dictionary for each record."""
+    return [json.loads(line) for line in cli(*arguments, "--to", "jsonl", **options).text.splitlines()]

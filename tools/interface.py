@@ -8,14 +8,15 @@ from typing import Any
 import typer
 
 import obs
+from obs import plugin
+from obs.api import Options
 from obs.cli.main import application
-from obs.data.variables import VARIABLES
-from obs.data.variables.scintillometer import ScintillometerFlag
-from obs.formats.catalogue import FORMATS
-from obs.lidar.flags import Flag as LidarFlag
-from obs.observatory.families import MODELS, family_of
-from obs.pipeline.api import Options
-from obs.radiometer.flags import Flag as RadiometerFlag
+from obs.declarations import Family, Format, Product
+from obs.formats.choice import GENERAL, TABLE
+from obs.instruments.lidar.flags import Flag as LidarFlag
+from obs.instruments.radiometer.flags import Flag as RadiometerFlag
+from obs.instruments.scintillometer.flags import ScintillometerFlag
+from tools.declared import built_in, built_in_models, built_in_variables
 from tools.key_pages import Schema
 
 _FLAGS = {"lidar": LidarFlag, "radiometer": RadiometerFlag, "scintillometer": ScintillometerFlag}
@@ -28,12 +29,13 @@ def interface(schemas: Mapping[str, Schema]) -> set[str]:
         *_commands(),
         *_python(),
         *(f"key {kind}{path}" for kind, schema in schemas.items() for path in _keys(schema, schema)),
-        *(f"variable {name} {entry.units or ''}".strip() for name, entry in VARIABLES.items()),
+        *(f"variable {name} {entry.units or ''}".strip() for name, entry in built_in_variables().items()),
         *(f"flag {family} {bit.name} {bit.value}".lower() for family, bits in _FLAGS.items() for bit in bits),
-        *(f"format {each.name}" for each in FORMATS),
-        *(f"model {model}" for model in MODELS),
-        *(f"product {product}" for model in MODELS for product in family_of(model).products),
-        *(f"derivation {method}" for model in MODELS for method in family_of(model).derivations),
+        *(f"format {each.name}" for each in (*GENERAL, TABLE, *built_in(Format))),
+        *(f"model {model}" for model in built_in_models()),
+        *(f"product {each.name}" for each in built_in(Product) if each.step and not each.is_intermediate),
+        *(f"derivation {method}" for family in built_in(Family) for method in family.derivations),
+        *(f"python plugin.{name}" for name in plugin.__all__),
     }
 
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from obs.data.variables import VARIABLES
+from tools.declared import built_in_variables
 from tools.roff import escaped, item, paragraph
 
 Schema = dict[str, Any]
@@ -63,7 +63,7 @@ def _kind(value: Schema) -> str:
 
 def variables() -> Iterator[str]:
     """Every variable with its units."""
-    for name, entry in sorted(VARIABLES.items()):
+    for name, entry in sorted(built_in_variables().items()):
         yield from item(
             f"`{name}`" + (f" ({entry.units})" if entry.units else ""),
             entry.long_name or "start and end of the interval",

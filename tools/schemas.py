@@ -9,8 +9,8 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from obs.config.settings import Settings
-from obs.observatory.definition import SiteDefinition
-from obs.observatory.families import FAMILIES, family_of
+from obs.pipeline.observatory import SiteDefinition
+from tools.declared import built_in_models
 
 
 class _Generator(GenerateJsonSchema):
@@ -56,7 +56,9 @@ def schema_of(model: type[Settings], *others: type[Settings]) -> dict[str, Any]:
 
 def site_schema() -> dict[str, Any]:
     """With the keys of each instrument chosen by its `model`."""
-    families = {family_of(models[0]).settings: list(models) for models in FAMILIES.values()}
+    families: dict[type[Settings], list[str]] = {}
+    for name, model in built_in_models().items():
+        families.setdefault(model.family.settings_class, []).append(name)
     schema = schema_of(SiteDefinition, *families)
     schema["properties"]["instruments"]["additionalProperties"] = {
         "required": ["model"],

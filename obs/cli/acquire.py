@@ -30,7 +30,7 @@ def command(
     obs acquire -c site.yaml -i hatpro --from yesterday --until today -o raw.nc
     obs acquire -c site.yaml -i xlas | obs retrieve -o 'flux/{time:%Y%m%d}.nc'
     """
-    from obs.pipeline.live import Watch, acquire
+    from obs.live.acquisition import Watch, acquire
 
     request = reading.request(reads_stdin=False)
     acquire(request, Watch(follow, seconds("--duration", duration), state), writing.destination(request))

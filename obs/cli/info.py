@@ -23,8 +23,8 @@ def command(
     """
     import json
 
+    from obs.data.summary import summarise
     from obs.pipeline import verbs
-    from obs.pipeline.summary import summarise
 
     request = reading.request()
     if recipe:

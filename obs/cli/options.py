@@ -156,7 +156,7 @@ class OutputFlags:
 
     def deliver(self, blocks: "Iterable[Block]", request: "Request") -> int:
         """Write the blocks, and return the exit code."""
-        from obs.pipeline.output import write
+        from obs.live.rolling import deliver
 
-        write(blocks, self.destination(request), request.paths_read)
+        deliver(blocks, self.destination(request), request.paths_read)
         return request.report.exit_code

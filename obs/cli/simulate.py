@@ -21,7 +21,11 @@ def command(
         str | None, Option(metavar="TIME", help="Run by the clock, and end after so long.")
     ] = None,
     pty: Annotated[
-        Path | None, Option(metavar="LINK", help="Be an XLAS on a pseudo-terminal, with this link to it.")
+        Path | None,
+        Option(
+            metavar="LINK",
+            help="Play the instrument's serial line on a pseudo-terminal, with this link to it.",
+        ),
     ] = None,
 ) -> int:
     """Compute what an instrument measures in a known atmosphere.
@@ -36,11 +40,12 @@ def command(
     obs simulate -c site.yaml --from 2024-06-21 -o raw/
     obs simulate -c site.yaml -i xlas --pty port --speed 60
     """
-    from obs.pipeline import simulating, soundings
+    from obs.live import simulating
+    from obs.pipeline import training
 
     request = reading.request()
     if (chosen := simulating.simulated_instruments(request)) is None:
-        return writing.deliver(soundings.simulate(request), request)
+        return writing.deliver(training.simulate(request), request)
     pace = simulating.Pace(speed, seconds("--duration", duration), pty)
     simulating.simulate(*chosen, request, writing.destination(request), pace)
     return 0

@@ -23,8 +23,8 @@ def command(
     \b
     obs train -c site.yaml -i hatpro soundings/ -p lwp,iwv,prior -o coefficients/
     """
-    from obs.pipeline import soundings
+    from obs.pipeline import training
 
     request = reading.request()
-    print(soundings.train(request, output), end="")
+    print(training.train(request, output), end="")
     return request.report.exit_code

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from obs.config.settings import Duration, Name, Settings, mistake
 from obs.data.units import conversion
-from obs.data.variables import VARIABLES, describe
+from obs.data.variables import describe, variable_table
 from obs.errors import suggest
 
 # A column's name, or its number counted from 1.
@@ -103,7 +103,7 @@ class Table(Settings):
             try:
                 units = describe(name).get("units")
             except KeyError:
-                hint = suggest(name, VARIABLES)
+                hint = suggest(name, variable_table())
                 hint = hint if len(hint) < 80 else "docs/tables.md tells where they are listed"
                 raise mistake(f"obs has no variable of this name; {hint}", "columns", name) from None
             if name in ("time", "time_bounds"):

@@ -11,8 +11,7 @@ import numpy as np
 
 from obs.data.provenance import Definition, Source, unite
 from obs.data.times import TICK, TIME
-from obs.data.variables import describe
-from obs.data.variables.entry import Attributes
+from obs.data.variables import Attributes, describe
 from obs.errors import ObsError
 from obs.physics.arrays import Array
 

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from obs.data.block import Block
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
-from obs.formats.serial_lines import Line, blocks_of, gathered, protocol_of
+from obs.formats.serial_lines import Line, blocks_of, protocol_of
 
 MAGIC = b"OBSJOURNAL "
 FORMAT_VERSION = 1
@@ -22,6 +23,7 @@ OPENED_IN_MID_LINE = b"opened while data were coming"
 MAX_LINE_BYTES = 1 << 16
 
 _ENTRY = re.compile(rb"@(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z ([<>!])) (\d{1,7}) ([0-9a-f]{8})\n")
+_FILE_NAME = re.compile(r"(\d{8})_(\d+)\.journal")
 _LINES_PER_BLOCK = 20_000
 
 
@@ -130,10 +132,10 @@ class LineAssembler:
             return []
         is_first, self._may_be_cut = self._may_be_cut, False
         protocol = protocol_of(self.options.instrument)
-        if protocol == "sls":
-            finished, self._held = gathered(self._held, line)
-            return finished
-        return self._row(line, is_first) if protocol == "table" else [line]
+        if protocol and protocol.gather:
+            finished, self._held = protocol.gather(self._held, line)
+            return list(finished)
+        return self._row(line, is_first) if self.options.instrument.table else [line]
 
     def _row(self, line: Line, is_first: bool) -> list[Line]:
         """A row has no mark at its start, so one that may have lost digits must open as the next one does."""
@@ -165,3 +167,9 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         yield from (replace(block, simulated=is_simulated) for block in blocks_of(some, options))
     if rest := len(data) - (reached or data.find(b"\n") + 1):
         options.damage(f"the last {rest} bytes are no whole entry")
+
+
+def journal_files(directory: Path) -> list[tuple[int, Path]]:
+    """The journals in a directory with their numbers, in order."""
+    named = ((_FILE_NAME.fullmatch(path.name), path) for path in directory.glob("*.journal"))
+    return sorted((int(match[2]), path) for match, path in named if match)

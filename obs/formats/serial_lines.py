@@ -1,19 +1,17 @@
 """The lines of a serial port to blocks, by the instrument's model."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from obs import registry
 from obs.config.site import Instrument
 from obs.data.block import Block, by_layout, join
+from obs.declarations import LineProtocol
 from obs.errors import InputError
 from obs.formats.base import ReadOptions
-
-_SLS_WORDS = 22  # run number, date, time and results
-_SLS_OPENING = re.compile(r"\s*\d+\s+\d+[-/.]\d+[-/.]\d+\s")
 
 
 class Line(NamedTuple):
@@ -23,40 +21,20 @@ class Line(NamedTuple):
     text: str
 
 
-def protocol_of(instrument: Instrument) -> str | None:
-    """`table`, `kipp` or `sls`; None if its maker has published none."""
-    if instrument.table:
-        return "table"
-    if instrument.model.startswith("kipp-") and instrument.model.endswith("-mk2"):
-        return "kipp"
-    return "sls" if instrument.model.startswith("scintec-sls") else None
-
-
-def gathered(held: Line | None, line: Line) -> tuple[list[Line], Line | None]:
-    """SLSRUN may spread a record over three lines. Returns those that are finished, and the one that is not."""
-    finished = []
-    if held and _SLS_OPENING.match(line.text):
-        finished.append(held)
-    elif held:
-        line = Line(line.time, f"{held.text} {line.text}")
-    if _SLS_OPENING.match(line.text) and len(line.text.split()) < _SLS_WORDS:
-        return finished, line
-    return [*finished, line], None
+def protocol_of(instrument: Instrument) -> LineProtocol | None:
+    """The protocol of the instrument's model; None if it has none, or if a column map overrules it."""
+    model = registry.models().get(instrument.model)
+    return model.line_protocol if model and not instrument.table else None
 
 
 def blocks_of(lines: Sequence[Line], options: ReadOptions) -> Iterator[Block]:
     """The records in some lines; the others are reported as damage."""
-    protocol = protocol_of(options.instrument)
-    if protocol == "table":
+    if options.instrument.table:
         return _rows(lines, options)
-    if protocol == "kipp":
-        from obs.formats.kipp.lines import read_lines
-    elif protocol == "sls":
-        from obs.formats.scintec.lines import read_lines
-    else:
+    if not (protocol := protocol_of(options.instrument)):
         raise InputError("its lines need a column map: give the site definition with -c")
     since = f"of the lines since {lines[0].time.astype('M8[s]')}"
-    return read_lines(
+    return protocol.read_lines(
         [line.text for line in lines],
         replace(options, damage=lambda text: options.damage(f"{since}, {text}")),
     )

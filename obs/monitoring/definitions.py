@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from obs.acquire.archive import is_pattern
 from obs.config.document import Document
 from obs.data.report import Report
 from obs.data.times import ALL_TIME
 from obs.errors import ObsError, UsageError
+from obs.formats.locations import is_pattern
 from obs.monitoring.findings import Finding, Status
 from obs.monitoring.health import check_data
-from obs.observatory.definition import Observatory
+from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
 from obs.recipes.runner import load_recipe
 from obs.schedule.definition import Measurement
@@ -72,7 +72,8 @@ def _check_instrument(site: Observatory, name: str) -> Iterator[Finding]:
     scope = site.scope(name, "retrieve", Report())
     try:
         Program.of(scope)
-        site.family(name).check(scope)
+        if check_settings := site.family(name).check:
+            check_settings(scope)
         yield Finding(Status.OK, "definition", f"well defined in {site.document.name}", name)
     except ObsError as error:
         yield from (Finding(Status.CRITICAL, "definition", line, name) for line in str(error).splitlines())

@@ -11,23 +11,22 @@ from typing import Any
 
 import numpy as np
 
+from obs import registry
 from obs.config.health import Health
+from obs.config.scope import Scope
 from obs.data.report import Report
+from obs.data.summary import spoken
 from obs.data.times import ALL_TIME, EARLIEST, EPOCH, LATEST, Period, duration, now, stamp, to_datetime64
 from obs.errors import NoDataError, ObsError
-from obs.formats.catalogue import radiometer
 from obs.monitoring.findings import Finding, Status
 from obs.monitoring.observation import MINUTE, Observation
-from obs.observatory.definition import Observatory
 from obs.pipeline import verbs
+from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
 from obs.pipeline.session import journal_directory
-from obs.pipeline.summary import spoken
 from obs.schedule.program import Program
 from obs.schedule.timeline import DAY, Activity, expand, seconds_of
-from obs.steps.family import Scope
 
-_RADIOMETER_CALIBRATION_INTERVAL = 183 * DAY  # the manual advises liquid nitrogen twice a year
 _SHORTEST_GAP = 300
 _CLOCK_TOLERANCE = 300
 _LONGEST_LOOK = 31 * DAY
@@ -147,15 +146,14 @@ class _Examination:
                 )
             }
             paces = [_SHORTEST_GAP, *(2 * d.products[product] for d in asking.values() if product)]
-            if product and product.endswith("_scan"):
+            signs = registry.product_named(product or "", self.scope.settings.model).health
+            if signs.comes_from_scans:
                 paces += [
                     1.5 * frame.every for each in asking.values() for frame in each.frames if frame.every
                 ]
             # Processing may have turned the product into another, as raw signals into variances.
             covered = self.seen.covered.get(product or "") or (
-                set()
-                if product in ("tb_scan", "weather", "infrared", "housekeeping")
-                else set().union(*self.seen.covered.values())
+                set() if signs.has_no_substitute else set().union(*self.seen.covered.values())
             )
             if planned:
                 yield self._coverage(product or "data", np.array(sorted(planned)), covered, max(paces))
@@ -180,11 +178,7 @@ class _Examination:
         settings, shown = self.scope.settings, self.seen.calibrated
         dates = [seconds_of(to_datetime64(entry.start)) for entry in getattr(settings, "calibrations", ())]
         last = max([date for date in dates if date <= self.end] + [shown.get("absolute", -np.inf)])
-        usual = (
-            _RADIOMETER_CALIBRATION_INTERVAL
-            if settings.model in radiometer.MODELS and last > -np.inf
-            else None
-        )
+        usual = registry.models()[settings.model].calibration_interval if last > -np.inf else None
         if interval := self.limits.calibration_interval or usual:
             is_overdue = self.end - last > interval
             message = f"last calibrated {_when(last)}" if last > -np.inf else "never calibrated"
@@ -192,9 +186,7 @@ class _Examination:
                 Status.of(is_overdue), "calibration", "calibration overdue: " * bool(is_overdue) + message
             )
         plan = [a for a in self._plan(self.start, self.seen.newest) if a.start >= self.start]
-        for kind in (shown.keys() - {"absolute"}) | (
-            {"background"} if "rays" in self.seen.records else set()
-        ):
+        for kind in (shown.keys() - {"absolute"}) | self.seen.expected_calibrations:
             missed = sum(a.kind == kind and a.start > shown.get(kind, -np.inf) for a in plan)
             if missed > 2:
                 yield Finding(

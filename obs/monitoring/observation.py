@@ -9,13 +9,12 @@ import numpy as np
 from obs.data.block import Block
 from obs.data.times import to_seconds
 from obs.physics.arrays import Array
+from obs.registry import product_of
 
 MINUTE = 60
 # Flags are told by their names, which each family chooses.
 _LOW_SIGNAL = re.compile(r"^(low|missing)_signal")
 _ALARM = re.compile(r"^(receiver|instrument)_fault|^sensor_offline|^flash_disk_error")
-_CALIBRATION_BITS = {"tip": 19, "gain": 20, "noise": 21}  # of a radiometer's status word
-_CALIBRATION_PRODUCTS = {"background": "background", "absolute_calibration": "absolute"}
 
 
 @dataclass
@@ -28,13 +27,15 @@ class Observation:
     # By kind of trouble, product and flag.
     flagged: dict[tuple[str, str, str], Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
     calibrated: dict[str, float] = field(default_factory=dict)  # when last, by kind that the data can show
+    expected_calibrations: set[str] = field(default_factory=set)
 
     def add(self, block: Block) -> None:
         """Take in a processed block."""
         seconds = to_seconds(block.time)
         minutes = (to_seconds(block.moments) // MINUTE).astype(int)
-        if block.product in _CALIBRATION_PRODUCTS:
-            self._note_calibration(_CALIBRATION_PRODUCTS[block.product], seconds)
+        signs = product_of(block).health
+        if signs.is_calibration:
+            self._note_calibration(signs.is_calibration, seconds)
             return
         self.newest = max(self.newest, seconds.max())
         self.records[block.product].update(_counted(minutes))
@@ -42,11 +43,9 @@ class Observation:
         if "time_bounds" in block:
             for first, last in zip(to_seconds(block["time_bounds"][:, 0]) // MINUTE, minutes, strict=True):
                 self.covered[block.product].update(range(max(int(first), last - 1440), last))
-        if "status_word" in block and block.product == "housekeeping" and "alarm" in block:
-            for kind, bit in _CALIBRATION_BITS.items():
-                self._note_calibration(
-                    kind, seconds[(block["status_word"] > 0) & (block["status_word"] >> bit & 1 == 1)]
-                )
+        for kind, records in (signs.calibrations(block) if signs.calibrations else {}).items():
+            self._note_calibration(kind, seconds[records])
+        self.expected_calibrations.update(signs.expects_calibrations)
         for trouble, name, records in _troubles(block):
             self.flagged[trouble, block.product, name].update(_counted(minutes[records]))
 
@@ -69,7 +68,6 @@ def _troubles(block: Block) -> list[tuple[str, str, Array]]:
         ):
             if trouble := "signal" if _LOW_SIGNAL.search(name) else "alarm" if _ALARM.search(name) else "":
                 found.append((trouble, name, (bits & mask).any(axis=1)))
-    if block.product == "rays" and "quality_flag" in block:
-        has_signal = (block["quality_flag"] == 0).reshape(len(block), -1).mean(axis=1) > 0.01
-        found.append(("signal", "no gate above the noise", ~has_signal))
+    if weak_signal := product_of(block).health.weak_signal:
+        found += [("signal", name, records) for name, records in weak_signal(block).items()]
     return found

@@ -9,7 +9,7 @@ from obs.physics.arrays import Array, matmul_rows
 
 @dataclass(frozen=True)
 class Polynomial:
-    """y = offset + x·linear + x²·quadratic (HATPRO manual, sections 6.2.1 and 6.2.2)."""
+    """y = offset + x·linear + x²·quadratic."""
 
     offset: Array  # (output)
     linear: Array  # (input, output)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from obs.config.scope import STAGES
 from obs.data.block import Block
 from obs.data.provenance import Source
 from obs.data.times import ALL_TIME, EARLIEST, LATEST, Period, duration, stamp
-from obs.steps.family import STAGES
 from obs.steps.select import Selection
 
 Step = str | dict[str, Any]  # as in a recipe

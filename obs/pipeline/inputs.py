@@ -6,20 +6,17 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from obs.acquire.archive import is_pattern, matches, walk
+from obs import registry
 from obs.config.settings import Location
 from obs.config.table import Table
 from obs.data.report import log
 from obs.data.times import Period
+from obs.declarations import Format
 from obs.errors import InputError, ObsError, UsageError
 from obs.formats.base import InputFile, spill
-from obs.formats.catalogue import FORMATS
-from obs.formats.catalogue.common import TABLE
-from obs.formats.catalogue.entry import Format
-from obs.formats.catalogue.radiometer import SOUNDING_TABLE
-from obs.formats.registry import recognise
-from obs.observatory.definition import Observatory
-from obs.observatory.families import MODELS
+from obs.formats.choice import SOUNDING_TABLE, TABLE, all_formats, format_named, recognise
+from obs.formats.locations import is_pattern, matches, walk
+from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
 
 # Extensions that say nothing about who wrote a file.
@@ -77,7 +74,7 @@ class Finder:
         """The file with its format, or nothing if it has none. `owner` is the instrument whose source has it."""
         try:
             found = recognise(file)
-            if found and found.models and found.models[0] not in MODELS:
+            if found and found.models and found.models[0] not in registry.models():
                 raise InputError(f"it names the model {found.models[0][:40]!a}, which obs does not know")
             if mapped := self._mapped(file, found, named, owner):
                 return [mapped]
@@ -85,7 +82,7 @@ class Finder:
                 return [Input(file, found, named)]
             problem = "the file is empty" if not file.head else "not a format that obs reads"
             is_expected = not file.name.lower().endswith(_COMMON_SUFFIXES) and any(
-                f.claims(file.name) for f in FORMATS
+                f.claims(file.name) for f in all_formats()
             )
             if named or (is_expected and file.head):
                 self.request.report.damage(file.label, f"{problem}; the whole file is passed over")
@@ -138,8 +135,8 @@ class Finder:
 
 
 def _table_format(model: str, table: Table) -> Format:
-    is_ascent = model in SOUNDING_TABLE.models and table.columns and not table.time.columns
-    return SOUNDING_TABLE if is_ascent else TABLE
+    is_ascent = model == registry.SONDE_MODEL and table.columns and not table.time.columns
+    return format_named(SOUNDING_TABLE) if is_ascent else TABLE
 
 
 def _without_products(found: list[Input]) -> list[Input]:
@@ -161,7 +158,8 @@ def fitting(models: Sequence[str], observatory: Observatory, chosen: Sequence[st
 
 def models_like(model: str) -> list[str]:
     """The models of the same family."""
-    return [other for other, family in MODELS.items() if family == MODELS.get(model)]
+    known = registry.models()
+    return [name for name, other in known.items() if model in known and other.family is known[model].family]
 
 
 def assign(found: Iterable[Input], observatory: Observatory, chosen: Sequence[str]) -> list[Input]:

@@ -11,17 +11,16 @@ from pathlib import Path
 from typing import BinaryIO
 
 from obs.data.block import Block
+from obs.data.pipes import widen
 from obs.data.report import log
 from obs.data.spool import Series, Spool, Ticket
 from obs.data.staging import Staging, write_whole
+from obs.data.summary import summarise
+from obs.declarations import Format
 from obs.errors import UsageError
 from obs.formats.base import SIMULATED_SUFFIX, WriteOptions
-from obs.formats.catalogue.entry import Format
-from obs.formats.catalogue.native import NATIVE
-from obs.formats.registry import writer_for, writer_named
-from obs.pipeline.paths import Template
-from obs.pipeline.pipes import widen
-from obs.pipeline.summary import summarise
+from obs.formats.choice import NATIVE, native_file, writer_for, writer_named
+from obs.formats.paths import Template
 
 _IN_DIRECTORY = "{site}_{instrument}_{product}_{time:%Y%m%d}"
 
@@ -71,15 +70,19 @@ def _is_device(path: Path) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
+def check_destination(destination: Destination) -> None:
+    """Raise `UsageError` if the path, the format and the convention do not go together."""
+    if destination.writer.name != "netcdf" and destination.options.convention:
+        raise UsageError("--convention applies to netCDF only")
+    Template(destination.path or "")
+
+
 def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path] = ()) -> list[Path]:
     """Write, and return the files made. `keep` are inputs: they are looked at once the blocks are used up."""
     if destination.format == NATIVE:
-        from obs.pipeline.native import write_native
-
         return write_native(blocks, destination, keep)
+    check_destination(destination)
     writer, options = destination.writer, destination.options
-    if options.convention and writer.name != "netcdf":
-        raise UsageError("--convention applies to netCDF only")
     if destination.is_stdout:
         _to_stdout(blocks, destination)
         return []
@@ -93,10 +96,6 @@ def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path
     blocks = chain([first], blocks) if first else blocks
     if first and not (destination.format or destination.is_directory):
         writer = writer_for(str(destination.path), first.model)
-    if first and first.live is not None and "time" in destination.template(first).fields:
-        from obs.pipeline.rolling import write_rolling
-
-        return write_rolling(blocks, destination)
     origins: set[Path] = set()
     blocks = _noting_origins(blocks, origins)
     with Staging(lambda: {*keep, *origins}) as staging:
@@ -200,3 +199,25 @@ def write_text(text: str, path: str | None, keep: Iterable[Path] = ()) -> None:
         with staging.open(Path(str(path))) as file:
             file.write(text.encode())
         staging.commit()
+
+
+def native_destination(block: Block, directory: Destination) -> Destination:
+    """Where in a directory, and in which format, the instrument's own software would store a block."""
+    if directory.is_stdout:
+        raise UsageError("--to native writes several files; name their directory with -o")
+    name, template = native_file(block)
+    return replace(directory, path=os.path.join(str(directory.path), template), format=name)
+
+
+def write_native(blocks: Iterable[Block], directory: Destination, keep: Iterable[Path] = ()) -> list[Path]:
+    """Write each product in its instrument's own format, and return the files made."""
+    groups: dict[tuple[str | None, str | None], list[Ticket]] = {}
+    with Spool() as spool:
+        for block in blocks:
+            destination = native_destination(block, directory)
+            groups.setdefault((destination.path, destination.format), []).append(spool.put(block))
+        return [
+            path
+            for (template, name), tickets in groups.items()
+            for path in write(map(spool.get, tickets), replace(directory, path=template, format=name), keep)
+        ]

@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from obs import registry
+from obs.config.scope import STAGES, Scope
 from obs.data.block import Block
 from obs.data.staging import Staging
+from obs.data.summary import spoken
 from obs.data.times import EARLIEST, LATEST, Period, duration, floor_time, now
-from obs.errors import NoDataError, UsageError
-from obs.observatory.definition import Observatory
+from obs.errors import NoDataError, UsageError, suggest
+from obs.pipeline.observatory import Observatory
 from obs.pipeline.reading import label
 from obs.pipeline.request import Request
-from obs.schedule.halo_export import halo_files
+from obs.pipeline.stages import require_retrievable
 from obs.schedule.presentation import to_blocks
 from obs.schedule.program import Program
 from obs.schedule.timeline import DAY, Activity, expand
-from obs.steps.family import Scope, Survey
+from obs.steps.results import Survey
 
 MAX_DAYS = 400
 MAX_LEGS = 50_000_000
@@ -59,7 +62,8 @@ class Plan:
         """The figures of the instrument's path."""
         if not (survey := self.observatory.family(self.scope.name).survey):
             raise self.scope.error("", "it has neither a measurement to expand nor a path to size up")
-        return survey(self.scope)
+        figures: Survey = survey(self.scope)
+        return figures
 
     def activities(self) -> Iterator[Activity]:
         """The timeline."""
@@ -82,13 +86,50 @@ class Plan:
         if block is None:
             raise NoDataError(f"the measurement does nothing {self.period}")
 
-    def export_halo(self, directory: Path) -> list[Path]:
+    def export(self, name: str, directory: Path) -> list[Path]:
         """Scan files, and the schedule of the day in which the period begins."""
         midnight, program = floor_time(np.array([self.period.start]), DAY)[0], Program.of(self.scope)
+        if not (files_for := registry.models()[program.model].scan_exports.get(name)):
+            able = ", ".join(each.name for each in registry.models().values() if name in each.scan_exports)
+            raise UsageError(f"--to {name} is for the models {able}, not for a {program.model}")
         with Staging() as staging:
-            for name, content in halo_files(
+            for file_name, content in files_for(
                 program, expand(program, midnight, midnight + duration(DAY))
             ).items():
-                with staging.open(directory / name) as file:
+                with staging.open(directory / file_name) as file:
                     file.write(content)
             return staging.commit()
+
+
+def is_scan_export(name: str | None) -> bool:
+    """Whether `--to` names the scan files of some model."""
+    return any(name in model.scan_exports for model in registry.models().values())
+
+
+def graph_text(request: Request, last_stage: str) -> str:
+    """For `obs plan --graph`: what a request would run, in which order and why."""
+    if not request.config:
+        raise UsageError("no site definition: give one with -c")
+    if last_stage not in STAGES:
+        raise UsageError(f"--stage: '{last_stage}' is not known; {suggest(last_stage, STAGES)}")
+    site = Observatory.load(request.config, request.overrides, request.instruments)
+    site.require(request.instruments)
+    if last_stage == "retrieve":
+        require_retrievable(request.products, site, request.instruments or site.instruments)
+    graph = site.graph(last_stage, request.instruments, request.products)
+    if not graph.work:
+        return "Nothing would run: no chosen instrument has a product to retrieve.\n"
+    rows = [("instrument", "stage", "product", "before", "after", "why", "waits for")]
+    for node in (node for run in graph.runs() for node in run):
+        work = graph.work[node]
+        before, after = map(spoken, work.margin)
+        needs = ", ".join(map(str, work.needs))
+        rows.append((node.instrument, node.stage, node.product or "(all)", before, after, work.reason, needs))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    before, after = map(spoken, graph.margin)
+    lines += [
+        "",
+        f"It reads {', '.join(graph.instruments)} from {before} before a period until {after} after it.",
+    ]
+    return "".join(f"{line}\n" for line in lines)

@@ -10,15 +10,15 @@ from functools import partial
 from obs.config.site import Instrument
 from obs.data.block import Block
 from obs.data.ordering import OrderCheck, Run, cut, cut_in_order, merge, sort_blocks
+from obs.data.origin import rooted
 from obs.data.provenance import Source
 from obs.data.report import Report, log
 from obs.data.times import EARLIEST, LATEST, TICK, Period
 from obs.errors import InputError
 from obs.formats.base import Extent, InputFile, ReadOptions
-from obs.observatory.definition import Observatory
-from obs.observatory.families import GENERIC_MODEL
 from obs.pipeline.inputs import Input
-from obs.pipeline.origin import rooted
+from obs.pipeline.observatory import Observatory
+from obs.registry import GENERIC_MODEL
 from obs.steps.select import within
 
 # Files that are read to learn their extent are kept, up to this much, rather than read again.

@@ -8,7 +8,7 @@ from obs.data.block import Block
 from obs.data.provenance import Source
 from obs.data.report import Report
 from obs.data.times import ALL_TIME, Period
-from obs.observatory.definition import Observatory
+from obs.pipeline.observatory import Observatory
 
 
 @dataclass(frozen=True)

@@ -11,22 +11,23 @@ from itertools import chain
 from pathlib import Path
 from typing import Literal
 
-from obs.acquire.journal_files import journal_files
+from obs import registry
 from obs.data.block import Block
 from obs.data.ordering import Run, merge, ordered_stretches, sort_blocks
+from obs.data.pipes import widen
 from obs.data.provenance import Source
 from obs.data.report import Report
 from obs.data.stream import MAGIC, read_stream
 from obs.data.times import ALL_TIME, EARLIEST, Period
 from obs.errors import InputError, ObsError, UsageError
 from obs.formats.base import SIMULATED_SUFFIX, InputFile, spill
-from obs.observatory.definition import UNKNOWN_SITE, Observatory
-from obs.observatory.families import GENERIC_MODEL, MODELS
+from obs.formats.journal import journal_files
+from obs.formats.paths import safe_name
 from obs.pipeline.inputs import Finder, Input, assign, fitting, models_like
-from obs.pipeline.paths import safe_name
-from obs.pipeline.pipes import widen
+from obs.pipeline.observatory import UNKNOWN_SITE, Observatory
 from obs.pipeline.reading import Reader, label
 from obs.pipeline.request import Request
+from obs.registry import GENERIC_MODEL
 
 # `time` trusts a pipe to be in order, so that it can be live; `strict` sorts that too.
 Order = Literal["file", "time", "strict"]
@@ -91,7 +92,17 @@ class Session:
         """The seconds of data that the stages need before and after a period."""
         if not self.stages:
             return 0, 0
-        return self.observatory.margin(self.chosen) if self.observatory else _AMPLE_MARGIN
+        if not self.observatory:
+            return _AMPLE_MARGIN
+        return self.observatory.graph(self.stages[-1], self.chosen, self.request.products).margin
+
+    def _needed(self, names: list[str]) -> list[str]:
+        """The instruments, and those whose data the request uses with them."""
+        assert self.observatory
+        if "retrieve" not in self.stages or not names:
+            return self.observatory.with_companions(names)
+        graph = self.observatory.graph("retrieve", names, self.request.products)
+        return list(dict.fromkeys([*names, *graph.instruments]))
 
     def period(self) -> Period:
         """The period asked for, and the margin around it."""
@@ -125,7 +136,7 @@ class Session:
                     ("instruments", name), "it has no source; add one, or name the input files"
                 )
         self.chosen = names
-        return site.with_companions(names)
+        return self._needed(names)
 
     def _sources(self, finder: Finder) -> list[Input]:
         names = self.with_source()
@@ -143,12 +154,10 @@ class Session:
     def _simulated(self) -> Iterator[Block] | None:
         site = self.observatory
         assert site
-        names = [
-            n for n in site.with_companions(self.chosen) if (s := site.instruments[n].source) and s.simulate
-        ]
+        names = [n for n in self._needed(self.chosen) if (s := site.instruments[n].source) and s.simulate]
         if not names:
             return None
-        from obs.pipeline.simulating import simulated_blocks
+        from obs.pipeline.simulated import simulated_blocks
 
         with_truth = self.request.with_truth or "truth" in self.request.products
         return simulated_blocks(site, names, self.request, self.period(), with_truth)
@@ -195,7 +204,7 @@ class Session:
                 self.observatory.require(self.chosen)
                 self._accepted.add(carried.key)
             else:
-                model = first.model if first.model in MODELS else GENERIC_MODEL
+                model = first.model if first.model in registry.models() else GENERIC_MODEL
                 self.observatory = Observatory.assumed({chosen[0] or model: model}, request.overrides)
         elif request.config and self._is_piped and carried:
             is_same = os.path.join(carried.directory, carried.file_name) == os.path.abspath(request.config)
@@ -205,7 +214,7 @@ class Session:
 
     def _adopted(self, blocks: Iterable[Block]) -> Iterator[Block]:
         site = self.observatory
-        wanted = site.with_companions(self.chosen) if site else self.chosen
+        wanted = self._needed(self.chosen) if site else self.chosen
         for block in blocks:
             if site and block.definition is not site.definition:
                 block = self._adopt(block, site)
@@ -213,7 +222,7 @@ class Session:
                 yield block
 
     def _adopt(self, block: Block, site: Observatory) -> Block:
-        """A block that obs wrote earlier, as data of the present definition if it has stages to pass."""
+        """Relabel a stored block with the current site and instrument, so its remaining stages use their settings."""
         carried = block.definition
         is_named = bool(carried and carried.file_name)
         is_accepted = bool(carried and carried.key in self._accepted)

@@ -11,9 +11,9 @@ from obs.errors import NoDataError, UsageError, suggest
 from obs.pipeline.history import Past, recorded, selection_step, stage_steps
 from obs.pipeline.request import Request
 from obs.pipeline.session import Order, Session
-from obs.pipeline.stages import run_stages, stages_up_to
+from obs.pipeline.stages import require_retrievable, run_graph, stages_up_to
 from obs.steps import concat as merging
-from obs.steps.family import Derived
+from obs.steps.results import Derived
 from obs.steps.select import Selection, within
 
 
@@ -32,9 +32,10 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
         past = Past()
         blocks = past.watch(_noting(session.open(), seen))
         if site := session.observatory:
-            blocks = run_stages(
-                blocks, site, session.stages, request.report, session.present(), request.products
-            )
+            if last_stage == "retrieve":
+                require_retrievable(request.products, site, session.present())
+            graph = site.graph(last_stage, session.present(), request.products, request.report)
+            blocks = run_graph(blocks, graph, last_stage, request.report)
         if request.period != ALL_TIME:
             blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
         try:
@@ -72,9 +73,9 @@ def derive(request: Request, method: str) -> Derived:
         if len(able) > 1:
             raise UsageError(f"--derive: say with -i whether it is for {' or '.join(able)}")
         blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
-        return methods[able[0]][method](
-            asked_for(blocks, request), site.scope(able[0], "calibrate", request.report)
-        )
+        scope = site.scope(able[0], "calibrate", request.report)
+        derived: Derived = methods[able[0]][method](asked_for(blocks, request), scope)
+        return derived
 
 
 def _noting(blocks: Iterable[Block], seen: dict[str, None]) -> Iterator[Block]:

@@ -1,38 +1,18 @@
 """Which figures some data get."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from obs.data.block import Block, join
-from obs.errors import UsageError
-from obs.observatory.definition import Observatory
-from obs.plots import curves, lidar, radiometer, soundings
+from obs.plots import soundings
 from obs.plots.drawing import Drawing
 from obs.plots.series import time_series
+from obs.registry import product_of
 
 _KEPT_BYTES = 48 << 20  # of one series; beyond it, records are thinned out evenly
 _LAYOUTS_SHOWN = 4  # of one product
-
-# By product: its figures, and the variables that they cannot do without.
-_SPECIAL: dict[str, tuple[Callable[[Block], Iterable[Drawing]], tuple[str, ...]]] = {
-    "tb": (radiometer.brightness, ("tb",)),
-    "tb_scan": (radiometer.scans, ("tb", "elevation", "frequency")),
-    "sky_map": (radiometer.sky_map, ("elevation", "azimuth")),
-    "absolute_calibration": (radiometer.drift, ("gain", "frequency")),
-    "calibration_log": (radiometer.drift, ("gain", "frequency")),
-    "rays": (lidar.rays, ("radial_velocity", "range")),
-    "wind": (lidar.wind, ()),
-    "spectra": (lidar.spectra, ("doppler_spectrum",)),
-    "acf": (lidar.autocovariances, ("acf",)),
-    "acf_background": (lidar.autocovariances, ("acf",)),
-    "background": (curves.along_axis, ("background", "gate")),
-    "precision": (curves.along_axis, ("noise", "snr")),
-    "footprint": (curves.footprint, ("footprint",)),
-    "plan": (curves.timeline, ("activity", "scan_name", "dwell_time")),
-}
 
 
 @dataclass
@@ -74,16 +54,11 @@ def gather(blocks: Iterable[Block]) -> list[Block]:
 def drawings(series: list[Block], kind: str | None = None) -> Iterator[tuple[Block, Drawing]]:
     """Those of a `kind`, or else what suits each series; each with a series that it shows."""
     products = {block.product: block for block in reversed(series)}
-    sounding = products.get("sounding")
+    sounding = next((block for block in products.values() if "geopotential_height" in block), None)
     has_profiles = any(
         "height" in b.axes and ("temperature" in b or "absolute_humidity" in b) for b in series
     )
-    if kind in ("path", "saturation"):
-        for block in {block.instrument: block for block in sorted(series, key=lambda b: "cn2" in b)}.values():
-            if not block.definition:
-                raise UsageError("the data carry no site definition; give one with -c")
-            yield block, of_path(kind, Observatory.carried(block.definition), block.instrument, block)
-    elif kind == "skew-t":
+    if kind == "skew-t":
         profile = (
             soundings.ascent_of(sounding, sounding.end) if sounding else soundings.retrieved_profile(products)
         )
@@ -95,21 +70,7 @@ def drawings(series: list[Block], kind: str | None = None) -> Iterator[tuple[Blo
 
 
 def _of_series(block: Block, kind: str | None) -> Iterable[Drawing]:
-    special, needed = _SPECIAL.get(block.product, (None, ()))
-    if kind == "time":
-        return [time_series(block)]
-    if block.product == "sounding":
-        return [soundings.skew_t(block, soundings.ascent_of(block, block.end))]
-    if "signal_frequency" in block.axes:
-        return curves.along_axis(block)
-    if block.product == "signal" and any(v.dims[-1:] == ("sample",) for v in block.variables.values()):
-        return curves.raw_signal(block)
-    return special(block) if special and all(name in block for name in needed) else [time_series(block)]
-
-
-def of_path(kind: str, site: Observatory, name: str, block: Block | None = None) -> Drawing:
-    """`path` or `saturation`, which need no data."""
-    from obs.plots import paths
-
-    settings: Any = site.instruments[name]
-    return (paths.terrain if kind == "path" else paths.saturation)(name, settings, block)
+    figure = product_of(block).figure
+    if kind != "time" and figure.draw and all(name in block for name in figure.requires):
+        return figure.draw(block)
+    return [time_series(block)]

@@ -33,54 +33,6 @@ def along_axis(block: Block) -> Iterator[Drawing]:
     yield Drawing(title_of(block), [2.4] * len(names[:3]), draw)
 
 
-def raw_signal(block: Block) -> Iterator[Drawing]:
-    """The samples of the first record."""
-    names = [name for name, variable in block.variables.items() if variable.dims[-1:] == ("sample",)]
-
-    def draw(axes: list[Any]) -> None:
-        for each, name in zip(axes, names, strict=True):
-            quantity = Quantity.of(block, name)
-            each.plot(quantity.values[0].T, linewidth=0.6)
-            each.set_ylabel(quantity.label)
-        axes[-1].set_xlabel("sample (–)")
-
-    yield Drawing(title_of(block, at=block.start), [1.6] * len(names), draw)
-
-
-def footprint(block: Block) -> Iterator[Drawing]:
-    """The mean of all records, with the areas that give half and four fifths of the flux."""
-    along, across, density = block["along_path"], block["across_path"], block["footprint"].mean(axis=0)
-
-    def draw(axes: list[Any]) -> None:
-        mesh = axes[0].pcolormesh(along, across, density, cmap="magma_r", rasterized=True)
-        panels.colour_bar(axes[0], mesh, Quantity.of(block, "footprint"))
-        ranked = np.sort(density, axis=None)[::-1]
-        gathered = np.cumsum(ranked) * (along[1] - along[0]) * (across[1] - across[0])
-        levels = {
-            ranked[np.searchsorted(gathered, share)]: f"{share:.0%}"
-            for share in (0.8, 0.5)
-            if share < gathered[-1]
-        }
-        if levels:
-            styles = ["dashed", "solid"][-len(levels) :]
-            contours = axes[0].contour(
-                along, across, density, list(levels), colors="#0072b2", linestyles=styles
-            )
-            axes[0].legend(
-                contours.legend_elements()[0], [f"{share} of the flux" for share in levels.values()]
-            )
-        axes[0].plot([0, block.settings.get("length", 0)], [0, 0], "k-o", markersize=4)
-        bearing = block.settings.get("bearing", np.nan)
-        axes[0].set(
-            xlabel=f"along the path, towards {bearing:.0f}° (m)",
-            ylabel="to the right of the path (m)",
-            aspect="equal",
-        )
-        axes[0].invert_yaxis()
-
-    yield Drawing(title_of(block), [4.2], draw)
-
-
 def timeline(block: Block) -> Iterator[Drawing]:
     """What the instrument does and where it looks."""
     tasks = np.where(

@@ -11,28 +11,10 @@ from obs.plots import panels
 from obs.plots.drawing import Drawing, title_of
 from obs.plots.panels import TimeAxis
 from obs.plots.quantities import Quantity
+from obs.registry import product_of
 
 _MAX_PANELS = 7
 _MAX_LINES = 24
-_HEAT = r"(sensible|latent|soil)_heat_flux(_(un)?stable)?|net_radiation"
-# For each product, a pattern for the variables of each panel. Others show what they have.
-_PANELS = {
-    "tb": ["tb"],
-    "voltage": ["voltage", "gain"],
-    "infrared": ["irt"],
-    "lwp": ["lwp(_offset)?"],
-    "iwv": ["iwv"],
-    "temperature": ["temperature", "potential_temperature"],
-    "humidity": ["absolute_humidity", "relative_humidity"],
-    "rays": ["attenuated_backscatter", "radial_velocity"],
-    "wind": ["wind_speed", "wind_direction"],
-    "w_stats": ["w_variance", "w_skewness", "dissipation_rate"],
-    "clouds": ["cloud_base_height.*(?<!error)", "cloud_fraction", "cloud_base_velocity"],
-    "structure": ["cn2|microwave_cn2", "ct2", "cq2", "inner_scale", "dissipation_rate", "carrier_signal"],
-    "flux": [_HEAT, "cn2|microwave_cn2", "friction_velocity(_(un)?stable)?"],
-    "variance": [r"(?!vendor).*variance(_[xy])?"],
-    "truth": ["temperature", "wind_speed", "iwv", "lwp", "(cloud_base|boundary_layer)_height", _HEAT],
-}
 _GROUP_LABELS = {"W m-2": "heat flux", "m^(-2/3)": "Cn²", "g m-2": "LWP", "m": "height"}
 _MINOR = re.compile(
     r"time_bounds|.*_(error|std|flags?|word|source|number|count|quartile)|alarm|gps_.*|(recorded_|scanner_)?(elevation|azimuth)"
@@ -53,10 +35,8 @@ def _is_drawable(block: Block, name: str) -> bool:
 def _groups(block: Block) -> list[list[str]]:
     names = [name for name in block.variables if _is_drawable(block, name)]
     groups = [
-        [name for name in names if re.fullmatch(pattern, name)] for pattern in _PANELS.get(block.product, ())
+        [name for name in names if re.fullmatch(pattern, name)] for pattern in product_of(block).figure.panels
     ]
-    if block.product == "flux" and not groups[0] and "free_convection_heat_flux" in names:
-        groups[0] = ["free_convection_heat_flux"]
     if any(groups):
         return [group for group in groups if group]
     alike: dict[object, list[str]] = {}
@@ -92,7 +72,7 @@ def time_series(
             panels.lines(
                 each, block, names, time, _GROUP_LABELS.get(Quantity.of(block, names[0]).unit, common)
             )
-            if block.product in ("flux", "structure"):
+            if product_of(block).figure.shades_nights:
                 panels.shade_nights(each, block, time)
         if flags:
             panels.flag_strip(axes[-1], flags, time)

@@ -177,3 +177,8 @@ def profiles(products: Mapping[str, Block], sounding: Block | None) -> Iterator[
                 each.legend(fontsize=7, loc="upper right")
 
     yield Drawing(title_of(records[0], "profiles", records[0].start), [4.2], draw, columns=2)
+
+
+def last_ascent(block: Block) -> Iterator[Drawing]:
+    """The skew-T diagram of the latest ascent in a block of soundings."""
+    yield skew_t(block, ascent_of(block, block.end))

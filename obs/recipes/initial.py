@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
@@ -10,23 +9,19 @@ from pathlib import Path
 
 import numpy as np
 
-from obs.acquire.archive import walk
+from obs import registry
 from obs.config.document import Document
 from obs.data.report import Report, log
 from obs.data.staging import Staging
 from obs.data.times import ALL_TIME, LATEST, Period, duration
 from obs.errors import NoDataError, ObsError, UsageError
-from obs.formats.catalogue import radiometer, scintillometer
-from obs.formats.coefficients import load_coefficients
-from obs.observatory.definition import Observatory
+from obs.formats.paths import safe_name
 from obs.pipeline import verbs
 from obs.pipeline.inputs import Finder, Input
-from obs.pipeline.paths import safe_name
+from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
 
 _FILES_LOOKED_AT = 3  # of each kind
-_RETRIEVED = ("lwp", "iwv", "temperature", "temperature_scan", "humidity")
-_VENDOR_PREFIXES = {"tpt": "temperature", "tpb": "temperature_scan", "hpt": "humidity"}
 _PLACE = {"latitude": "degrees north", "longitude": "degrees east", "altitude": "m above sea level"}
 
 
@@ -44,7 +39,7 @@ class _Found:
     @property
     def name(self) -> str:
         return (
-            "lidar" if self.model.startswith("halo") else self.model.split("-")[min(1, self.model.count("-"))]
+            registry.models()[self.model].short_name or self.model.split("-")[min(1, self.model.count("-"))]
         )
 
     @property
@@ -102,7 +97,7 @@ def _instruments(request: Request) -> list[_Found]:
             each.sources = list(
                 dict.fromkeys(path if path.is_dir() else path.parent for path in each.sources)
             )
-    instruments = [each for each in found.values() if each.model != "radiosonde"]
+    instruments = [each for each in found.values() if each.model != registry.SONDE_MODEL]
     if not instruments:
         raise NoDataError("none of the inputs is a file of an instrument; for tables, see docs/tables.md")
     return instruments
@@ -149,41 +144,9 @@ def _site_lines(
             f"    #   - {{from: {each.start.astype('M8[D]')}}}",
         )
         yield "    # process: {average: 10 min}"
-        if each.model in scintillometer.MODELS:
-            yield "    # What is given here overrides what the files say."
-            yield "    # path: {length: 1000 m, transmitter: {height: 10 m}, receiver: {height: 10 m}}"
-        if each.model in radiometer.MODELS:
-            yield from _retrieve_lines(_coefficients(each), directory)
-
-
-def _retrieve_lines(coefficients: dict[str, Path], directory: Path) -> Iterator[str]:
-    if not coefficients:
-        yield from (
-            "    # retrieve:  # obs train makes coefficients from soundings",
-            "    #   iwv: {coefficients: iwv.ret}",
-        )
-        return
-    yield "    retrieve:  # these coefficients lie beside the data; make sure that they are for this site"
-    yield from (
-        f"      {product}: {{coefficients: {_written(path, directory)}}}"
-        for product, path in coefficients.items()
-    )
-
-
-def _coefficients(found: _Found) -> dict[str, Path]:
-    """Those of each product that has exactly one file among the sources."""
-    fitting: dict[str, list[Path]] = {}
-    data = {item.file.path.resolve() for item in found.inputs}
-    directories = dict.fromkeys(
-        path if path.is_dir() else path.parent / "coefficients" for path in found.sources
-    )
-    for path in (path for directory in directories if directory.is_dir() for path in walk(directory)):
-        if re.search(r"\.(ret|nc)$", path.name.lower()) and path.resolve() not in data:
-            with suppress(ObsError):
-                products = load_coefficients(path).products
-                named = _VENDOR_PREFIXES.get(path.name[:3].lower(), path.stem)
-                fitting.setdefault(products[0] if len(products) == 1 else named, []).append(path)
-    return {product: fitting[product][0] for product in _RETRIEVED if len(fitting.get(product, ())) == 1}
+        if more_lines := registry.family_of(each.model).initial_lines:
+            data = {item.file.path.resolve() for item in each.inputs}
+            yield from more_lines(each.sources, data, lambda path: _written(path, directory))
 
 
 def _recipe_lines(site: Observatory, found: list[_Found]) -> Iterator[str]:

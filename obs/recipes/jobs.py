@@ -11,17 +11,17 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from obs.config.scope import STAGES
 from obs.data.block import Block
 from obs.data.provenance import Definition, Source, hash_file, look_of
 from obs.data.report import Report, log
 from obs.data.spool import Spool
 from obs.errors import NoDataError, ObsError
 from obs.formats.base import WriteOptions
-from obs.observatory.definition import Observatory
 from obs.pipeline import output, verbs
+from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
 from obs.recipes.settings import Output, Select, Step, Steps
-from obs.steps.family import STAGES
 from obs.steps.select import Selection, parse_heights
 from obs.version import VERSION
 
@@ -147,7 +147,7 @@ def _portable(blocks: Iterable[Block], job: Job) -> Iterator[Block]:
 def _write(blocks: Iterable[Block], to: Output, job: Job, report: Report) -> list[Path]:
     path = os.path.join(str(job.directory).replace("{", "{{").replace("}", "}}"), to.path)
     if to.path.lower().endswith(FIGURES):
-        from obs.pipeline.plotting import write_figures
+        from obs.plots.files import write_figures
 
         return write_figures(blocks, path)
     destination = output.Destination(

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from obs.acquire.archive import files_at, is_pattern
 from obs.config.settings import Location
+from obs.data.origin import OUTPUT_PREFIX
 from obs.data.provenance import Definition, Source
 from obs.data.report import Report
 from obs.data.times import ALL_TIME, EARLIEST, EPOCH, LATEST, TICK, Period, now
 from obs.errors import ObsError, UsageError
-from obs.observatory.definition import Observatory
+from obs.formats.locations import files_at, is_pattern
 from obs.pipeline.history import selection_step
-from obs.pipeline.origin import OUTPUT_PREFIX
+from obs.pipeline.observatory import Observatory
 from obs.pipeline.session import journal_directory
 from obs.recipes.jobs import FIGURES, Job
 from obs.recipes.survey import Facts, Shelves

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, field
 
 from obs.data.report import log
-from obs.pipeline.summary import spoken
+from obs.data.summary import spoken
 
 _WIDTH = 30
 

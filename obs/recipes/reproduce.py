@@ -13,6 +13,7 @@ import numpy as np
 
 from obs.config.document import to_yaml
 from obs.data.block import Block
+from obs.data.origin import OUTPUT_PREFIX, output_directory_of, rooted
 from obs.data.provenance import Definition, Source, hash_file
 from obs.data.report import Report, log
 from obs.data.times import TICK, Period
@@ -22,7 +23,6 @@ from obs.formats.netcdf.access import attributes, is_netcdf, opened
 from obs.physics.arrays import Array
 from obs.pipeline import output, verbs
 from obs.pipeline.history import selection_step
-from obs.pipeline.origin import OUTPUT_PREFIX, output_directory_of, rooted
 from obs.pipeline.request import Request
 from obs.recipes.jobs import Job, blocks_of
 from obs.version import VERSION

@@ -10,12 +10,12 @@ from typing import Any
 
 from obs.config.document import Document
 from obs.data.locking import locked
+from obs.data.origin import STATE_DIRECTORY, note_origin
 from obs.data.report import Report, log
 from obs.data.staging import UNFINISHED, final_of, write_whole
 from obs.data.state import load_state, save_state
 from obs.data.times import ALL_TIME, EARLIEST, LATEST, Period
 from obs.errors import NoDataError
-from obs.pipeline.origin import STATE_DIRECTORY, note_origin
 from obs.plots.index import INDEX, write_index
 from obs.recipes.executors import Cluster, Executor, Processes, usable_cores
 from obs.recipes.jobs import Outcome, execute
@@ -121,8 +121,9 @@ class _Run:
             for name in (
                 task.instruments if own and task.stages - task.stages_before and self.state_path else ()
             ):
-                if "retrieve" in task.stages:  # a mistake that would fail every period is told once
-                    task.site.family(name).check(task.site.scope(name, "retrieve", self.report))
+                # A mistake that would fail every period is told once.
+                if "retrieve" in task.stages and (check := task.site.family(name).check):
+                    check(task.site.scope(name, "retrieve", self.report))
             due |= {unit.job.name: unit for unit in own}
         if due:
             self.state["is_running"] = True

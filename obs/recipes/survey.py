@@ -11,8 +11,8 @@ from obs.data.provenance import Definition, hash_file, look_of
 from obs.data.report import Report
 from obs.data.times import ALL_TIME, EPOCH, TICK
 from obs.formats.base import InputFile
-from obs.observatory.definition import Observatory
 from obs.pipeline.inputs import Finder, Input, assign
+from obs.pipeline.observatory import Observatory
 from obs.pipeline.reading import Reader
 from obs.pipeline.request import Request
 from obs.recipes.jobs import Outcome, contained

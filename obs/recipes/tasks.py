@@ -12,19 +12,19 @@ import numpy as np
 from pydantic import BaseModel
 
 from obs.config.document import Document
+from obs.config.scope import STAGES
 from obs.config.settings import Location
 from obs.config.site import Instrument
 from obs.data.block import Block
 from obs.data.provenance import Definition
 from obs.data.times import ALL_TIME, TIME, Period, parse_iso
 from obs.errors import UsageError, suggest
-from obs.formats.catalogue.native import NATIVE
-from obs.observatory.definition import Observatory
+from obs.formats.choice import NATIVE
+from obs.formats.paths import Template
+from obs.pipeline.observatory import Observatory
 from obs.pipeline.output import Destination
-from obs.pipeline.paths import Template
 from obs.recipes.jobs import FIGURES
 from obs.recipes.settings import Recipe, Task
-from obs.steps.family import STAGES
 from obs.version import VERSION
 
 _UNITS = {"hour": "h", "day": "D", "month": "M"}
@@ -85,7 +85,12 @@ class BoundTask:
     @cached_property
     def margin(self) -> tuple[float, float]:
         """Seconds of input before and after each period."""
-        return self.reduced_site.margin(self.instruments) if self.stages - self.stages_before else (0, 0)
+        if not (runs := self.stages - self.stages_before):
+            return 0, 0
+        products = [
+            product for step in self.task.steps if step.command == "retrieve" for product in step.products
+        ]
+        return self.reduced_site.graph(max(runs, key=STAGES.index), self.instruments, products).margin
 
     def definition_for(self, period: Period) -> Definition:
         """With only the calibrations that hold at some time in a period."""

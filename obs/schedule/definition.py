@@ -120,7 +120,7 @@ class Definition(Settings):
     avoid_sun: Angle = Field(0, ge=0, le=45)
     """Pointings of a scan that are closer to the sun step aside."""
     high_pass: Hertz | None = None
-    """The lower cut-off of an XLAS. Its intervals are those of the products `structure` and `housekeeping`."""
+    """The lower cut-off of a scintillometer. Its intervals are those of `structure` and `housekeeping`."""
     start: Trigger = Trigger()
     """When to start."""
     duration: Every | None = None

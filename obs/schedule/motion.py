@@ -7,7 +7,7 @@ import numpy as np
 from obs.errors import UsageError
 from obs.physics.arrays import Array
 from obs.physics.solar import angular_distance, sun_position
-from obs.schedule.models import Abilities
+from obs.schedule.abilities import Abilities
 from obs.schedule.satellites import satellite_directions
 from obs.schedule.scans import BaseScan, Moving, SatelliteScan, Stare
 

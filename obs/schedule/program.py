@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 
 from obs.config.document import Document
+from obs.config.scope import Scope
 from obs.errors import UsageError, suggest
 from obs.physics.arrays import Array
+from obs.schedule.abilities import Abilities, abilities_of
 from obs.schedule.definition import Definition, Measurement
-from obs.schedule.models import Abilities, abilities_of
 from obs.schedule.motion import Legs, Place, scan_legs
 from obs.schedule.satellites import load_orbits
 from obs.schedule.scans import AnyScan, ElevationScan, FullSkyScan, Moving, SatelliteScan
-from obs.steps.family import Scope
 
-_FULL_SKY_INTEGRATION = 0.4  # HATPRO manual, section 5.9.4.1
+_FULL_SKY_INTEGRATION = 0.4  # seconds; short, so that the sky changes little during a scan
 # Air masses from 1 to 2, evenly spaced.
 _TIP = ElevationScan(type="elevation", elevation=[90, 56.4, 45.6, 38.7, 33.7, 30], integration=30)
-_XLAS_INTERVALS = (1, 29999)
 _AMBIENT_TARGET = -90.0
 
 Mistake = tuple[tuple[object, ...], str]
@@ -129,19 +128,19 @@ class Program:
                 yield at, "the site needs a latitude and longitude for this"
 
     def _of_definition(self, definition: Definition) -> Iterator[Mistake]:
-        able, is_xlas = self.able, self.model.startswith("kipp-")
+        able, intervals = self.able, self.able.whole_second_intervals
         for product, seconds in definition.products.items():
             if able.products and product not in able.products:
                 yield (
                     ("products", product),
                     f"a {self.model} has no such product; {suggest(product, able.products)}",
                 )
-            elif is_xlas and (seconds % 1 or not _XLAS_INTERVALS[0] <= seconds <= _XLAS_INTERVALS[1]):
+            elif intervals and (seconds % 1 or not intervals[0] <= seconds <= intervals[1]):
                 yield (
                     ("products", product),
-                    "the interval is a whole number of seconds, from {} to {}".format(*_XLAS_INTERVALS),
+                    "the interval is a whole number of seconds, from {} to {}".format(*intervals),
                 )
-        if definition.high_pass and not is_xlas:
+        if definition.high_pass and not able.has_high_pass:
             yield ("high_pass",), f"a {self.model} has no such filter"
         if problem := self._unreachable(np.array([definition.stare.elevation])):
             yield ("stare",), problem

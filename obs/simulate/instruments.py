@@ -1,22 +1,19 @@
 """The data of any simulated instrument, with the truth behind them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from obs import registry
+from obs.config.scope import Scope
 from obs.config.simulation import Simulation
 from obs.data.block import Block
 from obs.data.ordering import sort_blocks
-from obs.data.times import EARLIEST, LATEST, Period, duration, floor_time, from_seconds, now, to_datetime64
-from obs.observatory.families import MODELS
-from obs.physics.climatology import MODEL_HEIGHTS
-from obs.physics.thermo import relative_humidity
+from obs.data.times import EARLIEST, LATEST, Period, duration, floor_time, now, to_datetime64
 from obs.simulate.atmosphere import DAY, HOUR
-from obs.simulate.shift import Shift, shifts
-from obs.steps.family import Scope
+from obs.simulate.shift import shifts
 from obs.steps.select import within
 
 MAX_DAYS = 3700
@@ -44,7 +41,8 @@ def period_for(scope: Scope[Any], asked: Period) -> Period:
 
 def simulated(scope: Scope[Any], period: Period, with_truth: bool = False) -> Iterator[Block]:
     """The blocks of a period, in order."""
-    observe = _observer(scope)
+    if not (observe := registry.models()[scope.settings.model].simulator):
+        raise scope.error("model", f"a {scope.settings.model} cannot be simulated")
     for shift in shifts(scope, settings_of(scope), period):
         blocks = [*observe(shift)]
         if with_truth:
@@ -52,36 +50,3 @@ def simulated(scope: Scope[Any], period: Period, with_truth: bool = False) -> It
         yield from sort_blocks(
             replace(within(block, period), simulated=True) for block in blocks if len(block)
         )
-
-
-def _observer(scope: Scope[Any]) -> Callable[[Shift], Iterable[Block]]:
-    model = scope.settings.model
-    if model in _AUXILIARY:
-        return _AUXILIARY[model]
-    if (family := MODELS[model].split(".")[1]) == "steps":
-        raise scope.error("model", f"a {model} cannot be simulated")
-    observe: Callable[[Shift], Iterable[Block]] = import_module(f"obs.simulate.{family}").observe
-    return observe
-
-
-def _weather_station(shift: Shift) -> Iterator[Block]:
-    samples = shift.samples(lambda activity: activity.is_measuring, "weather")
-    yield Block.new("weather", samples.time, **shift.weather(samples.seconds).surface)
-
-
-def _radiosonde(shift: Shift) -> Iterator[Block]:
-    """An ascent every five hours, so that they come to fall on all hours of the day."""
-    if shift.start // HOUR % 5 == 0:
-        weather = shift.weather(np.array([shift.start]))
-        air = weather.column
-        yield Block.new(
-            "sounding",
-            from_seconds(np.full(len(MODEL_HEIGHTS), shift.start)),
-            geopotential_height=MODEL_HEIGHTS + weather.place[2],
-            air_pressure=air.pressure[0],
-            air_temperature=air.temperature[0],
-            relative_humidity=relative_humidity(air.vapour[0], air.temperature[0]),
-        )
-
-
-_AUXILIARY = {"weather-station": _weather_station, "radiosonde": _radiosonde}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from obs.config.scope import Scope
 from obs.config.simulation import Simulation
 from obs.data.times import EPOCH, Period, duration, from_seconds, to_datetime64
 from obs.physics.arrays import Array
@@ -15,7 +16,6 @@ from obs.schedule.program import Program
 from obs.schedule.timeline import Activity, expand, seconds_of
 from obs.simulate.atmosphere import DAY, HOUR, Weather
 from obs.simulate.noise import generator
-from obs.steps.family import Scope
 
 _ROUNDING = 1e-3
 

@@ -8,7 +8,7 @@ import numpy as np
 from obs.data.block import Block, Value
 from obs.data.flags import along, flags_on
 from obs.data.times import duration, floor_time
-from obs.data.variables import VARIABLES
+from obs.data.variables import variable_table
 from obs.physics.arrays import Array
 from obs.steps.engine import Blocks, Wanted, transform
 
@@ -83,7 +83,7 @@ class _Groups:
 
     def combine(self, name: str) -> Array:
         data = self.block[name]
-        method = VARIABLES[name].averaging if name in VARIABLES else "mean"
+        method = variable_table()[name].averaging if name in variable_table() else "mean"
         if data.dtype.kind in "MU":
             return data[self.firsts]
         if method == "bits":

@@ -6,30 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from obs.data.block import Block, by_layout, join
+from obs.data.need import Need
 from obs.data.provenance import Source
 from obs.data.times import duration
 from obs.physics.arrays import Array
-
-
-@dataclass(frozen=True)
-class Need:
-    """Another product, from `before` seconds before each record until `after` seconds after it."""
-
-    instrument: str
-    product: str
-    before: float
-    after: float
-    # Only the nearest record is used, so there is no need to wait once a later one has come.
-    nearest: bool = False
-
-    @property
-    def series(self) -> str:
-        """As `Block.live` names it."""
-        return f"{self.instrument}/{self.product}"
-
-    def is_met_by(self, block: Block) -> bool:
-        """Whether the block is of the product needed."""
-        return block.product == self.product and block.instrument == self.instrument
 
 
 @dataclass

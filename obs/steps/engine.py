@@ -12,8 +12,9 @@ from itertools import count
 import numpy as np
 
 from obs.data.block import Block, join
+from obs.data.need import Need
 from obs.data.times import EARLIEST, LATEST, TICK, duration, floor_time
-from obs.steps.context import Context, Need
+from obs.steps.context import Context
 
 Blocks = Iterator[Block]
 Wanted = Callable[[Block], bool]

@@ -7,6 +7,7 @@ import numpy as np
 
 from obs.data.block import Block
 from obs.data.flags import flagged
+from obs.data.variables import COMMON
 from obs.physics.arrays import Array
 
 
@@ -21,22 +22,9 @@ class WeatherFlag(IntFlag):
     WIND_SPEED = auto()
 
 
-LIMITS = {
-    "air_temperature": (180.0, 335.0),
-    "relative_humidity": (0.0, 1.05),
-    "air_pressure": (45_000.0, 110_000.0),
-    "rainfall_rate": (0.0, 1 / 3600),
-    "wind_direction": (0.0, 360.5),
-    "wind_speed": (0.0, 115.0),
-}
-# These have no flag of their own.
-_OTHER_LIMITS = {
-    "lower_air_temperature": (180.0, 360.0),
-    "temperature_difference": (-50.0, 50.0),
-    "net_radiation": (-500.0, 1500.0),
-    "soil_heat_flux": (-500.0, 500.0),
-}
-CREDIBLE = LIMITS | _OTHER_LIMITS
+_FLAGGED = [str(flag.name).lower() for flag in WeatherFlag]
+_WITHOUT_FLAG = ("lower_air_temperature", "temperature_difference", "net_radiation", "soil_heat_flux")
+CREDIBLE = {name: limits for name in (*_FLAGGED, *_WITHOUT_FLAG) if (limits := COMMON[name].limits)}
 
 
 def _is_credible(block: Block, name: str) -> Array:
@@ -47,7 +35,7 @@ def _is_credible(block: Block, name: str) -> Array:
 
 def flag_weather(block: Block) -> Block:
     """The block with a flag for each sensor that is out of its limits."""
-    tests = {WeatherFlag[name.upper()]: ~_is_credible(block, name) for name in LIMITS if name in block}
+    tests = {WeatherFlag[name.upper()]: ~_is_credible(block, name) for name in _FLAGGED if name in block}
     return flagged(block, tests) if tests else block
 
 

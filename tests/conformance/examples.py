@@ -9,15 +9,15 @@ import numpy as np
 import obs
 from obs.data.block import Block
 from obs.formats import journal
-from obs.formats.coefficients import load_coefficients
-from obs.observatory.definition import Observatory
+from obs.instruments.radiometer.coefficients.loading import load_coefficients
+from obs.pipeline.observatory import Observatory
 from obs.recipes.runner import load_recipe
 from obs.schedule.program import Program
 from obs.schedule.satellites import load_orbits
-from tests.lidar import examples as lidar
-from tests.radiometer import examples as radiometer
+from tests.instruments.lidar import examples as lidar
+from tests.instruments.radiometer import examples as radiometer
+from tests.instruments.scintillometer import examples as scintillometer
 from tests.schedule.test_satellites import navigation_file
-from tests.scintillometer import examples as scintillometer
 from tests.support import ROOT, times
 
 

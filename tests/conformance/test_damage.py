@@ -8,8 +8,7 @@ from random import Random
 import pytest
 
 from obs.formats.base import InputFile
-from obs.formats.catalogue import FORMATS
-from obs.formats.registry import recognise
+from obs.formats.choice import all_formats, recognise
 from tests.conformance import damage
 from tests.conformance.examples import AUXILIARY, DATA, DEFINITIONS
 from tests.conformance.outcome import LAST_RESORT, assert_genuine, frugal, leaves, load, orderly, read
@@ -67,7 +66,7 @@ def auxiliary(request):
 
 def test_every_readable_format_has_an_example(tmp_path_factory):
     found = {recognise(InputFile(make(tmp_path_factory.mktemp("example")))).name for make in DATA.values()}
-    assert found == {each.name for each in FORMATS if each.function("read")}
+    assert found == {each.name for each in all_formats() if each.function("read")}
 
 
 def test_cut(example):

@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 
 import obs
-from obs.acquire.journal_files import JournalWriter, Position, entries_since
 from obs.formats.journal import RECEIVED, Entry
+from obs.live.journal_files import JournalWriter, Position, entries_since
 from tests.live.running import Running, wait_for
 from tests.support import cli, products, shell, times
 

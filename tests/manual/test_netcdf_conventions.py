@@ -12,7 +12,7 @@ import xarray
 
 import obs
 from obs.data.block import Block
-from obs.data.variables import VARIABLES
+from obs.data.variables import variable_table
 from tests.support import ROOT, cli, times
 
 EVERY_PRODUCT = {
@@ -95,7 +95,7 @@ def test_the_cf_checker_finds_no_error(written):
 
 def test_nor_in_any_variable_of_the_table():
     axes = {"time", "time_bounds", "height", "quality_flag"}
-    names = [name for name, entry in VARIABLES.items() if entry.units and name not in axes]
+    names = [name for name, entry in variable_table().items() if entry.units and name not in axes]
     # The checker's time grows with the square of a file's variables.
     parts = [dict.fromkeys(names[n::12], np.ones(2, np.int16)) for n in range(12)]
     blocks = [Block.new(f"part{n}", times([0, 1]), **values) for n, values in enumerate(parts)]

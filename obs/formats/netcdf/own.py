@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from obs import registry
 from obs.data.block import Block, Variable
 from obs.data.ordering import BLOCK_BYTES, Run, merge
 from obs.data.spool import Series
 from obs.data.stream import MAX_PAYLOAD_BYTES, identity_from_json
 from obs.data.times import EARLIEST, LATEST, TIME, from_seconds
-from obs.errors import InputError
+from obs.errors import InputError, UsageError, suggest
 from obs.formats.base import Extent, InputFile, ReadOptions, WriteOptions
 from obs.formats.netcdf import writing
 from obs.formats.netcdf.access import attributes, looks_like, opened
@@ -59,10 +60,16 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
     """In obs's own layout, or in that of the network which `options.convention` names."""
     if options.convention is None:
         writing.save(series, path, options)
-    else:
-        from obs.formats.conventions import writing as network
-
-        network.save(series, path, options)
+        return
+    name, model = options.convention.lower().replace("-", ""), series[0].first.model
+    known = [each for family in registry.families() for each in family.conventions]
+    if name not in known:
+        raise UsageError(f"--convention: unknown name; {suggest(options.convention, known)}")
+    writer = registry.family_of(model).conventions.get(name)
+    if writer is None or len({each.first.instrument for each in series}) > 1:
+        kinds = " or ".join(family.name for family in registry.families() if name in family.conventions)
+        raise UsageError(f"{options.name}: --convention is for the data of one {kinds}; choose it with -i")
+    writer(series, path, options)
 
 
 def _groups(dataset: Any) -> list[Any]:

@@ -4,24 +4,16 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from obs import registry
 from obs.config.table import Column, Table
 from obs.data.block import Block
 from obs.data.times import duration
 from obs.data.units import conversion
-from obs.data.variables import VARIABLES, describe
+from obs.data.variables import describe, variable_table
 from obs.errors import InputError
 from obs.formats.table.layout import key, split_unit
 from obs.physics.arrays import Array
 
-# The first of these variables that a table has tells its product.
-_PRODUCTS = {
-    "sensible_heat_flux": "flux",
-    **dict.fromkeys(("cn2", "scaled_cn2", "cn2_voltage", "ct2"), "structure"),
-    **dict.fromkeys(("optical_variance", "log_amplitude_variance_x"), "variance"),
-    "lwp": "lwp",
-    "iwv": "iwv",
-    **dict.fromkeys(("heading", "pitch", "roll"), "navigation"),
-}
 _NO_UNITS = ("", "-", "unitless", "none", "n/a")
 # The units that loggers use without saying so, and the span of values that gives them away.
 _EVERYDAY_UNITS = {
@@ -92,12 +84,19 @@ def whole_numbers(name: str, values: Array, kind: str) -> Array:
 
 def assemble(time: Array, values: Mapping[str, Array], table: Table) -> Block:
     """The block of rows with these UTC stamps. Averages get their bounds, and are stamped at their end."""
-    product = table.product or next((p for name, p in _PRODUCTS.items() if name in values), "weather")
+    product = table.product or _product_with(values)
     variables = dict(values)
-    for name in values.keys() & VARIABLES.keys():
-        if VARIABLES[name].averaging == "bits" or name.endswith(("_count", "_number")):
+    for name in values.keys() & variable_table().keys():
+        if variable_table()[name].averaging == "bits" or name.endswith(("_count", "_number")):
             variables[name] = whole_numbers(name, values[name], "i4")
     if interval := table.time.interval:
         time = time + duration(interval * _SHARE_BEFORE_END[table.time.stamp])
         variables = {"time_bounds": np.stack([time - duration(interval), time], axis=1), **variables}
     return Block.new(product, time, **variables)
+
+
+def _product_with(names: Iterable[str]) -> str:
+    """The first product that one of the variables marks; weather if there is none."""
+    return next(
+        (each.name for each in registry.all_products() if set(each.marked_by) & set(names)), "weather"
+    )

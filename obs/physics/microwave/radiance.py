@@ -28,7 +28,7 @@ def radiance_slope(frequency: Array, temperature: Array) -> Array:
 
 
 def opacity(frequency: Array, tb: Array, radiating: Array) -> Array:
-    """τ = ln((Tmr − Tc)/(Tmr − Tb)) in radiances (HATPRO manual, section 4.4); NaN if Tb reaches Tmr."""
+    """τ = ln((Tmr − Tc)/(Tmr − Tb)) in radiances; NaN if Tb reaches Tmr."""
     with np.errstate(all="ignore"):
         air = radiance(frequency, radiating)
         contrast = air - radiance(frequency, tb)

@@ -1,4 +1,4 @@
-"""A total-power receiver, U = G (Tsys + T)^α, and its calibrations (HATPRO manual, sections 4.1 to 4.5).
+"""A total-power receiver, U = G (Tsys + T)^α, and its calibrations.
 
 Scenes and loads are given by their radiance in K. A Dicke-switched receiver has α = 1.
 """

@@ -12,8 +12,8 @@ import numpy as np
 from obs.physics.arrays import Array
 from obs.physics.scintillation.propagation import KOLMOGOROV, Beam, Kernel
 
-# `rpg` is equation 54 of the RPG-MWSC-160 manual: 48 for 4π², the cut-off at κ, and a boundary term.
-Form = Literal["clifford", "rpg"]
+# `boundary-term` is a variant of Clifford's integral: 48 for 4π², the cut-off at κ, and a boundary term.
+Form = Literal["clifford", "boundary-term"]
 
 _BINS = 1000
 

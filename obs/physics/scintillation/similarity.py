@@ -55,7 +55,7 @@ class Similarity:
     stable_dissipation: tuple[float, float] | None = None
 
     def dissipation(self, zeta: Array, stable: bool) -> Array:
-        """φ_ε = 0.4 z ε / u*³ (Thiermann and Grassl 1992). The SLS manual misprints the stable exponent."""
+        """φ_ε = 0.4 z ε / u*³ (Thiermann and Grassl 1992)."""
         if stable and self.stable_dissipation:
             return np.asarray(self.stable_dissipation[0] + self.stable_dissipation[1] * zeta)
         return np.asarray(np.sqrt(1 + zeta * (4 + 16 * zeta)) if stable else 1 / (1 - 3 * zeta) - zeta)

@@ -1,1 +1,0 @@
-"""Sources of data: archives, growing files and serial lines."""

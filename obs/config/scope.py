@@ -1,0 +1,80 @@
+"""What a stage of an instrument is given: its settings, its site, and where to report."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
+
+from obs.config.document import Document
+from obs.config.site import Instrument, Site
+from obs.data.block import Block
+from obs.data.need import Need
+from obs.data.report import Report
+from obs.errors import UsageError
+
+STAGES = ("calibrate", "process", "retrieve")
+
+S = TypeVar("S", bound=Instrument)
+
+
+@dataclass(frozen=True)
+class Scope(Generic[S]):
+    """One stage of one instrument."""
+
+    name: str
+    settings: S
+    site: Site
+    stage: str
+    document: Document
+    instruments: Mapping[str, Instrument]  # all of the site
+    report: Report
+    products: frozenset[str] = frozenset()  # those that a step of `retrieve` is to make
+    _said: set[str] = field(default_factory=set)
+
+    def pending(self, *products: str) -> Callable[[Block], bool]:
+        """A test for this instrument's blocks of `products` (or of any) that have yet to pass the stage."""
+        return lambda block: (
+            block.instrument == self.name
+            and self.stage not in block.stages
+            and (not products or block.product in products)
+        )
+
+    def finished(self, *products: str) -> Callable[[Block], bool]:
+        """A test for this instrument's blocks of `products` that have passed, or were made in, the stage."""
+        return lambda block: (
+            block.instrument == self.name and self.stage in block.stages and block.product in products
+        )
+
+    def made(self, block: Block) -> Block:
+        """Marks a block as having passed the stage. `retrieve` puts out only blocks so marked."""
+        return block if self.stage in block.stages else replace(block, stages=(*block.stages, self.stage))
+
+    def need(self, product: str, before: float, after: float, instrument: str | None = None) -> Need:
+        """All records of a product around each record."""
+        return Need(instrument or self.name, product, before, after)
+
+    def nearest(self, product: str, tolerance: float, instrument: str | None = None) -> Need:
+        """The record of a product that is nearest to each record."""
+        return Need(instrument or self.name, product, tolerance, tolerance, nearest=True)
+
+    @property
+    def position(self) -> tuple[float, float] | None:
+        """Latitude and longitude, if the definition gives them."""
+        for place in (self.settings, self.site):
+            if place.latitude is not None and place.longitude is not None:
+                return place.latitude, place.longitude
+        return None
+
+    @property
+    def altitude(self) -> float | None:
+        """Above mean sea level, if the definition gives it."""
+        return self.site.altitude if self.settings.altitude is None else self.settings.altitude
+
+    def error(self, key: str, message: str) -> UsageError:
+        """An error with the file and line of one of the instrument's keys, given as a dotted path."""
+        return self.document.error(("instruments", self.name, *filter(None, key.split("."))), message)
+
+    def warn(self, message: str) -> None:
+        """Say something about the instrument, once."""
+        if message not in self._said:
+            self._said.add(message)
+            self.report.warn(self.name, message)

@@ -1,0 +1,192 @@
+"""Lidar data to netCDF in ARM's layout, with ARM's file names."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from obs.data.block import Block
+from obs.data.spool import Series
+from obs.data.times import to_seconds
+from obs.errors import ObsError
+from obs.formats.base import WriteOptions
+from obs.formats.netcdf.access import create
+from obs.formats.netcdf.metadata import position
+from obs.instruments.lidar.halo.autocovariance import only_background
+from obs.instruments.lidar.halo.rays import PROFILES, defined, only_series, require, start_digits
+from obs.physics.arrays import Array
+from obs.version import VERSION
+
+SCAN_TYPES = {
+    "fpt": re.compile(r"(?i)^stare|fixed"),
+    "rhi": re.compile(r"(?i)rhi|range.height"),
+    "ppi": re.compile(r"(?i)vad|ppi|plan position|wind.profile"),
+}
+SETTINGS: dict[str, tuple[str, type]] = {
+    "gate_length": ("range_gate_length", float),
+    "samples_per_gate": ("samples_per_gate", int),
+    "pulses_per_ray": ("shots_per_profile", int),
+    "focus_range": ("focus_range", float),
+    "velocity_resolution": ("radial_velocity_resolution", float),
+}
+_MISSING = -9999.0
+_MAX_SPEED = 20.0
+_VARIABLES = {
+    "azimuth": ("degrees", "Azimuth relative to true north"),
+    "elevation": ("degrees", "Beam elevation"),
+    "range": ("m", "Distance from Lidar to center of range gate"),
+    "radial_velocity": ("m/s", "Radial velocity"),
+    "intensity": ("unitless", "Intensity (signal to noise ratio + 1)"),
+    "attenuated_backscatter": ("1/(m sr)", "Attenuated backscatter"),
+    "spectral_width": ("m/s", "Spectral width"),
+    "acf": ("1", "Complex autocovariance function"),
+    "acf_bkg": ("1", "Complex autocovariance function of the noise"),
+    "gate": ("unitless", "Range index"),
+    "background": ("unitless", "Zeroth lag of the gated autocovariance function of the noise"),
+    "lat": ("degree_N", "North latitude"),
+    "lon": ("degree_E", "East longitude"),
+    "alt": ("m", "Altitude above mean sea level"),
+}
+
+
+def _place(block: Block) -> tuple[str, str]:
+    """ARM's site and facility: from the definition, or else from the file that was read."""
+    is_defined = block.definition and block.definition.file_name
+    site = block.site if is_defined else block.attrs.get("site_id", block.site)
+    facility = defined(block, "facility") or str(block.attrs.get("facility_id", "X1")).partition(":")[0]
+    return re.sub(r"[\W_]", "", str(site)).lower(), re.sub(r"\W", "", str(facility))
+
+
+def _datastream(block: Block) -> str:
+    site, facility = _place(block)
+    if block.product != "rays":
+        return (
+            f"{site}dlbackground{facility}.a0"
+            if block.product == "background"
+            else f"{site}dlacf{facility}.a1"
+        )
+    if own := re.search(r"dl(fpt|ppi2?|rhi2?|cal[12])", str(block.attrs.get("datastream"))):
+        return f"{site}dl{own[1]}{facility}.b1"
+    scan_type = str(block.settings.get("scan_type"))
+    kind = next((kind for kind, words in SCAN_TYPES.items() if words.search(scan_type)), None)
+    if kind is None:  # a user's scan, which ARM numbers 2
+        kind = "rhi2" if np.ptp(block["elevation"]) > 1 and np.ptp(block["azimuth"]) < 1 else "ppi2"
+    return f"{site}dl{kind}{facility}.b1"
+
+
+def file_name(block: Block) -> str:
+    """`<site>dl<type><facility>.<level>.<date>.<time>`, stamped with the first ray; backgrounds by day."""
+    day, time = ("{time:%Y%m%d}", "000000") if block.product == "background" else start_digits(block)
+    return f"{_datastream(block)}.{day}.{time}.{'nc' if block.product.startswith('acf') else 'cdf'}"
+
+
+def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
+    """One series of `rays`, `acf` or `background`."""
+    present = {each.first.product for each in series}
+    product = next(
+        (name for name in ("acf", "background") if name in present and "rays" not in present), "rays"
+    )
+    records = only_series(series, product, options, *["acf_background"] * (product == "acf"))
+    first = records.first
+    try:
+        with create(path, "NETCDF4" if product == "acf" else "NETCDF3_64BIT_OFFSET") as dataset:
+            dataset.set_fill_off()
+            dataset.setncatts(_global_attributes(records, options))
+            midnight = _define_time(dataset, first)
+            names = _define_data(dataset, first, only_background(list(series), options), options)
+            done = 0
+            for block in records:
+                _write(dataset, block, names, slice(done, done + len(block)), midnight)
+                done += len(block)
+    except RuntimeError as error:
+        raise ObsError(f"{options.name}: cannot be written; is the disk full? ({error})") from None
+
+
+def _global_attributes(records: Series, options: WriteOptions) -> dict[str, str]:
+    first, place = records.first, position(records.first)
+    site, facility = _place(first)
+    attrs = {
+        name: value for name, value in first.attrs.items() if name.startswith(("target_", "dlat", "dlon"))
+    }
+    attrs |= {"site_id": site, "facility_id": facility, "datastream": _datastream(first)}
+    attrs |= {its: first.settings[ours] for ours, (its, _) in SETTINGS.items() if ours in first.settings}
+    attrs |= {
+        "serial_number": defined(first, "serial_number") or first.attrs.get("serial_number"),
+        "scan_type": first.settings.get("scan_type"),
+        "simulated": "true" if first.simulated else None,
+        "history": f"written by obs {VERSION}",
+    }
+    attrs |= {
+        its: place[ours] for ours, its in (("latitude", "dlat"), ("longitude", "dlon")) if ours in place
+    }
+    if "wavelength" in first.settings:
+        attrs["wavelength"] = f"{first.settings['wavelength'] * 1e9:g} nm"
+        attrs["sample_rate"] = f"{first.settings['sample_rate'] / 1e6:g} MHz"
+    if "heading" in first:
+        headings = np.unique(records.column("heading"))
+        attrs["home_point_azimuth"] = headings[0] if len(headings) == 1 else None
+    elif "azimuth" in first:
+        options.report.warn("output", "ARM's azimuth is from true north, but no heading has been applied")
+    return {name: str(value) for name, value in attrs.items() if value not in (None, "")}
+
+
+def _define_time(dataset: Any, first: Block) -> np.datetime64:
+    day = first.start.astype("datetime64[D]")
+    dataset.createDimension("time", None)
+    seconds = int(day.astype("datetime64[s]").astype(np.int64))
+    base = dataset.createVariable("base_time", "i4" if abs(seconds) < 2**31 else "f8")
+    base.setncatts({"long_name": "Base time in Epoch", "units": "seconds since 1970-1-1 0:00:00 0:00"})
+    for name, origin in (("time_offset", "base_time"), ("time", "midnight")):
+        attrs = {"long_name": f"Time offset from {origin}", "units": f"seconds since {day} 00:00:00 0:00"}
+        dataset.createVariable(name, "f8", ("time",)).setncatts(attrs)
+    base[...] = seconds
+    return np.datetime64(day, "us")
+
+
+def _define(dataset: Any, name: str, dims: tuple[str, ...], values: Array | None = None) -> None:
+    variable = dataset.createVariable(name, "f4", dims)
+    units, long_name = _VARIABLES[name]
+    variable.setncatts({"long_name": long_name, "units": units, "missing_value": np.float32(_MISSING)})
+    if values is not None:
+        variable[...] = np.where(np.isnan(values), _MISSING, values)
+
+
+def _define_data(dataset: Any, first: Block, noise: Array | None, options: WriteOptions) -> list[str]:
+    """Writes what does not vary in time, and returns the names of what does."""
+    place = {"latitude": first.attrs.get("dlat"), "longitude": first.attrs.get("dlon")} | position(first)
+    for ours, its in (("latitude", "lat"), ("longitude", "lon"), ("altitude", "alt")):
+        _define(dataset, its, (), np.array(place.get(ours), float))
+    dims: dict[str, tuple[str, ...]] = {"azimuth": ("time",), "elevation": ("time",)}
+    if first.product == "acf":
+        _, lags, samples, parts = first["acf"].shape
+        for name, size in (("nsamples", samples), ("nlags", lags), ("complex", parts)):
+            dataset.createDimension(name, size)
+        dims["acf"] = ("time", "nsamples", "nlags", "complex")
+        if noise is not None:
+            _define(dataset, "acf_bkg", dims["acf"][1:], noise.swapaxes(0, 1))
+    else:
+        axis = "range" if first.product == "rays" else "gate"
+        dataset.createDimension("range", len(first[axis]))
+        _define(dataset, axis, ("range",), first[axis])
+        if first.product == "rays":
+            require(first, [*dims, *PROFILES[:3]], options)
+            dims |= {name: ("time", "range") for name in PROFILES if name in first}
+            check = dataset.createVariable("qc_radial_velocity", "i4", ("time", "range"))
+            check.long_name = "Quality check results: 1 missing, 2 below -20 m/s, 4 above 20 m/s"
+        else:
+            dims = {"background": ("time", "range")}
+    for name, its_dims in dims.items():
+        _define(dataset, name, its_dims)
+    return list(dims)
+
+
+def _write(dataset: Any, block: Block, names: list[str], rows: slice, midnight: np.datetime64) -> None:
+    dataset["time_offset"][rows] = dataset["time"][rows] = to_seconds(block.time, midnight)
+    for name in names:
+        values = block[name].swapaxes(1, 2) if name == "acf" else block[name]
+        dataset[name][rows] = np.where(np.isnan(values), _MISSING, values)
+    if (velocity := block.get("radial_velocity")) is not None:
+        bits = np.isnan(velocity) + 2 * (velocity < -_MAX_SPEED) + 4 * (velocity > _MAX_SPEED)
+        dataset["qc_radial_velocity"][rows] = bits

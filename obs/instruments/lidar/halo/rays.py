@@ -1,0 +1,155 @@
+"""What all files of processed rays share: scan types, the true range, garbage, and times in hours."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from obs.data.block import Block, differences
+from obs.data.spool import Series
+from obs.data.times import from_seconds, stamp
+from obs.errors import ObsError
+from obs.formats.base import ReadOptions, WriteOptions
+from obs.instruments.lidar.file_settings import lidar_files
+from obs.instruments.lidar.halo.backscatter import follows_firmware_curve
+from obs.physics.arrays import Array
+
+PROFILES = ("radial_velocity", "intensity", "attenuated_backscatter", "spectral_width")
+# At 10 kHz the next pulse leaves when this one is 15 km out.
+_IMPOSSIBLE_RANGE = 20e3
+# With as many overlapping gates as the card takes samples, the last gates reach past the data.
+_SAMPLE_COUNTS = (3200, 4000)
+_IMPOSSIBLE_SPEED = 100.0
+
+
+@dataclass(frozen=True)
+class GateLayout:
+    """The true range of each gate, and how many of the last hold no measurement."""
+
+    distance: Array
+    garbage: int
+
+    def applied(self, block: Block) -> Block:
+        """The rays at their true range, with NaN for what is no measurement."""
+        velocity = block["radial_velocity"]
+        void = (block["intensity"] == 0) & (block["attenuated_backscatter"] == 0)
+        void |= np.abs(velocity) > _IMPOSSIBLE_SPEED
+        void[:, len(self.distance) - self.garbage :] = True
+        block = block.assign(range=self.distance)
+        if not void.any():
+            return block
+        return block.assign(**{n: np.where(void, np.nan, block[n]) for n in PROFILES if n in block})
+
+
+def gate_layout(first: Block, options: ReadOptions, declared_overlap: bool = False) -> GateLayout:
+    """From the first rays of a file, which bear the range that the file states."""
+    stated, wanted = first["range"], lidar_files(options.instrument).gates
+    length, samples = first.settings["gate_length"], first.settings["samples_per_gate"]
+    gates = np.arange(len(stated))
+    overlapped = length / 2 + gates * length / samples
+    evidence = "the site definition says so"
+    if (overlapping := wanted.overlapping) is None:
+        evidence = _sign_of_overlap(first, overlapped, declared_overlap)
+        overlapping = bool(evidence) or np.allclose(stated, overlapped)
+    distance = stated
+    if overlapping or wanted.overlapping is False:
+        distance = overlapped if overlapping else (gates + 0.5) * length
+    if wanted.spacing:
+        distance = distance[0] + gates * wanted.spacing
+    if wanted.first is not None:
+        distance = distance - distance[0] + wanted.first
+    is_detected = wanted.overlapping is None and not wanted.spacing
+    if is_detected and overlapping and not np.allclose(stated, overlapped):
+        options.warn(
+            f"the gates overlap ({evidence}), so the last lies at {distance[-1]:g} m and not at the stated "
+            f"{stated[-1]:g} m; the range is corrected (gates.overlapping overrides this)"
+        )
+    return GateLayout(
+        distance, samples if overlapping and samples > 1 and len(gates) in _SAMPLE_COUNTS else 0
+    )
+
+
+def _sign_of_overlap(first: Block, overlapped: Array, declared: bool) -> str:
+    if declared:
+        return "the scan type says so"
+    snr, backscatter = first["intensity"][:4] - 1, first["attenuated_backscatter"][:4]
+    if follows_firmware_curve(overlapped, snr, backscatter):
+        is_plain = follows_firmware_curve(first["range"], snr, backscatter)
+        return "" if is_plain else "the backscatter shows it"
+    return "no pulse reaches so far" if first["range"][-1] > _IMPOSSIBLE_RANGE else ""
+
+
+class HourClock:
+    """Turns decimal hours into times. Each falls on the day that puts it nearest to the one before."""
+
+    def __init__(self, start: np.datetime64) -> None:
+        self._midnight = start.astype("datetime64[D]").astype("datetime64[us]")
+        self._last = float((start - self._midnight) / np.timedelta64(1, "h"))
+
+    def times(self, hours: Array) -> Array:
+        """The times of the next rays, to the millisecond: finer digits are the rounding of the hours."""
+        days = np.cumsum(np.rint(-np.diff(hours, prepend=self._last) / 24))
+        if len(hours):
+            self._last = float(hours[-1] + 24 * days[-1])
+        return from_seconds(np.round(hours * 3600, 3) + 86400 * days, self._midnight)
+
+
+def decimal_hours(time: Array) -> Array:
+    """Hours since each time's midnight."""
+    return np.asarray((time - time.astype("datetime64[D]")) / np.timedelta64(1, "h"))
+
+
+def plausible_rays(hours: Array, azimuth: Array, elevation: Array) -> Array:
+    """Which times and angles an instrument could have written."""
+    return np.asarray(
+        (hours >= 0) & (hours < 48) & (np.abs(azimuth) <= 720) & (np.abs(elevation - 90) <= 180)
+    )
+
+
+def from_file(block: Block, start: np.datetime64) -> Block:
+    """Notes when the block's file or sweep began, which is what vendor files are named by."""
+    return block.with_attrs(file_start=stamp(start))
+
+
+def start_digits(block: Block) -> tuple[str, str]:
+    """Date and time for a file name: of the first ray, or as a template for one file an hour."""
+    digits = re.sub(r"\D", "", str(block.attrs.get("file_start", "")))
+    return (digits[:8], digits[8:14]) if len(digits) >= 14 else ("{time:%Y%m%d}", "{time:%H}0000")
+
+
+def system_id(block: Block) -> str:
+    """The last part of the serial number, fit for a file name."""
+    serial = block.attrs.get("serial_number") or defined(block, "serial_number") or "0"
+    return re.sub(r"\W", "", str(serial).rpartition("-")[2], flags=re.ASCII) or "0"
+
+
+def defined(block: Block, key: str) -> object:
+    """A key of the block's instrument in the definition that it carries, or None."""
+    instruments = block.definition.content.get("instruments", {}) if block.definition else {}
+    return instruments.get(block.instrument, {}).get(key)
+
+
+def only_series(series: Sequence[Series], product: str, options: WriteOptions, *beside: str) -> Series:
+    """The one series that a vendor's file can hold, apart from the products allowed `beside` it."""
+    held = [each for each in series if each.first.product not in beside]
+    if others := sorted({each.first.product for each in held or series} - {product}):
+        raise ObsError(
+            f"{options.name}: this format holds {product}, not {', '.join(others)}; choose with -p"
+        )
+    if len(held) > 1:
+        raise ObsError(
+            f"{options.name}: one file cannot hold {product} that differ in "
+            f"{differences(held[0].first, held[1].first)}; write to a directory, or to netCDF"
+        )
+    if held[0].first.stages:
+        options.report.warn(
+            "output", "this format keeps neither flags nor stages; do not calibrate or process it again"
+        )
+    return held[0]
+
+
+def require(block: Block, names: Sequence[str], options: WriteOptions) -> None:
+    """Refuse to write a block that lacks variables or settings."""
+    if missing := [name for name in names if name not in block and name not in block.settings]:
+        raise ObsError(f"{options.name}: this format needs {', '.join(missing)}, which the data lack")

@@ -1,0 +1,99 @@
+"""The `process` stage: the noise floor, raw data, sweeps, flags, then averaging."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from obs.config.scope import Scope
+from obs.data.block import Block
+from obs.data.flags import flag_variable, flagged
+from obs.instruments.lidar.background import correct_background
+from obs.instruments.lidar.flags import Flag
+from obs.instruments.lidar.gates import gate_spacing, gates_per_length
+from obs.instruments.lidar.raw import rays_from_raw
+from obs.instruments.lidar.settings import Lidar
+from obs.instruments.lidar.sweeps import Mode, split_sweeps
+from obs.physics.arrays import Array
+from obs.physics.doppler.targets import hard_targets, widened
+from obs.steps.average import average
+from obs.steps.engine import Blocks, transform
+
+# The pulse smears a hard target over about this distance beyond its gate.
+_PULSE_REACH = 45.0
+_POWERS = ("intensity", "attenuated_backscatter")
+
+
+def process(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
+    """`rays` with a `quality_flag`. Backgrounds and raw data are used up; other products pass."""
+    settings, is_ray, is_background = scope.settings, scope.pending("rays"), scope.pending("background")
+    blocks = correct_background(blocks, scope)
+    blocks = rays_from_raw((block for block in blocks if not is_background(block)), scope)
+    blocks = split_sweeps(_without_repeats(blocks, scope), scope)
+    blocks = (_flagged(block, settings) if is_ray(block) else block for block in blocks)
+    if period := settings.process.average:
+        return transform(
+            blocks,
+            lambda block: is_ray(block) and block["sweep_mode"][0] == Mode.FIXED,
+            lambda block, _: _averaged(block, period, settings),
+            period=period,
+        )
+    return blocks
+
+
+def _without_repeats(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
+    """A ray that comes again, as from overlapping files, would count twice in every statistic."""
+    is_ray = scope.pending("rays")
+    latest: dict[Hashable, Block] = {}
+
+    def fresh(block: Block, _: object) -> Block:
+        before = latest.get(block.layout)
+        time = block.time if before is None else np.concatenate([before.time, block.time])
+        earlier = len(time) - len(block)
+        is_new = np.ones(len(block), bool)
+        if (time[1:] == time[:-1]).any():
+            velocity = [*(() if before is None else before["radial_velocity"]), *block["radial_velocity"]]
+            seen = set()
+            for ray, moment in enumerate(time.tolist()):
+                if (key := (moment, velocity[ray].tobytes())) in seen and ray >= earlier:
+                    is_new[ray - earlier] = False
+                seen.add(key)
+        latest[block.layout] = block.take(np.flatnonzero(block.time == block.end))
+        if is_new.all():
+            return block
+        scope.warn("some rays come more than once; the repeats are dropped")
+        return block.take(is_new)
+
+    return transform(blocks, is_ray, fresh)
+
+
+def target_gates(block: Block, settings: Lidar, max_speed: float) -> Array:
+    """Where low beams meet something at rest."""
+    limits, found = settings.process.hard_target, np.zeros(block["intensity"].shape, bool)
+    low = np.flatnonzero(np.abs(block["elevation"] - 90) >= 90 - limits.max_elevation)
+    reach = round((block.settings.get("gate_length", 0) + _PULSE_REACH + 1) / gate_spacing(block))
+    snr, velocity = block["intensity"][low] - 1, block["radial_velocity"][low]
+    found[low] = hard_targets(snr, velocity, reach, limits.min_snr, max_speed)
+    found[:, block["range"] < settings.min_range] = False
+    return found
+
+
+def _flagged(block: Block, settings: Lidar) -> Block:
+    intensity = block["intensity"]
+    bits = (intensity < 1 + settings.process.snr_threshold) * np.int16(Flag.NOISE)
+    bits[:, block["range"] < settings.min_range] |= np.int16(Flag.NEAR_RANGE)
+    bits[np.isnan(intensity + block["radial_velocity"])] |= np.int16(Flag.MISSING)
+    bits[block["sweep_mode"] == Mode.TRANSITION] |= np.int16(Flag.TRANSITION)
+    bits[np.isnan(block["azimuth"] + block["elevation"])] |= np.int16(Flag.NO_POINTING)
+    if (targets := target_gates(block, settings, settings.process.hard_target.max_speed)).any():
+        bits[widened(targets, gates_per_length(block))] |= np.int16(Flag.HARD_TARGET)
+    return block.assign(quality_flag=flag_variable(Flag, ("time", "range"), bits))
+
+
+def _averaged(block: Block, period: float, settings: Lidar) -> Block:
+    """Velocities of the good samples, but powers of all: leaving out the weak ones would raise the mean."""
+    kept = {"time", "time_bounds", "sample_count", "range", "azimuth", "elevation", *_POWERS}
+    powers = average(block.drop(*(block.variables.keys() - kept)), period)
+    means = average(block.drop(*_POWERS), period, spread=["radial_velocity"])
+    means = means.assign(**{name: powers.variables[name] for name in _POWERS})
+    is_weak = means["intensity"] < 1 + settings.process.snr_threshold
+    return flagged(means, {Flag.NOISE: is_weak}, like="intensity")

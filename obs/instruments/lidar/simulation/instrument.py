@@ -1,0 +1,120 @@
+"""A simulated Doppler lidar."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from obs.data.block import Block
+from obs.data.times import EPOCH, duration
+from obs.instruments.lidar.gates import STARE
+from obs.instruments.lidar.halo.rays import from_file
+from obs.instruments.lidar.simulation.signals import (
+    Receiver,
+    radial_velocity,
+    synthetic_acf,
+    synthetic_background,
+    synthetic_rays,
+)
+from obs.physics.arrays import Array
+from obs.physics.constants import EARTH_RADIUS
+from obs.schedule.timeline import Activity
+from obs.simulate.atmosphere import HOUR, Weather
+from obs.simulate.noise import generator
+from obs.simulate.shift import Samples, Shift
+
+_SCAN_TYPES = {
+    "ppi": "VAD",
+    "vad": "VAD",
+    "rhi": "RHI",
+    "elevation": "RHI",
+    "dbs": "Wind profile",
+    "stare": STARE,
+}
+_FLOOR_DRIFT = 5e-4  # of the intensity, per hour
+_FALL_SPEED = 4.0
+
+
+def observe(shift: Shift) -> Iterator[Block]:
+    """An hour's backgrounds and rays or, if they are asked for, autocovariances."""
+    for activity in shift.activities:
+        if activity.kind == "background" and shift.holds(activity.end):
+            yield _background(shift, activity.end)
+    product = "acf" if shift.asks_for("acf") else "rays"
+    samples = shift.samples(lambda activity: activity.kind == "stare" or bool(activity.scan), product)
+    for index in np.unique(samples.activity):
+        yield from _rays(shift, shift.activities[index], samples.take(samples.activity == index), product)
+
+
+def _receiver(shift: Shift, integration: float = 1) -> Receiver:
+    pulses = max(1, round(integration * shift.scope.settings.pulses_per_second))
+    return Receiver(
+        shift.settings.gates, pulses_per_ray=pulses, serial_number=shift.scope.settings.serial_number or "0"
+    )
+
+
+def _background(shift: Shift, seconds: float) -> Block:
+    """The same whenever it is asked for: the rays of the next hours bear its noise."""
+    random = generator(shift.settings.seed, f"{shift.scope.name} background", seconds)
+    return synthetic_background(EPOCH + duration(np.floor(seconds + 1e-3)), _receiver(shift, 10), random)
+
+
+def _rays(shift: Shift, activity: Activity, samples: Samples, product: str) -> Iterator[Block]:
+    receiver, weather = _receiver(shift, activity.integration), shift.weather(samples.seconds)
+    height = (np.sin(np.radians(samples.elevation))[:, None] * receiver.distance).clip(1)
+    motion, is_raining = (
+        weather.air_motion(height),
+        (weather.rainfall_rate > 0)[:, None] & (height < weather.cloud_base[:, None]),
+    )
+    motion[..., 2] -= _FALL_SPEED * is_raining
+    snr = _signal(weather, height, receiver.distance, is_raining)
+    velocity = radial_velocity(motion, samples.azimuth, samples.elevation)
+    snr, velocity = _with_target(shift, samples, receiver, snr, velocity)
+
+    scan_type = _SCAN_TYPES.get(activity.scan.type, "User file 1 - stepped") if activity.scan else STARE
+    rays, random = (
+        (samples.time, samples.azimuth, samples.elevation),
+        shift.random if shift.settings.noise else None,
+    )
+    start = EPOCH + duration(activity.start if activity.scan else shift.start)
+    if product == "acf":
+        for block in synthetic_acf(*rays, [(velocity, snr)], receiver, random, scan_type):
+            yield from_file(block, start)
+        return
+    since = float(shift.last(("background",), samples.seconds[:1])[0])
+    background = _background(shift, since) if since > shift.launched else None
+    block = synthetic_rays(*rays, velocity, snr, receiver, random, background, scan_type)
+    drift = _FLOOR_DRIFT * shift.settings.drift * np.tanh((samples.seconds - since) / HOUR)
+    yield from_file(block.assign(intensity=(block["intensity"] + drift[:, None]).astype(np.float32)), start)
+
+
+def _signal(weather: Weather, height: Array, distance: Array, is_raining: Array) -> Array:
+    """Aerosol in the lowest two kilometres, and a cloud that shines at its base and hides what is above."""
+    aerosol = (
+        0.04
+        * np.exp(-((height / 2000) ** 6))
+        * (1 + 2 * np.exp(-((height / weather.mixing_height[:, None]) ** 8)))
+    )
+    depth = (weather.lwp[:, None] * (height - weather.cloud_base[:, None]).clip(0) / 3).clip(max=50)
+    return np.asarray(
+        ((aerosol + 0.3 * is_raining) + 40 * depth) * np.exp(-2 * depth) / (1 + (distance / 1500) ** 2)
+    )
+
+
+def _with_target(
+    shift: Shift, samples: Samples, receiver: Receiver, snr: Array, velocity: Array
+) -> tuple[Array, Array]:
+    """A mast, 50 m high, at the definition's `target`."""
+    if not (target := shift.scope.settings.target) or not shift.program.place:
+        return snr, velocity
+    latitude, longitude, _ = shift.program.place
+    north = np.radians(target.latitude - latitude) * EARTH_RADIUS
+    east = np.radians(target.longitude - longitude) * EARTH_RADIUS * np.cos(np.radians(latitude))
+    distance, off_bearing = (
+        np.hypot(east, north),
+        (samples.azimuth - np.degrees(np.arctan2(east, north)) + 180) % 360 - 180,
+    )
+    aims = (np.abs(off_bearing) < 0.3) & (np.abs(samples.elevation) < np.degrees(50 / distance))
+    hit = aims[:, None] & (np.abs(receiver.distance - distance) <= receiver.gate_length / 2)
+    return np.where(hit, 5, snr * ~(aims[:, None] & (receiver.distance > distance))), np.where(
+        hit, 0, velocity
+    )

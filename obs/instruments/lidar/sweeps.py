@@ -1,0 +1,212 @@
+"""Telling sweeps, stares and the moves between them apart, from the scanner's angles alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from obs.config.scope import Scope
+from obs.data.block import Block
+from obs.data.times import duration, to_seconds
+from obs.instruments.lidar.calibrate import scanner_angles
+from obs.instruments.lidar.gates import is_stare
+from obs.instruments.lidar.halo.rays import from_file
+from obs.instruments.lidar.settings import Lidar
+from obs.steps.engine import Blocks, transform
+
+_JITTER = 0.025  # degrees: a resting scanner reports 89.99 or 90.01
+_WOBBLE = 0.1  # of the resting axis, while the other turns
+_BEAM_SWING = 30.0  # steps so large may come in any order
+_MIN_POSITIONS = 3
+_MAX_TRANSITION = 10
+
+
+class Mode(IntEnum):
+    """The values of `sweep_mode`."""
+
+    FIXED = 0
+    PPI = 1
+    RHI = 2
+    DBS = 3
+    TRANSITION = 4
+    OTHER = 5
+
+
+class Sweep(NamedTuple):
+    """Rays `first` until `end`."""
+
+    first: int
+    end: int
+    mode: Mode
+
+
+class _Position(NamedTuple):
+    """Consecutive rays in one direction. A pause before it, or a stare, joins it to no sweep."""
+
+    first: int
+    end: int
+    azimuth: float
+    elevation: float
+    follows_pause: bool
+    is_stare: bool
+
+    @property
+    def is_zenith(self) -> bool:
+        return abs(self.elevation - 90) <= _WOBBLE
+
+
+def split_sweeps(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
+    """Give each ray its `sweep_mode` and `sweep_start`, and each sweep a block of its own."""
+    is_ray, gap = scope.pending("rays"), scope.settings.process.sweep_gap
+
+    def whole(block: Block, horizon: np.datetime64) -> int:
+        if horizon - block.end > duration(gap):
+            return len(block)
+        # A transition is known by the sweep that follows it, so the two are handed over together.
+        return max(
+            (s.end for s in _Splitter(block, gap).sweeps(settled=True) if s.mode != Mode.TRANSITION),
+            default=0,
+        )
+
+    def labelled(block: Block, _: object) -> Iterator[Block]:
+        for mode, group in groupby(_Splitter(block, gap).sweeps(), lambda sweep: sweep.mode):
+            sweeps = list(group)
+            if mode in (Mode.FIXED, Mode.OTHER):
+                yield _labelled(block.take(slice(sweeps[0].first, sweeps[-1].end)), mode)
+            else:
+                yield from (_labelled(block.take(slice(s.first, s.end)), mode) for s in sweeps)
+
+    blocks = transform(blocks, lambda block: is_ray(block) and not is_stare(block), labelled, whole=whole)
+    return (_labelled(block, Mode.FIXED) if is_ray(block) and is_stare(block) else block for block in blocks)
+
+
+def sweeps_of(block: Block, gap: float) -> Iterator[tuple[Mode, Block]]:
+    """The sweeps in some rays."""
+    return ((s.mode, block.take(slice(s.first, s.end))) for s in _Splitter(block, gap).sweeps())
+
+
+def _labelled(block: Block, mode: Mode) -> Block:
+    is_sweep = mode not in (Mode.FIXED, Mode.OTHER)
+    start = np.full(len(block), block.start) if is_sweep else block.time
+    block = block.assign(sweep_mode=np.full(len(block), mode, np.int8), sweep_start=start)
+    return from_file(block, block.start) if is_sweep else block
+
+
+def _turn(a: _Position, b: _Position) -> float:
+    return (b.azimuth - a.azimuth + 180) % 360 - 180
+
+
+def _positions(block: Block, gap: float) -> list[_Position]:
+    seconds = to_seconds(block.time, block.start).tolist()
+    azimuth, elevation = (angle.tolist() for angle in scanner_angles(block))
+    found, first = [], 0
+    for ray in range(1, len(block) + 1):
+        stay = seconds[ray - 1] - seconds[first]
+        if ray < len(block) and stay <= gap and seconds[ray] - seconds[ray - 1] <= gap:
+            turn = abs((azimuth[ray] - azimuth[first] + 180) % 360 - 180)
+            is_up = abs(elevation[first] - 90) <= _JITTER
+            if abs(elevation[ray] - elevation[first]) <= _JITTER and (turn <= _JITTER or is_up):
+                continue
+        follows_pause = first > 0 and seconds[first] - seconds[first - 1] > gap
+        found.append(_Position(first, ray, azimuth[first], elevation[first], follows_pause, stay > gap))
+        first = ray
+    return found
+
+
+@dataclass
+class _Splitter:
+    """Goes through the positions from the first. It never looks back, so it may begin after any sweep."""
+
+    block: Block
+    gap: float
+
+    def __post_init__(self) -> None:
+        self.positions = _positions(self.block, self.gap)
+        self.seen = 0  # the furthest position that a decision has looked at
+
+    def sweeps(self, settled: bool = False) -> Iterator[Sweep]:
+        """All of them, or only those that no later ray can change."""
+        index = 0
+        while index < len(self.positions):
+            mode, end = self._sweep(index) or self._strays(index)
+            if settled and self.seen >= len(self.positions) - 1:
+                return
+            yield Sweep(self.positions[index].first, self.positions[end - 1].end, mode)
+            index = end
+
+    def _joins(self, index: int) -> bool:
+        """Whether a position may go on from the one before."""
+        self.seen = max(self.seen, index)
+        if index >= len(self.positions):
+            return False
+        before, this = self.positions[index - 1 : index + 1]
+        return not (this.follows_pause or this.is_stare or before.is_stare)
+
+    def _sweep(self, index: int) -> tuple[Mode, int] | None:
+        if self.positions[index].is_zenith and self._joins(index + 1):
+            end = self._pan(index + 1)
+            if self._is_swing(index + 1, end):
+                return Mode.DBS, end
+        pan, tilt = self._pan(index), self._tilt(index)
+        if self._is_swing(index, pan) and self._ends_at_zenith(pan):
+            return Mode.DBS, pan + 1
+        mode, end, other = (Mode.PPI, pan, self._tilt) if pan > tilt else (Mode.RHI, tilt, self._pan)
+        if end - index < _MIN_POSITIONS:
+            return None
+        # A short move of one axis that leads into a long one of the other only brings the beam there.
+        leads_on = end - index <= _MAX_TRANSITION and other(end - 1) - end >= 3 * (end - index)
+        return None if leads_on and not self._is_swing(index, pan) else (mode, end)
+
+    def _strays(self, index: int) -> tuple[Mode, int]:
+        self.seen, end = max(self.seen, index), index + 1
+        if self.positions[index].end - self.positions[index].first > 1:
+            return Mode.FIXED, end
+        while end - index <= _MAX_TRANSITION and self._joins(end):
+            if self._sweep(end):
+                return Mode.TRANSITION, end
+            if self.positions[end].end - self.positions[end].first > 1:
+                break
+            end += 1
+        return Mode.OTHER, end
+
+    def _ends_at_zenith(self, end: int) -> bool:
+        """Whether a vertical beam follows a swing, and is not the first of a swing at another elevation."""
+        if not (self._joins(end) and self.positions[end].is_zenith):
+            return False
+        if not (self._joins(end + 1) and self._is_swing(end + 1, self._pan(end + 1))):
+            return True
+        return abs(self.positions[end + 1].elevation - self.positions[end - 1].elevation) <= _WOBBLE
+
+    def _is_swing(self, first: int, end: int) -> bool:
+        return end - first >= 2 and abs(_turn(*self.positions[first : first + 2])) >= _BEAM_SWING
+
+    def _pan(self, first: int) -> int:
+        """The end of the turn in azimuth that begins at a position: at most once around, in one sense."""
+        positions, end, total = self.positions, first + 1, 0.0
+        while self._joins(end) and abs(positions[end].elevation - positions[first].elevation) <= _WOBBLE:
+            turn = _turn(positions[end - 1], positions[end])
+            if (
+                abs(turn) <= abs(positions[end].elevation - positions[end - 1].elevation)
+                or positions[end].is_zenith
+            ):
+                break
+            if self._is_swing(first, end + 1):
+                if any(abs(_turn(seen, positions[end])) < 1 for seen in positions[first:end]):
+                    break
+            elif turn * total < 0 or abs(total := total + turn) > 360 - _WOBBLE:
+                break
+            end += 1
+        return end
+
+    def _tilt(self, first: int) -> int:
+        """The end of the turn in elevation that begins at a position, in one sense."""
+        positions, end, total = self.positions, first + 1, 0.0
+        while self._joins(end) and abs(_turn(positions[first], positions[end])) <= _WOBBLE:
+            rise = positions[end].elevation - positions[end - 1].elevation
+            if not abs(rise) > abs(_turn(positions[end - 1], positions[end])) or rise * total < 0:
+                break
+            end, total = end + 1, total + rise
+        return end

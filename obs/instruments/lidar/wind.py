@@ -1,0 +1,122 @@
+"""The wind profile of each sweep."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from obs.config.scope import Scope
+from obs.data.block import Block
+from obs.data.flags import flagged
+from obs.data.times import duration
+from obs.instruments.lidar.calibrate import scanner_angles
+from obs.instruments.lidar.flags import UNUSABLE, Flag
+from obs.instruments.lidar.gates import is_stare
+from obs.instruments.lidar.settings import Lidar
+from obs.instruments.lidar.sweeps import Mode
+from obs.physics.arrays import Array
+from obs.physics.doppler.pointing import beam_vector, unflipped
+from obs.physics.doppler.turbulence import mean_of
+from obs.physics.doppler.wind import WindFit, fit_wind, speed_and_direction
+from obs.steps.engine import Blocks, transform
+
+_SAME_ELEVATION = 0.3  # degrees; within it, the gates of all rays count as being at the same heights
+# Below this elevation, or in less than a half circle, w cannot be told from the horizontal wind.
+_MIN_ELEVATION_FOR_W = 5.0
+_MIN_SECTOR_FOR_W = 180.0
+_MAX_SLANT = 89.8
+_CONVINCING_RAYS = 6  # where a scan has lost rays to noise, fewer can fit a wind by chance
+
+
+def winds(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
+    """Add a `wind` record for each sweep that is wide enough."""
+    is_ray, gap = scope.pending("rays"), scope.settings.process.sweep_gap
+
+    def whole(block: Block, horizon: np.datetime64) -> int:
+        if horizon - block.end > duration(gap):
+            return len(block)
+        return int(np.argmax(block["sweep_start"] == block["sweep_start"][-1]))
+
+    def profiles(block: Block, _: object) -> Iterator[Block]:
+        block = block.take(np.isin(block["sweep_mode"], (Mode.PPI, Mode.DBS)))
+        for sweep in block.runs(block["sweep_start"]) if len(block) else ():
+            if profile := _profile(sweep, scope):
+                yield scope.made(profile)
+
+    return transform(blocks, lambda b: is_ray(b) and not is_stare(b), profiles, whole=whole, keep=True)
+
+
+def usable_velocity(block: Block, snr_threshold: float) -> Array:
+    """The radial velocity, with NaN where it is not that of the air."""
+    is_good = (block["quality_flag"] & UNUSABLE == 0) & (block["intensity"] - 1 >= snr_threshold)
+    return np.where(is_good, block["radial_velocity"], np.nan)
+
+
+def _sector(azimuth: Array) -> float:
+    ordered = np.sort(azimuth)
+    return float(360 - np.diff(ordered, append=ordered[0] + 360).max())
+
+
+def _on_heights(sweep: Block, nominal: float, snr_threshold: float) -> tuple[Array, Array, Array]:
+    """Velocity and SNR at the heights of the `nominal` elevation, and the nearest range that each height uses."""
+    distance, velocity, snr = sweep["range"], usable_velocity(sweep, snr_threshold), sweep["intensity"] - 1
+    elevation, nearest = unflipped(sweep["azimuth"], sweep["elevation"])[1], distance
+    if nominal >= _MIN_ELEVATION_FOR_W:  # near the horizon, the same height lies at quite another place
+        for ray in np.flatnonzero(np.abs(elevation - nominal) > _SAME_ELEVATION):
+            wanted = distance * np.sin(np.radians(nominal)) / max(np.sin(np.radians(elevation[ray])), 1e-9)
+            for values in (velocity, snr):
+                values[ray] = np.interp(wanted, distance, values[ray], np.nan, np.nan)
+            nearest = np.minimum(nearest, wanted)
+    return velocity, snr, nearest
+
+
+def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
+    settings = scope.settings.retrieve.wind
+    azimuth, elevation = unflipped(*scanner_angles(sweep))
+    is_slant = elevation < _MAX_SLANT
+    if not is_slant.any() or (sector := _sector(azimuth[is_slant])) < settings.min_sector:
+        return None
+    if (nominal := round(float(np.median(elevation[is_slant])), 1)) <= 0:
+        scope.warn("scans at or below the horizon give no profile in height, and so no wind")
+        return None
+    height = sweep["range"] * np.sin(np.radians(nominal))
+    if not (kept := height <= (settings.max_height or np.inf)).any():
+        return None
+    threshold = scope.settings.snr_threshold(settings.snr_threshold)
+    velocity, snr, nearest = (each[..., kept] for each in _on_heights(sweep, nominal, threshold))
+    has_w = not is_slant.all() or (sector >= _MIN_SECTOR_FOR_W and nominal >= _MIN_ELEVATION_FOR_W)
+    beams = np.nan_to_num(beam_vector(sweep["azimuth"], sweep["elevation"]))[:, : 2 + has_w]
+    fit = fit_wind(beams, velocity, 3 if len(sweep) == 3 else settings.min_rays, settings.outlier)
+
+    values = _fitted_variables(fit) | {"snr": mean_of(snr)}
+    count, is_solved = fit.used.sum(axis=0, dtype=np.int32), np.isfinite(values["u"])
+    profile = sweep.derive(
+        "wind",
+        sweep.time[-1:],
+        {"height": height[kept]},
+        time_bounds=sweep.time[[0, -1]][None],
+        elevation=np.array([nominal]),
+        ray_count=count[None],
+        **{name: each[None].astype(np.float32) for name, each in values.items()},
+    ).with_settings(**sweep.settings)
+    is_poor = (fit.residual > settings.max_residual) | (fit.error[:, :2].max(axis=1) > settings.max_error)
+    tests = {
+        Flag.NO_SOLUTION: ~is_solved,
+        Flag.POOR_FIT: is_poor | (is_solved & (count < min(len(sweep) - 1, _CONVINCING_RAYS))),
+        Flag.NOISE: values["snr"] < threshold,
+        Flag.NEAR_RANGE: nearest < scope.settings.min_range,
+    }
+    return flagged(profile, {flag: test[None] for flag, test in tests.items()}, like="u")
+
+
+def _fitted_variables(fit: WindFit) -> dict[str, Array]:
+    missing = np.full(len(fit.wind), np.nan)
+    (u, v, w, *_), (u_error, v_error, w_error, *_) = ((*each.T, missing) for each in (fit.wind, fit.error))
+    others = {"w": w, "w_error": w_error, "residual": fit.residual, "correlation": fit.correlation}
+    return wind_variables(u, v, u_error, v_error) | others
+
+
+def wind_variables(u: Array, v: Array, u_error: Array, v_error: Array) -> dict[str, Array]:
+    """The horizontal wind in both its forms."""
+    names = ("wind_speed", "wind_direction", "wind_speed_error", "wind_direction_error")
+    polar = dict(zip(names, speed_and_direction(u, v, u_error, v_error), strict=True))
+    return {"u": u, "v": v, "u_error": u_error, "v_error": v_error, **polar}

@@ -1,0 +1,82 @@
+"""What the methods of `--derive` share: their input, their refusals and the entry that they print."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from obs.config.history import by_entry
+from obs.config.scope import Scope
+from obs.data.block import Block, by_layout, differences, join
+from obs.data.times import stamp
+from obs.errors import NoDataError, ObsError
+from obs.instruments.radiometer.matching import in_words
+from obs.instruments.radiometer.settings import Radiometer
+from obs.instruments.radiometer.settings.calibration import RadiometerCalibration
+from obs.physics.arrays import Array
+from obs.physics.microwave.receiver import Receiver
+
+
+def gathered(blocks: Iterable[Block], scope: Scope[Radiometer], *products: str) -> Block:
+    """All records of the first of `products` that there are any of."""
+    blocks = list(filter(scope.pending(*products), blocks))
+    for product in products:
+        series = [join(parts).sorted() for parts in by_layout(b for b in blocks if b.product == product)]
+        if len(series) > 1:
+            raise ObsError(
+                f"the {product} records differ in {differences(*series[:2])}; part them with --from and --until"
+            )
+        if series:
+            return series[0]
+    raise NoDataError(
+        f"this method needs {' or '.join(products)} that has not been calibrated, and there is none"
+    )
+
+
+def entry_in_force(block: Block, scope: Scope[Radiometer]) -> RadiometerCalibration | None:
+    """At the last record."""
+    return next(by_entry(block.take(slice(-1, None)), scope.settings.calibrations))[1]
+
+
+def refuse_where(is_bad: Array, frequency: Array, reason: str) -> None:
+    """Raises if any channel `is_bad`."""
+    if is_bad.any():
+        raise ObsError(f"calibration refused: {reason} at {in_words(frequency[is_bad])} GHz")
+
+
+def listed(frequency: Array, values: Array, digits: int = 7) -> dict[float, float]:
+    """By channel, as plain numbers."""
+    return {float(f): float(f"{value:.{digits}g}") for f, value in zip(frequency, values, strict=True)}
+
+
+def receiver_keys(frequency: Array, receiver: Receiver) -> dict[str, dict[float, float]]:
+    """The keys of an entry that state a receiver."""
+    return {name: listed(frequency, values) for name, values in receiver._asdict().items()}
+
+
+def new_entry(
+    block: Block, method: str, changes: Mapping[str, Any], scope: Scope[Radiometer]
+) -> dict[str, Any]:
+    """An entry replaces the one before as a whole, so it repeats what it does not change.
+
+    An offset of brightness temperature is dropped for the channels that get a new gain.
+    """
+    before = entry_in_force(block, scope)
+    entry = before.model_dump(exclude_defaults=True, exclude={"start", "note"}) if before else {}
+    offsets = {f: v for f, v in entry.pop("tb_offset", {}).items() if f not in changes.get("gain", ())}
+    entry |= {"tb_offset": offsets} if offsets else {}
+    for key, value in changes.items():
+        entry[key] = {**entry.get(key, {}), **value} if isinstance(value, dict) else value
+    return {"from": stamp(block.start.astype("M8[s]")), "note": f"obs calibrate --derive {method}", **entry}
+
+
+def table(frequency: Array, columns: Mapping[str, Array]) -> list[str]:
+    """Figures by channel."""
+    rows = zip(frequency, *columns.values(), strict=True)
+    return [
+        "".join(f"{title:>16}" for title in ("GHz", *columns))[8:],
+        *(
+            "".join(f"{value:16.{5 if abs(value) > 0.9 else 3}g}" for value in np.ravel(row))[8:]
+            for row in rows
+        ),
+    ]

@@ -1,0 +1,139 @@
+"""What records of voltages look at, and the receiver that they were taken with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from obs.config.scope import Scope
+from obs.data.block import Block
+from obs.data.provenance import Source
+from obs.data.times import to_datetime64
+from obs.errors import InputError
+from obs.formats.base import InputFile, ReadOptions
+from obs.instruments.radiometer.calibration.channel_values import by_channel
+from obs.instruments.radiometer.channels import frequencies_of
+from obs.instruments.radiometer.matching import channel_index
+from obs.instruments.radiometer.rpg import abscal
+from obs.instruments.radiometer.settings import Radiometer
+from obs.instruments.radiometer.settings.calibration import RadiometerCalibration
+from obs.physics.arrays import Array
+from obs.physics.microwave.radiance import brightness_temperature, radiance
+from obs.physics.microwave.receiver import Receiver
+
+SCAN_BIT, DIODE_BIT = 18, 30
+_TARGET_BELOW = -45  # degrees; the ambient target lies at -90
+_LEAKAGE_BELOW = 0.5  # for a Dicke-switched receiver, the file's alpha is the leakage of the switch
+
+
+def on_target(block: Block) -> Array:
+    """Which records look at the ambient target."""
+    return np.asarray(block["elevation"] < _TARGET_BELOW)
+
+
+def diode_is_on(block: Block) -> Array:
+    """For each record."""
+    return np.asarray(block["status_word"] >> DIODE_BIT & 1, bool)
+
+
+def is_dicke(block: Block) -> Array:
+    """For each record and channel."""
+    return np.asarray(block["alpha"] < _LEAKAGE_BELOW)
+
+
+def recorded_receiver(block: Block) -> Receiver:
+    """The file's own parameters, `(record, channel)`."""
+    receiver = Receiver(*(block[name].astype(np.float64) for name in Receiver._fields))
+    return receiver._replace(alpha=np.where(is_dicke(block), 1, receiver.alpha))
+
+
+@dataclass
+class Calibrator:
+    """Applies an instrument's settings to its voltages."""
+
+    scope: Scope[Radiometer]
+    sources: list[Source] = field(default_factory=list)
+    _histories: dict[str, list[Block]] = field(default_factory=dict)
+
+    def power(self, block: Block, temperature: Array) -> Array:
+        """What a black body adds to the system temperature in each channel."""
+        frequency = block["frequency"]
+        return (
+            radiance(frequency, temperature)
+            if self.scope.settings.calibrate.planck
+            else temperature + 0 * frequency
+        )
+
+    def temperature(self, block: Block, power: Array) -> Array:
+        """The inverse of `power`."""
+        return (
+            brightness_temperature(block["frequency"], power)
+            if self.scope.settings.calibrate.planck
+            else power
+        )
+
+    def target(self, block: Block) -> Array:
+        """The `power` of the ambient target. A slave's channels, which the model lacks, see its own."""
+        temperature = block["target_temperature_1"][:, None].astype(np.float64)
+        if "slave_target_temperature" in block:
+            is_own = channel_index(frequencies_of(self.scope.settings), block["frequency"]) >= 0
+            temperature = np.where(is_own, temperature, block["slave_target_temperature"][:, None])
+        return self.power(block, temperature)
+
+    def stated_receiver(self, block: Block, entry: RadiometerCalibration | None) -> Receiver:
+        """The entry's parameters, and the file's where it gives none."""
+        receiver = recorded_receiver(block)
+        if entry is None:
+            return receiver
+        stored = self._from_history(entry)
+        given = {name: {**stored.get(name, {}), **getattr(entry, name)} for name in Receiver._fields}
+        changed = {
+            name: by_channel(getattr(receiver, name), values, block["frequency"], name, entry, self.scope)
+            for name, values in given.items()
+            if values
+        }
+        receiver = receiver._replace(**changed)
+        return receiver._replace(alpha=np.where(is_dicke(block), 1, receiver.alpha))
+
+    def _from_history(self, entry: RadiometerCalibration) -> Mapping[str, Mapping[float, float]]:
+        if entry.abscal is None:
+            return {}
+        path = entry.abscal.path
+        if (key := str(path)) not in self._histories:
+            self._histories[key] = self._read_history(entry)
+            self.sources.append(Source.of(path, "coefficients"))
+        history = self._histories[key]
+        earlier = [each for each in history if each.start <= to_datetime64(entry.start)]
+        chosen = history[entry.abscal_entry - 1 : entry.abscal_entry] if entry.abscal_entry else earlier[-1:]
+        if not chosen:
+            wanted = (
+                f"entry {entry.abscal_entry}"
+                if entry.abscal_entry
+                else f"entry by {entry.start:%Y-%m-%d %H:%M}"
+            )
+            days = ", ".join(str(each.start)[:16] for each in history)
+            raise self.scope.error("calibrations", f"{path.name} has no {wanted}; its entries are of {days}")
+        record = chosen[0].take(chosen[0]["calibrated"][0] != 0, "frequency")
+        return {
+            n: dict(zip(record["frequency"].tolist(), record[n][0].tolist(), strict=True))
+            for n in Receiver._fields
+        }
+
+    def _read_history(self, entry: RadiometerCalibration) -> list[Block]:
+        def refuse(message: str) -> None:
+            raise InputError(message)
+
+        assert entry.abscal
+        try:
+            if not abscal.recognise(file := InputFile(entry.abscal.path)):
+                refuse("it is no ABSCAL.HIS")
+            return list(abscal.read(file, ReadOptions(self.scope.settings, refuse, self.scope.warn)))
+        except (InputError, OSError) as error:
+            raise self.scope.error(
+                "calibrations", f"{entry.abscal.path}: {getattr(error, 'strerror', error)}"
+            ) from None
+
+    def check(self) -> None:
+        """Raises for an entry whose `abscal` cannot be used."""
+        for entry in self.scope.settings.calibrations:
+            self._from_history(entry)

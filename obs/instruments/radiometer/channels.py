@@ -1,0 +1,65 @@
+"""A radiometer's channels. The usual pass bands, beams and noise are the HATPRO's (manual, section 3.6)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from obs import registry
+from obs.instruments.radiometer.matching import CHANNEL_TOLERANCE
+from obs.instruments.radiometer.settings import ChannelSettings, Radiometer
+from obs.physics.arrays import Array
+from obs.physics.microwave.channels import Channel
+
+_BANDWIDTHS = {56.66: 0.6, 57.3: 1.0, 58.0: 2.0, 90.0: 2.0, 150.0: 2.0, 188.31: 0.4, 190.81: 0.5}
+_WATER_LINE = 183.31
+# Up to each frequency, the error in K. On the wing of the oxygen band, models and pass bands are least certain.
+_NOISE = {40: 0.4, 53: 1.5, 54.5: 0.7, 60: 0.2, np.inf: 1.0}
+
+
+def frequencies_of(settings: Radiometer) -> Array:
+    """The frequencies that the definition or the model gives."""
+    return np.array(
+        [c.frequency for c in settings.channels]
+        if settings.channels
+        else registry.models()[settings.model].constants.frequencies
+    )
+
+
+def in_oxygen_band(frequency: Array) -> Array:
+    """Channels that see temperature rather than water."""
+    return np.asarray((frequency > 50) & (frequency < 60))
+
+
+def is_opaque(frequency: Array) -> Array:
+    """Channels that see only the lowest kilometre or two, and so can be scanned under broken cloud."""
+    return np.asarray((frequency > 54.5) & (frequency < 60))
+
+
+def _given(frequency: float, settings: Radiometer) -> ChannelSettings:
+    fitting = (c for c in settings.channels or () if abs(c.frequency - frequency) <= CHANNEL_TOLERANCE)
+    return next(fitting, ChannelSettings.model_construct(frequency=frequency))
+
+
+def channels_at(frequencies: Iterable[float], settings: Radiometer) -> list[Channel]:
+    """For the forward model."""
+    channels = []
+    for frequency in map(float, frequencies):
+        is_mixed = 0 < frequency - _WATER_LINE < 15
+        usual = Channel(
+            frequency,
+            _BANDWIDTHS.get(round(frequency, 2), 0.2 if is_mixed else 0.23),
+            3.5 if frequency < 40 else 1.8 if frequency < 60 else 2.0,
+            _WATER_LINE if is_mixed else None,
+        )
+        given = _given(frequency, settings)
+        channels.append(
+            usual._replace(**{n: v for n in Channel._fields[1:] if (v := getattr(given, n)) is not None})
+        )
+    return channels
+
+
+def noise_at(frequencies: Iterable[float], settings: Radiometer) -> Array:
+    """The error of each channel, in K."""
+    return np.array(
+        [_given(f, settings).noise or next(k for top, k in _NOISE.items() if f < top) for f in frequencies]
+    )

@@ -1,0 +1,1 @@
+"""Coefficients of statistical retrievals."""

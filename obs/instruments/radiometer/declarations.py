@@ -1,0 +1,213 @@
+"""The family of microwave radiometers, and its products."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from obs.data.variables import Entry, pick
+from obs.declarations import (
+    Family,
+    Figure,
+    HealthSigns,
+    Product,
+    Stage,
+    lazy_in,
+)
+from obs.instruments.radiometer.variables import ENTRIES
+
+_lazy, _pick = lazy_in("obs.instruments.radiometer"), partial(pick, ENTRIES)
+
+
+class Constants(NamedTuple):
+    """What a site definition need not say about a model of radiometer."""
+
+    frequencies: tuple[float, ...]  # of its channels, in GHz
+
+
+FAMILY = Family(
+    "radiometer",
+    _lazy("settings:Radiometer"),
+    Stage(_lazy("calibration.stage:calibrate"), margin=_lazy("needs:calibrate_margin")),
+    Stage(_lazy("process:process"), _lazy("needs:process_needs"), _lazy("needs:process_margin")),
+    ENTRIES,
+    with_defaults=_lazy("needs:with_defaults"),
+    derivations={
+        "ln2": _lazy("calibration.loads:ln2"),
+        "noise": _lazy("calibration.loads:noise"),
+        "gain": _lazy("calibration.loads:gain"),
+        "tip": _lazy("calibration.tip:tip"),
+        "azimuth": _lazy("calibration.sun:azimuth"),
+    },
+    check=_lazy("check:check"),
+    conventions=dict.fromkeys(("actris", "eprofile"), _lazy("conventions.writing:save")),
+    train=_lazy("training.commands:train"),
+    simulate_from_soundings=_lazy("training.commands:simulate"),
+    initial_lines=_lazy("initial:initial_lines"),
+)
+
+_POINTING = _pick("elevation azimuth")
+_VENDOR = _pick("rain_flag vendor_flags")
+_RECEIVER = _pick("gain system_temperature noise_diode_temperature", "frequency")
+_DRIFT_FIGURE = Figure(draw=_lazy("plots:drift"), requires=("gain", "frequency"))
+_RECORDED = (
+    Product(
+        "voltage",
+        FAMILY,
+        _pick("voltage alpha dicke_offset", "frequency")
+        | _RECEIVER
+        | _POINTING
+        | _pick("target_temperature_1 status_word"),
+        figure=Figure(["voltage", "gain"]),
+    ),
+    Product(
+        "tb",
+        FAMILY,
+        _pick("tb tb_spectrum", "frequency") | _POINTING | _VENDOR,
+        figure=Figure(["tb"], _lazy("plots:brightness"), ("tb",)),
+    ),
+    Product(
+        "tb_scan",
+        FAMILY,
+        _pick("tb", "elevation", "frequency") | _pick("rain_flag"),
+        figure=Figure(draw=_lazy("plots:scans"), requires=("tb", "elevation", "frequency")),
+        health=HealthSigns(has_no_substitute=True, comes_from_scans=True),
+    ),
+    Product(
+        "infrared",
+        FAMILY,
+        _pick("irt", "wavelength") | _POINTING | _VENDOR,
+        figure=Figure(["irt"]),
+        health=HealthSigns(has_no_substitute=True),
+    ),
+    Product(
+        "housekeeping",
+        FAMILY,
+        _pick("alarm gps_latitude gps_longitude target_temperature_1 target_temperature_2 free_storage")
+        | _pick("receiver_temperature_1 receiver_temperature_2 receiver_stability_1 receiver_stability_2")
+        | _pick("quality_word status_word"),
+        health=HealthSigns(calibrations=_lazy("health:calibrations"), has_no_substitute=True),
+    ),
+    Product("diagnostics", FAMILY, _pick("receiver_voltage_1 receiver_voltage_2", "channel")),
+    Product(
+        "absolute_calibration",
+        FAMILY,
+        _pick("calibrated alpha", "frequency")
+        | _RECEIVER
+        | _pick(
+            "calibration_type calibration_time hot_load_temperature cold_load_temperature", "receiver_number"
+        ),
+        figure=_DRIFT_FIGURE,
+        health=HealthSigns(is_calibration="absolute"),
+    ),
+    Product(
+        "calibration_log",
+        FAMILY,
+        _RECEIVER | _pick("tip_correlation tip_chi_square", "frequency") | _pick("cycle_type tip_status"),
+        figure=_DRIFT_FIGURE,
+    ),
+    Product("attenuation_spectrum", FAMILY, _pick("attenuation", "frequency") | _POINTING | _VENDOR),
+    # The air behind data that were simulated from soundings.
+    Product(
+        "atmosphere",
+        FAMILY,
+        _pick("temperature absolute_humidity liquid_water_content", "height") | _pick("iwv lwp"),
+    ),
+)
+
+
+def _retrieved(name: str, step: str, variables: Mapping[str, Entry], **more: Any) -> Product:
+    """A product with a key of its name under `retrieve`. The vendor's software writes most of them too."""
+    needs, margin, is_configured = (
+        partial(_lazy(f"needs:{function}"), name)
+        for function in ("ingredients", "product_margin", "is_configured")
+    )
+    return Product(name, FAMILY, variables, _lazy(step), needs, margin, is_configured, **more)
+
+
+def _unbounded(names: str, *axes: str) -> dict[str, Entry]:
+    return {name: replace(entry, limits=None) for name, entry in _pick(names, *axes).items()}
+
+
+_PRIMARY = "retrieve:from_brightness"
+_TEMPERATURE = _pick("temperature potential_temperature", "height")
+_RETRIEVED = (
+    _retrieved(
+        "lwp",
+        _PRIMARY,
+        _pick("lwp lwp_offset lwp_offset_age") | _POINTING,
+        figure=Figure(["lwp(_offset)?"]),
+        marked_by=("lwp",),
+    ),
+    _retrieved("iwv", _PRIMARY, _pick("iwv") | _POINTING, figure=Figure(["iwv"]), marked_by=("iwv",)),
+    _retrieved(
+        "temperature",
+        _PRIMARY,
+        _TEMPERATURE | _POINTING,
+        figure=Figure(["temperature", "potential_temperature"]),
+    ),
+    _retrieved("temperature_scan", _PRIMARY, _TEMPERATURE, health=HealthSigns(comes_from_scans=True)),
+    _retrieved(
+        "humidity",
+        _PRIMARY,
+        # The relative humidity of cold air is the ratio of two small and noisy numbers.
+        _pick("absolute_humidity", "height") | _unbounded("relative_humidity", "height") | _POINTING,
+        figure=Figure(["absolute_humidity", "relative_humidity"]),
+    ),
+    _retrieved(
+        "temperature_composite", "products.profiles:temperature_composite", _pick("temperature", "height")
+    ),
+    _retrieved(
+        "thermodynamics",
+        "products.profiles:thermodynamics",
+        _TEMPERATURE
+        | _pick("dew_point_temperature equivalent_potential_temperature", "height")
+        | _unbounded("air_pressure", "height"),
+    ),
+    _retrieved(
+        "stability",
+        "products.profiles:stability",
+        _pick("lifted_index ko_index total_totals_index k_index showalter_index cape")
+        | _pick("condensation_level free_convection_level"),
+    ),
+    _retrieved("delay", "products.profiles:delay", _pick("wet_delay dry_delay")),
+    _retrieved(
+        "boundary_layer", "products.profiles:boundary_layer", _pick("boundary_layer_height convective")
+    ),
+    _retrieved("cloud_base", "products.clouds:cloud_base", _pick("cloud_base_height")),
+    _retrieved(
+        "liquid_water",
+        "products.clouds:liquid_water",
+        _pick("liquid_water_content", "height") | _pick("cloud_base_height cloud_top_height"),
+    ),
+    _retrieved(
+        "mean_radiating_temperature",
+        "products.beam:mean_radiating_temperature",
+        _pick("mean_radiating_temperature", "frequency") | _POINTING,
+    ),
+    _retrieved("attenuation", "products.beam:attenuation", _pick("attenuation", "frequency") | _POINTING),
+    _retrieved(
+        "sky_map",
+        "products.sky:sky_map",
+        _pick("iwv lwp", "elevation", "azimuth"),
+        figure=Figure(draw=_lazy("plots:sky_map"), requires=("elevation", "azimuth")),
+    ),
+    _retrieved(
+        "satellite",
+        "products.sky:satellite",
+        _pick("satellite iwv lwp wet_delay dry_delay air_mass")
+        | _pick("attenuation", "frequency")
+        | _POINTING,
+    ),
+    _retrieved(
+        "calibration_drift",
+        "products.drift:calibration_drift",
+        _pick(
+            "gain_change system_temperature_change noise_diode_change tb_drift calibration_interval",
+            "frequency",
+        )
+        | _RECEIVER,
+    ),
+)
+
+DECLARATIONS = (FAMILY, *_RECORDED, *_RETRIEVED)

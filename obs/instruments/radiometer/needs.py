@@ -1,0 +1,103 @@
+"""What the radiometer's steps need: other products, and their margins in time (in seconds)."""
+
+from collections.abc import Iterator
+
+from obs.config.scope import Scope
+from obs.declarations import Ingredient, Margin
+from obs.instruments.radiometer.settings import Radiometer
+from obs.instruments.radiometer.settings.retrieval import RadiometerRetrieve
+
+BIN_SECONDS = 120
+_VOLTAGE_MARGIN = 900.0  # for whole scans and views of the target
+PRIMARY = ("lwp", "iwv", "temperature", "temperature_scan", "humidity")
+# The key without which a product cannot be made. Any other product can be asked for with -p alone.
+NEEDED_KEY = dict.fromkeys((*PRIMARY, "mean_radiating_temperature"), "coefficients") | {
+    "satellite": "navigation"
+}
+_MEASUREMENTS = ("tb", "tb_scan", "weather", "infrared")
+# Beside the temperature profile that their settings name.
+_WITH_TEMPERATURE = {
+    "thermodynamics": ("humidity", "weather"),
+    "stability": ("humidity", "weather"),
+    "delay": ("humidity", "weather"),
+    "boundary_layer": (),
+    "cloud_base": ("infrared",),
+    "liquid_water": ("lwp", "infrared", "weather"),
+}
+_OTHER_INGREDIENTS = {
+    "temperature_composite": ("temperature", "temperature_scan"),
+    "calibration_drift": ("absolute_calibration", "calibration_log"),
+}
+
+
+def calibrate_margin(scope: Scope[Radiometer]) -> Margin:
+    """Voltages need their views of the target, and the automatic calibrations around them."""
+    uses_cycles = any(entry.cycles in ("gain", "noise") for entry in scope.settings.calibrations)
+    both = _VOLTAGE_MARGIN + scope.settings.calibrate.max_age * uses_cycles
+    return both, both
+
+
+def process_needs(scope: Scope[Radiometer]) -> Iterator[Ingredient]:
+    """The brightness temperatures of a slave."""
+    if slave := scope.settings.slave:
+        yield from (Ingredient("tb", slave), Ingredient("tb_scan", slave))
+
+
+def process_margin(scope: Scope[Radiometer]) -> Margin:
+    """The housekeeping and weather near each record, the filters' windows, and whole averages."""
+    steps = scope.settings.process
+    both = 2 * steps.tolerance + 2 * (steps.average or 0)
+    both += steps.despike.window if steps.despike else 0
+    both += steps.interpolate_rain.max_gap if steps.interpolate_rain else 0
+    return both, both
+
+
+def with_defaults(scope: Scope[Radiometer]) -> Radiometer:
+    """A product that is asked for needs no entry in the definition, unless it needs a file."""
+    settings = scope.settings.retrieve
+    lacking = [
+        name
+        for name in sorted(scope.products & RadiometerRetrieve.model_fields.keys() - {"optimal_estimation"})
+        if not getattr(settings, name) and name not in NEEDED_KEY
+    ]
+    if not lacking:
+        return scope.settings
+    defaults = RadiometerRetrieve.model_validate({name: {} for name in lacking})
+    settings = settings.model_copy(update={name: getattr(defaults, name) for name in lacking})
+    return scope.settings.model_copy(update={"retrieve": settings})
+
+
+def is_configured(product: str, scope: Scope[Radiometer]) -> bool:
+    """Whether the definition lists a product.
+
+    If it lists none, `lwp` is tried so that the user learns which key is lacking. A slave needs no products.
+    """
+    if getattr(scope.settings.retrieve, product):
+        return True
+    is_slave = any(getattr(other, "slave", None) == scope.name for other in scope.instruments.values())
+    return product == "lwp" and not (
+        scope.products or is_slave or any(each for _, each in scope.settings.retrieve)
+    )
+
+
+def ingredients(product: str, scope: Scope[Radiometer]) -> Iterator[Ingredient]:
+    """What a product is made from: ours where they are configured, and otherwise the vendor's."""
+    settings = scope.settings.retrieve
+    names: tuple[str, ...] = _OTHER_INGREDIENTS.get(product, _MEASUREMENTS)
+    if product in _WITH_TEMPERATURE and getattr(settings, product):
+        names = (settings.temperature_for(product), *_WITH_TEMPERATURE[product])
+    elif product == "attenuation" and settings.attenuation and settings.attenuation.method == "profiles":
+        names = (settings.temperature_for(product), "humidity", "lwp", *_MEASUREMENTS)
+    return map(Ingredient, names)
+
+
+def product_margin(product: str, scope: Scope[Radiometer]) -> Margin:
+    """Whole averages or maps, the tolerance for its ingredients and, for `lwp`, the latest clear sky."""
+    retrieve = scope.settings.retrieve
+    settings = retrieve.optimal_estimation if product in retrieve.estimated else getattr(retrieve, product)
+    both = scope.settings.process.tolerance + sum(
+        getattr(settings, key, None) or 0 for key in ("average", "period", "tolerance")
+    )
+    lwp = retrieve.lwp if product == "lwp" else None
+    memory = lwp.clear_sky.hold + lwp.clear_sky.window + BIN_SECONDS if lwp and lwp.offset_correction else 0
+    return both + memory, both

@@ -1,0 +1,79 @@
+"""Cloud base from the infrared sky (HATPRO manual, section 5.16.4), and the liquid water above it."""
+
+import numpy as np
+
+from obs.config.scope import Scope
+from obs.data.block import Block
+from obs.data.flags import flags_on
+from obs.instruments.radiometer.flags import UNUSABLE, Flag
+from obs.instruments.radiometer.products.ingredients import Ingredients, combining, made
+from obs.instruments.radiometer.settings import Radiometer
+from obs.instruments.radiometer.settings.retrieval import CloudBase
+from obs.physics import clouds, profiles, thermo
+from obs.physics.arrays import Array
+from obs.steps.engine import Blocks
+
+_SEARCH_HEIGHTS = np.r_[0:1000:25, 1000:3000:50, 3000:10001:100].astype(np.float64)
+_NO_LIQUID = 0.02  # kg m-2: what noise and offset give under a clear sky
+_SAME_CLOUD = 60.0  # seconds
+
+
+def _sky(infrared: Block, settings: CloudBase) -> tuple[Array, Array]:
+    """The temperature of the chosen channel, and its flags."""
+    if settings.channel > infrared["irt"].shape[1]:
+        return np.full(len(infrared), np.nan), np.zeros(len(infrared), np.int16)
+    flags = flags_on(infrared, "irt")
+    own = np.broadcast_to(0 if flags is None else flags, infrared["irt"].shape)[:, settings.channel - 1]
+    return np.where(own & UNUSABLE, np.nan, infrared["irt"][:, settings.channel - 1]), own
+
+
+def _base(height: Array, temperature: Array, sky: Array, settings: CloudBase) -> Array:
+    return profiles.first_crossing(
+        height, np.where(sky >= settings.min_temperature, sky, np.nan)[:, None] - temperature
+    )
+
+
+def cloud_base(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
+    """For each infrared record; NaN, flagged `no_solution`, under a clear sky."""
+    settings, source = (
+        scope.settings.retrieve.cloud_base,
+        scope.settings.retrieve.temperature_for("cloud_base"),
+    )
+    assert settings
+
+    def make(parts: Ingredients) -> Block:
+        sky, flags = _sky(parts.block, settings)
+        parts.flags = flags | Flag.NO_INPUT * np.isnan(sky)
+        base = _base(_SEARCH_HEIGHTS, parts.profile(source, "temperature", _SEARCH_HEIGHTS), sky, settings)
+        return made("cloud_base", parts.block, {}, parts.flags, scope, cloud_base_height=base)
+
+    return combining(blocks, "infrared", [source], settings.tolerance, make, scope)
+
+
+def liquid_water(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
+    """For each temperature profile: one cloud that holds the water path, or none."""
+    settings = scope.settings.retrieve.liquid_water
+    assert settings
+
+    def make(parts: Ingredients) -> Block:
+        height, temperature = parts.height, parts.block["temperature"]
+        lwp = parts.nearest("lwp", lambda block: block["lwp"])
+        sky = parts.nearest("infrared", lambda b: _sky(b, settings)[0], lambda b: _sky(b, settings)[1])
+        base = _base(height, temperature, sky, settings)
+        pressure = thermo.hydrostatic_pressure(parts.surface_pressure(), height, temperature)
+        rate = clouds.condensation_rate(
+            *(profiles.at_height(each, height, base) for each in (temperature, pressure))
+        )
+        content, top = clouds.liquid_profile(height, rate, base, lwp)
+        is_clear = (lwp <= np.where(np.isnan(base), _NO_LIQUID, 0)) & (parts.flags & Flag.NO_INPUT == 0)
+        values = {
+            "liquid_water_content": np.where(is_clear[:, None], 0, content),
+            "cloud_base_height": np.where(is_clear, np.nan, base),
+            "cloud_top_height": np.where(is_clear, np.nan, top),
+        }
+        return made("liquid_water", parts.block, {"height": height}, parts.flags, scope, **values)
+
+    source = scope.settings.retrieve.temperature_for("liquid_water")
+    return combining(
+        blocks, source, ["lwp", "infrared", "weather"], min(settings.tolerance, _SAME_CLOUD), make, scope
+    )

@@ -1,0 +1,195 @@
+"""Columns in any direction: maps of the whole sky (HATPRO manual, section 5.16.6), and satellites (5.9.4.2)."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from obs.config.scope import Scope
+from obs.data.block import Block
+from obs.data.provenance import Source
+from obs.data.times import duration, floor_time
+from obs.errors import UsageError
+from obs.instruments.radiometer.flags import Flag
+from obs.instruments.radiometer.matching import above_horizon, channel_index, pointing_index
+from obs.instruments.radiometer.model_sky import model_sky
+from obs.instruments.radiometer.products.beam import beam_attenuation, from_brightness, pointing
+from obs.instruments.radiometer.products.ingredients import made
+from obs.instruments.radiometer.retrieve import require_settings
+from obs.instruments.radiometer.settings import Radiometer
+from obs.instruments.radiometer.settings.retrieval import SkyMap
+from obs.instruments.radiometer.statistical import Estimate, Radiating, Retriever, load_retriever
+from obs.physics import profiles
+from obs.physics.arrays import Array
+from obs.physics.microwave.geometry import air_mass
+from obs.physics.microwave.radiance import opacity, sky_brightness
+from obs.physics.solar import angular_distance
+from obs.steps.engine import Blocks
+
+_SATURATED = 0.85  # of the surface temperature; a brighter channel cannot be taken to another air mass
+_NEAR_ENOUGH = 0.1  # in ln air mass, for such a channel to be used as it is
+_DRY_SCALE_HEIGHT = 8000.0
+
+
+def _retrievers(product: str, scope: Scope[Radiometer]) -> dict[str, Retriever]:
+    settings = scope.settings.retrieve
+    found = {
+        name: load_retriever(name, scope)
+        for name in ("iwv", "lwp")
+        if (each := getattr(settings, name)) and each.coefficients
+    }
+    if not found or (product == "satellite" and "iwv" not in found):
+        raise scope.error("retrieve", f"{product} needs iwv: {{coefficients: FILE}} beside it")
+    return found
+
+
+def slant_column(retriever: Retriever, block: Block, scope: Scope[Radiometer]) -> Estimate:
+    """At any elevation. Where there are no coefficients, the opacities are scaled to the nearest that has some."""
+    elevation, surface, frequency = block["elevation"], block["air_temperature"], block["frequency"]
+    mass, trained_mass = air_mass(elevation), air_mass(retriever.angles)
+    nearest = np.abs(np.log(mass[:, None] / trained_mass)).argmin(axis=1)
+    is_trained = pointing_index(retriever.angles, elevation) >= 0
+    sky, tb = model_sky(frequency, scope), block["tb"]
+    scaled = (
+        opacity(frequency, tb, sky.radiating_temperature(tb, surface))
+        * sky.air_mass(retriever.angles[nearest])
+        / sky.air_mass(elevation)
+    )
+    moved = tb
+    for _ in range(3):
+        moved = sky_brightness(frequency, scaled, sky.radiating_temperature(moved, surface))
+    is_saturated = tb > _SATURATED * surface[:, None]
+    moved = np.where(is_trained[:, None] | is_saturated, tb, moved)
+    values, errors, flags = retriever(block.assign(tb=moved, elevation=retriever.angles[nearest]))
+    ratio = (mass / trained_mass[nearest])[:, None]
+    used = channel_index(frequency, retriever.retrievals[0].frequencies)
+    is_unsure = is_saturated[:, used].any(axis=1) & (np.abs(np.log(ratio[:, 0])) > _NEAR_ENOUGH)
+    ratio = np.where(is_trained[:, None], 1, ratio)
+    return Estimate((values * ratio)[:, 0], (errors * ratio)[:, 0], flags | Flag.OUTSIDE_TRAINING * is_unsure)
+
+
+def _sensors(retrievers: dict[str, Retriever]) -> list[str]:
+    return ["air_temperature", *(name for each in retrievers.values() for name in each.predictors)]
+
+
+def _folded(block: Block) -> tuple[Array, Array]:
+    """Elevation up to 90°, and the azimuth that goes with it."""
+    azimuth = block["azimuth"] if "azimuth" in block else np.zeros(len(block))
+    return above_horizon(block["elevation"]), (azimuth + 180 * (block["elevation"] > 90)) % 360
+
+
+def _is_blocked(elevation: Array, azimuth: Array, settings: SkyMap) -> Array:
+    is_blocked = np.zeros(np.broadcast(elevation, azimuth).shape, bool)
+    for obstacle in settings.obstacles:
+        start, end = obstacle.azimuth
+        is_blocked |= (elevation < obstacle.below) & ((azimuth - start) % 360 <= ((end - start) % 360 or 360))
+    return is_blocked
+
+
+def sky_map(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
+    """The mean vertical column in each cell, for the periods with samples off the zenith. Flagged ones are left out."""
+    settings, retrievers = scope.settings.retrieve.sky_map, _retrievers("sky_map", scope)
+    assert settings
+    columns = round(360 / settings.azimuth_step)
+    axes = {
+        "elevation": np.arange(90.0, 0, -settings.elevation_step),
+        "azimuth": np.arange(columns) * 360 / columns,
+    }
+    shape = (1, len(axes["elevation"]), columns)
+
+    def one_map(block: Block, start: np.datetime64) -> Iterator[Block]:
+        elevation, azimuth = _folded(block)
+        is_open = (elevation > 0) & np.isfinite(azimuth) & ~_is_blocked(elevation, azimuth, settings)
+        block, elevation, azimuth = block.take(is_open), elevation[is_open], azimuth[is_open]
+        row = np.minimum(np.rint((90 - elevation) / settings.elevation_step).astype(int), shape[1] - 1)
+        if not row.any():
+            return
+        cell = row * columns + np.where(row > 0, np.rint(azimuth / 360 * columns).astype(int) % columns, 0)
+        estimates = {name: slant_column(each, block, scope) for name, each in retrievers.items()}
+        flags = np.bitwise_or.reduce([each.flags for each in estimates.values()])
+        is_good, raised = flags == 0, np.zeros(np.prod(shape), np.int16)
+        np.bitwise_or.at(raised, cell, flags)
+
+        def gridded(values: Array) -> Array:
+            grid = values.reshape(shape).copy()
+            grid[:, 0] = grid[:, 0, :1]  # the zenith is one cell
+            return grid
+
+        count = np.bincount(cell[is_good], minlength=len(raised))
+        values = {
+            name: gridded(
+                np.bincount(cell[is_good], (each.values / air_mass(elevation))[is_good], len(raised)) / count
+            )
+            for name, each in estimates.items()
+        }
+        end = np.array([start + duration(settings.period)])
+        stamped = block.derive("sky_map", end, time_bounds=np.array([[start, end[0]]]))
+        unknown = gridded(np.where(count > 0, 0, raised | Flag.NO_INPUT))
+        product = made(
+            "sky_map", stamped, axes, unknown, scope, **values, sample_count=gridded(count).astype(np.int32)
+        )
+        yield product.citing(source for each in retrievers.values() for source in each.sources)
+
+    def make(block: Block) -> Iterable[Block]:
+        for part in block.runs(floor_time(block.moments, settings.period)):
+            yield from one_map(part, floor_time(part.moments[:1], settings.period)[0])
+
+    return from_brightness(blocks, make, _sensors(retrievers), settings.period, scope)
+
+
+def satellite(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
+    """A record for each sample that looks at a satellite."""
+    require_settings("satellite", scope)
+    from obs.schedule.satellites import load_orbits, satellite_directions
+
+    settings, retrievers, radiating = (
+        scope.settings.retrieve.satellite,
+        _retrievers("satellite", scope),
+        Radiating(scope),
+    )
+    assert settings
+    if (position := scope.position) is None:
+        raise scope.error("retrieve.satellite", "satellites need the site's latitude and longitude")
+    try:
+        load_orbits(path := settings.navigation.path)
+    except UsageError as error:
+        raise scope.error("retrieve.satellite.navigation", str(error)) from None
+    sources = [
+        Source.of(path, "coefficients"),
+        *(source for each in retrievers.values() for source in each.sources),
+    ]
+
+    def make(block: Block) -> Iterable[Block]:
+        names, *directions = satellite_directions(path, block.time, *position, scope.altitude or 0.0)
+        if np.isnan(directions[0]).all():
+            scope.warn(f"{path.name} has no orbits near the time of some samples")
+        beam = [each[:, None] for each in _folded(block)]
+        distance = np.nan_to_num(angular_distance(directions[0], directions[1], beam[0], beam[1]), nan=180)
+        is_tracking = distance.min(axis=1) <= settings.max_distance
+        if not len(block := block.take(is_tracking)):
+            return
+        values, (decibels, flags) = dict[str, Array](), beam_attenuation(radiating, block)
+        for name, retriever in retrievers.items():
+            estimate = slant_column(retriever, block, scope)
+            values |= {name: estimate.values, f"{name}_error": estimate.errors}
+            flags = flags | estimate.flags[:, None]
+        zenith_dry = profiles.hydrostatic_delay(block["air_pressure"], position[0], scope.altitude or 0.0)
+        values |= {
+            "wet_delay": profiles.wet_delay_of_column(values["iwv"], block["air_temperature"]),
+            "dry_delay": zenith_dry * air_mass(block["elevation"], _DRY_SCALE_HEIGHT),
+            "air_mass": air_mass(block["elevation"]),
+            "satellite": np.array(names)[distance[is_tracking].argmin(axis=1)],
+        }
+        yield made(
+            "satellite",
+            block,
+            {"frequency": block["frequency"]},
+            flags,
+            scope,
+            **decibels,
+            **values,
+            **pointing(block),
+        ).citing(sources)
+
+    return from_brightness(
+        blocks, make, ["air_pressure", *radiating.predictors, *_sensors(retrievers)], None, scope
+    )

@@ -1,0 +1,127 @@
+"""The family of scintillometers, and its products."""
+
+from functools import partial
+
+from obs.data.variables import pick
+from obs.declarations import (
+    Family,
+    Figure,
+    HealthSigns,
+    Ingredient,
+    Lazy,
+    Product,
+    Stage,
+    lazy_in,
+)
+from obs.instruments.scintillometer.variables import ENTRIES
+
+_lazy, _pick = lazy_in("obs.instruments.scintillometer"), partial(pick, ENTRIES)
+
+FAMILY = Family(
+    "scintillometer",
+    _lazy("settings:Scintillometer"),
+    Stage(_lazy("calibrate:calibrate"), margin=_lazy("needs:calibrate_margin")),
+    Stage(_lazy("process:process"), _lazy("needs:process_needs"), _lazy("needs:process_margin")),
+    ENTRIES,
+    derivations={"background": _lazy("background:derive_background")},
+    check=_lazy("retrieve:check"),
+    survey=_lazy("survey:survey"),
+    installation_figures={"path": _lazy("plots:terrain"), "saturation": _lazy("plots:saturation")},
+    initial_lines=_lazy("initial:initial_lines"),
+)
+SIMULATOR = _lazy("simulation.instrument:observe")
+
+_HEAT = r"(sensible|latent|soil)_heat_flux(_(un)?stable)?|net_radiation"
+_STRUCTURE = _pick("cn2 microwave_cn2 cross_cn2 ct2 cq2 ctq r_tq inner_scale dissipation_rate crosswind")
+_FLUXES = (
+    "sensible_heat_flux latent_heat_flux evapotranspiration friction_velocity momentum_flux obukhov_length"
+)
+_BRANCHES = " ".join(f"{name}_{side}" for name in _FLUXES.split() for side in ("unstable", "stable"))
+
+# A table that has both fluxes and Cn² holds fluxes, so `flux` is declared first.
+_RETRIEVED = (
+    Product(
+        "flux",
+        FAMILY,
+        _pick(f"{_FLUXES} {_BRANCHES} free_convection_heat_flux effective_height") | _STRUCTURE,
+        _lazy("retrieve:flux"),
+        [Ingredient("structure")],
+        _lazy("needs:flux_margin"),
+        figure=Figure([_HEAT, "cn2|microwave_cn2", "friction_velocity(_(un)?stable)?"], shades_nights=True),
+        marked_by=("sensible_heat_flux",),
+    ),
+    Product(
+        "cn2_profile",
+        FAMILY,
+        _pick("cn2 inner_scale", "height_above_ground"),
+        _lazy("retrieve:cn2_profile"),
+        [Ingredient("flux")],
+        is_configured=lambda scope: bool(scope.settings.retrieve.cn2_profile),
+    ),
+    Product(
+        "footprint",
+        FAMILY,
+        _pick("footprint", "across_path", "along_path") | _pick("footprint_coverage"),
+        _lazy("retrieve:footprint"),
+        [Ingredient("flux")],
+        _lazy("needs:footprint_margin"),
+        is_configured=lambda scope: bool(scope.settings.retrieve.footprint),
+        figure=Figure(draw=_lazy("plots:footprint"), requires=("footprint",)),
+    ),
+)
+_RECORDED = (
+    Product(
+        "structure",
+        FAMILY,
+        _STRUCTURE | _pick("carrier_signal saturation_correction valid_fraction"),
+        figure=Figure(
+            ["cn2|microwave_cn2", "ct2", "cq2", "inner_scale", "dissipation_rate", "carrier_signal"],
+            shades_nights=True,
+        ),
+        marked_by=("cn2", "scaled_cn2", "cn2_voltage", "ct2"),
+    ),
+    Product(
+        "variance",
+        FAMILY,
+        _pick("optical_variance microwave_variance optical_microwave_covariance valid_fraction")
+        | _pick("log_amplitude_variance_x log_amplitude_variance_y log_amplitude_covariance"),
+        figure=Figure([r"(?!vendor).*variance(_[xy])?"]),
+        marked_by=("optical_variance", "log_amplitude_variance_x"),
+    ),
+    Product(
+        "signal",
+        FAMILY,
+        _pick("optical_signal second_optical_signal microwave_signal", "sample")
+        | _pick("laser_signal", "channel", "sample"),
+        figure=Figure(draw=_lazy("plots:raw_signal")),
+    ),
+    Product(
+        "signal_spectrum",
+        FAMILY,
+        _pick("optical_spectrum microwave_spectrum", "signal_frequency") | _pick("peak_fraction"),
+        figure=Figure(draw=Lazy("obs.plots.curves:along_axis"), requires=("signal_frequency",)),
+    ),
+    Product("crosswind", FAMILY, _pick("crosswind vendor_crosswind")),
+    Product(
+        "covariance",
+        FAMILY,
+        _pick("lagged_covariance", "signal_lag", "channel") | _pick("signal_variance", "channel"),
+    ),
+    Product(
+        "diagnosis",
+        FAMILY,
+        _pick("signal_mean signal_deviation signal_noise channel_flags", "channel")
+        | _pick("signal_correlation"),
+    ),
+    Product("extra_channels", FAMILY, _pick("extra_channel extra_channel_min extra_channel_max", "channel")),
+    Product(
+        "housekeeping",
+        FAMILY,
+        _pick("status_flags carrier_signal device_temperature"),
+        health=HealthSigns(has_no_substitute=True),
+    ),
+    Product("configuration", FAMILY, _pick("path_length path_height aperture log_interval send_interval")),
+    Product("errors", FAMILY, _pick("status_flags error_type error_text")),
+)
+
+DECLARATIONS = (FAMILY, *_RETRIEVED, *_RECORDED)

@@ -1,0 +1,125 @@
+"""Settings of `obs retrieve`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from obs.config.settings import Angle, Duration, Fraction, PositiveLength, Settings, TemperatureDifference
+from obs.errors import suggest
+from obs.instruments.scintillometer.path_settings import EnergyFlux
+from obs.physics.scintillation.similarity import SETS, StableProfile
+
+Method = Literal["most", "free-convection", "bichromatic", "hill", "dissipation"]
+Stability = Literal[
+    "unstable", "stable", "both", "sun", "temperature-difference", "net-radiation", "cn2-minima", "ctq"
+]
+_Pair = tuple[Annotated[float, Field(gt=0)], Annotated[float, Field(ge=0)]]
+
+
+class SimilarityNumbers(Settings):
+    """c1 and c2 of f = c1 (1 - c2 ζ)^(-2/3) in unstable air, and of f = c1 (1 + c2 ζ^(2/3)) in stable."""
+
+    unstable: _Pair
+    """For temperature."""
+    stable: _Pair
+    """For temperature."""
+    humidity_unstable: _Pair | None = None
+    """By default as for temperature."""
+    humidity_stable: _Pair | None = None
+    """By default as for temperature."""
+
+
+class Uncertainty(Settings):
+    """Relative standard errors of the inputs, from which those of the fluxes follow. The defaults are ours."""
+
+    cn2: Fraction = 0.05
+    """Of each Cn², with the part of the path length (3 times its own) and of the aperture."""
+    similarity: Fraction = 0.1
+    """Of the similarity functions."""
+    height: Fraction = 0.03
+    """Of the effective height."""
+    wind_speed: Fraction = 0.1
+    """As a value for the whole path."""
+    roughness_length: Fraction = 0.5
+    """Of the roughness length."""
+    inner_scale: Fraction = 0.03
+    """The dissipation rate has 4 times this."""
+    available_energy: Fraction = 0.1
+    """Of net radiation less soil heat flux."""
+
+
+class FluxSettings(Settings):
+    """The surface fluxes."""
+
+    method: Method | None = None
+    """By default `bichromatic` for the MWSC and `dissipation` for the SLS. For the others it is `most` if
+    `surface.roughness_length` is given, and else `free-convection`."""
+    similarity: str | SimilarityNumbers | None = None
+    """A set by name, such as `andreas-1988`, `li-2012` or `thiermann-grassl-1992`, or numbers. By default
+    that of the vendor."""
+    stable_profile: StableProfile | None = None
+    """The wind profile of stable air. By default `power` for the MWSC, and else `linear`."""
+    stability: Stability | None = None
+    """What gives the sign of the flux. By default `ctq` for two wavelengths; else `sun` if the position is
+    known, and else `both`."""
+    bowen_ratio: float | Literal["energy-balance"] | None = None
+    """H/LE, to take the part of humidity out of an optical signal. By default the air counts as dry."""
+    humidity_buoyancy: bool = True
+    """Whether evaporation, where it is known, counts in the Obukhov length."""
+    hill_branch: Literal["low", "high"] | None = None
+    """For `hill`: whether the Bowen ratio by day is below or above 2. By default the covariance tells."""
+    hill_correlation: float = Field(1, gt=0, le=1)
+    """For `hill`: the size of the correlation of temperature and humidity."""
+    sun_elevation: Angle = Field(8, ge=-10, le=45)
+    """For `sun`: the air is unstable while the sun is higher. Within 5° of this, the sign is flagged."""
+    min_temperature_difference: TemperatureDifference = Field(0.05, ge=0)
+    """A smaller one leaves the sign uncertain."""
+    min_net_radiation: EnergyFlux = Field(10, ge=0)
+    """Less than this, up or down, leaves the sign uncertain."""
+    limits: tuple[EnergyFlux, EnergyFlux] = (-200, 800)
+    """Heat fluxes outside are flagged."""
+    uncertainty: Uncertainty = Uncertainty()
+    """Of the inputs."""
+
+    @field_validator("similarity", mode="before")
+    @classmethod
+    def _known_set(cls, value: Any) -> Any:
+        if isinstance(value, str) and value not in SETS:
+            raise ValueError(f"'{value}' is not known; {suggest(value, SETS)}")
+        return value
+
+    @field_validator("bowen_ratio")
+    @classmethod
+    def _not_singular(cls, value: float | str | None) -> float | str | None:
+        if isinstance(value, float) and -0.06 <= value <= 0:
+            raise ValueError("the correction has no meaning from -0.06 to 0; leave the key out for dry air")
+        return value
+
+
+class ProfileSettings(Settings):
+    """Cn² and the inner scale at other heights, by similarity."""
+
+    heights: Annotated[list[PositiveLength], Field(min_length=1, max_length=1000)] | None = None
+    """Above the ground. By default 38 from 0.5 to 300 m."""
+
+
+class FootprintSettings(Settings):
+    """A map of where the flux comes from."""
+
+    period: Duration = 86400
+    """One map for each interval of this length."""
+    reach: PositiveLength | None = None
+    """How far the map goes from the path. By default 100 times the effective height."""
+    cells: int = Field(50, ge=5, le=200)
+    """Within `reach`."""
+
+
+class ScintillometerRetrieve(Settings):
+    """The products to make."""
+
+    flux: FluxSettings = FluxSettings()
+    """Always made."""
+    cn2_profile: ProfileSettings | None = None
+    """Made if given, or asked for with `-p`."""
+    footprint: FootprintSettings | None = None
+    """Made if given, or asked for with `-p`."""

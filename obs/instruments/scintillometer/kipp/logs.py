@@ -1,0 +1,105 @@
+"""The three logs that EVATION fetches from the receiver (XLAS MkII manual, 5.1.4).
+
+Data give `structure`, changes of configuration give `configuration`, and errors give `errors`.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from obs.config.table import Column, Table, TableTime
+from obs.data.block import Block
+from obs.data.variables import describe
+from obs.errors import InputError
+from obs.formats.base import InputFile, ReadOptions, WriteOptions
+from obs.formats.table.dates import as_bytes, to_times
+from obs.formats.table.losses import Losses
+from obs.formats.table.mapping import date_format, read_table
+from obs.formats.table.writing import holding
+from obs.instruments.scintillometer.kipp.fields import FIELDS, units_of, written
+from obs.instruments.scintillometer.kipp.status import LOGGED, for_writing, with_status
+
+_HEADER = re.compile(r"(?i)DateTime\W+RecordNo\W+StatusFlags\W+(Udemod|PathLength|RecordType)\b")
+_COUNTERS = {"record_number": "RecordNo", "status_flags": "StatusFlags"}
+_CONFIGURATION = {
+    "path_length": "PathLength",
+    "path_height": "InstallHeight",
+    "displacement_height": "ZeroDisplacement",
+    "aperture": "Diameter",
+    "max_aperture": "MaxDiameter",
+    "bowen_ratio": "BowenRatio",
+    "relative_humidity": "RelativeHumidity",
+    "air_heat_capacity": "AirHeatCapacity",
+    "free_convection_constant": "EmpiricalConstant",
+    "log_interval": "LogInterval",
+    "send_interval": "SendInterval",
+    "gain_factor": "GainError",
+    "high_pass_time": "TimeConstant1",
+    "low_pass_time": "TimeConstant2",
+}
+_ROW_START = re.compile(r'\s*"?\S?\d')  # also if its first digit is garbled
+_ERROR_ROW = re.compile(r'"?[;,\t] ?"?'.join([r'"?([^;,\t"]+)', *[r"(\d{1,9})"] * 3, '(.{0,200}?)"?']))
+_UNITS_ROW = "[yyyy/mm/dd hh:mm:ss];[-];[-];[mV];[mV];" + "[m^-2/3];" * 4
+_UNITS_ROW += "[K^2/m^2/3];[W/m^2];[°C];[°C];[mBar];[m/s]"
+
+
+def recognise(file: InputFile) -> bool:
+    """By the names of the first four columns."""
+    return bool(_HEADER.search(file.head_text[:2048]))
+
+
+def _table(product: str, columns: dict[str, Column]) -> Table:
+    counters = {name: Column(column=title, units="1") for name, title in _COUNTERS.items()}
+    return Table(product=product, time=TableTime(columns=["DateTime"]), columns=counters | columns)
+
+
+def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
+    """Whichever log it is. The units are those of the manual, since the row of units is garbled in it."""
+    if not (header := _HEADER.search(file.head_text)):
+        raise InputError("it is no log of a Kipp & Zonen receiver")
+    if header[1].lower() == "recordtype":
+        yield _errors(file.read_text(), options)
+    elif header[1].lower() == "pathlength":
+        units = {name: describe(name)["units"] for name in _CONFIGURATION} | {"relative_humidity": "%"}
+        table = _table(
+            "configuration", {n: Column(column=t, units=units[n]) for n, t in _CONFIGURATION.items()}
+        )
+        yield from read_table(file, table, options, {"wake_time": "WakeUpTime", "sleep_time": "SleepTime"})
+    else:
+        table = _table("structure", {n: Column(column=f.title, units=units_of(n)) for n, f in FIELDS.items()})
+        yield from (with_status(block, LOGGED) for block in read_table(file, table, options))
+
+
+def _errors(text: str, options: ReadOptions) -> Block:
+    """Its last column holds the delimiter, so it is no ordinary table."""
+    lines = {n: line.strip() for n, line in enumerate(text.split("\n"), 1) if _ROW_START.match(line)}
+    rows = {n: match.groups() for n, line in lines.items() if (match := _ERROR_ROW.fullmatch(line))}
+    cells = np.array(list(rows.values()), str).reshape(-1, 5)
+    time = to_times(as_bytes(cells[:, 0].tolist()), date_format(options.instrument)).values
+    known, losses = ~np.isnat(time), Losses()
+    losses.add(
+        "it is no whole row, and is passed over",
+        [*(lines.keys() - rows.keys()), *np.array(list(rows))[~known]],
+    )
+    losses.report(options.damage)
+    numbers = dict(zip((*_COUNTERS, "error_type"), cells[known, 1:4].astype(np.int32).T, strict=True))
+    time = options.instrument.to_utc(time[known]) if known.any() else time[known]
+    return Block.new("errors", time, **numbers, error_text=cells[known, 4])
+
+
+def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
+    """A data log, from the blocks that hold Cn²."""
+    names = list(FIELDS)
+    names[4:6] = "cn2_min", "cn2_max"  # the other way round than in a line
+    header = ";".join(["DateTime", *_COUNTERS.values(), *(FIELDS[name].title for name in names)])
+    file.write(f"{header}\r\n{_UNITS_ROW}\r\n".encode("cp1252"))
+    for block in holding((b for b in blocks if b.product != "housekeeping"), ("cn2",), "kipp-log"):
+        block = for_writing(block, LOGGED)
+        columns = [
+            [stamp.replace("-", "/").replace("T", " ") for stamp in np.datetime_as_string(block.time, "s")],
+            *(map(str, block[name].tolist()) for name in _COUNTERS),
+            *(written(block, name, "%.6E" if name.startswith("cn2") else "%.6f") for name in names),
+        ]
+        file.write("".join(";".join(cells) + "\r\n" for cells in zip(*columns, strict=True)).encode())

@@ -1,0 +1,146 @@
+"""Figures of a scintillometer: its path over the terrain, its saturation, its footprint and its raw signal."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from obs.data.block import Block
+from obs.errors import UsageError
+from obs.instruments.scintillometer.geometry import POSITIONS, Geometry
+from obs.instruments.scintillometer.settings import Scintillometer
+from obs.physics.scintillation.propagation import fresnel_radius
+from obs.physics.scintillation.saturation import saturation_scale
+from obs.plots import panels
+from obs.plots.drawing import Drawing, title_of
+from obs.plots.quantities import Quantity
+from obs.plots.series import time_series
+
+_BEAMS = ("optical", "microwave", "covariance")
+
+
+def _path(name: str, settings: Any, block: Block | None, heights: bool) -> Geometry:
+    if not isinstance(settings, Scintillometer):
+        raise UsageError(f"{name} is no scintillometer, so it has no path")
+    path = Geometry.of(settings, block.settings if block else None)
+    if problem := path.lacking(False) or path.lacking(heights):
+        raise UsageError(f"{name}: {problem[0]}: {problem[1]}")
+    return path
+
+
+def terrain(name: str, settings: Any, block: Block | None = None) -> Drawing:
+    """The beams with their first Fresnel zones, and the weighting functions."""
+    path = _path(name, settings, block, heights=True)
+    length = path.length or 0
+    distance, ground = POSITIONS * length, path.ground()
+
+    def draw(axes: list[Any]) -> None:
+        axes[0].fill_between(distance, ground, ground.min() - 0.5, color="#cdbf9f", label="ground")
+        for microwave, beam, label in zip(path.beams, (path.light, path.radio), _BEAMS, strict=False):
+            height, radius = (
+                ground + path.clearance(microwave),
+                fresnel_radius(beam.wavelength, length, POSITIONS),
+            )
+            (line,) = axes[0].plot(distance, height, label=f"{label} beam")
+            axes[0].fill_between(
+                distance, height - radius, height + radius, color=line.get_color(), alpha=0.2, linewidth=0
+            )
+        for kernel, label in zip(path.kernels, _BEAMS, strict=False):
+            axes[1].plot(distance, kernel.weighting(POSITIONS), label=label)
+        axes[0].set_ylabel("elevation, with the Earth's bulge (m)" if path.curvature else "elevation (m)")
+        axes[1].set(xlabel="distance from the transmitter (m)", ylabel="path weight (–)", xlim=(0, length))
+        for each in axes:
+            each.legend(loc="upper left", bbox_to_anchor=(1.005, 1), frameon=False)
+
+    return Drawing(f"path: {name}", [2.6, 1.5], draw)
+
+
+def saturation(name: str, settings: Any, block: Block | None = None) -> Drawing:
+    """The largest unflagged Cn² against the length of the path, with this path and what it has measured."""
+    path = _path(name, settings, block, heights=False)
+    length, limit = path.length or 0, settings.process.saturation_limit
+    if path.kind == "laser":
+        raise UsageError(
+            f"{name}: the saturation chart is for large apertures; obs plan gives a laser's margin"
+        )
+
+    def draw(axes: list[Any]) -> None:
+        lengths = np.geomspace(length / 5, length * 4, 50)
+        most = np.array([limit * saturation_scale(path.light, each) for each in lengths])
+        axes[0].loglog(lengths, most, label="flagged above")
+        axes[0].fill_between(lengths, most, most.max(), alpha=0.15)
+        axes[0].axvline(length, color="k", linewidth=0.8, label="this path")
+        if block and "cn2" in block and len(seen := block["cn2"][block["cn2"] > 0]):
+            axes[0].plot(
+                [length] * 3,
+                np.percentile(seen, [50, 95, 100]),
+                "o",
+                color="C1",
+                label="median, 95 %, largest",
+            )
+        axes[0].set(xlabel="path length (m)", ylabel="Cn² (m⁻²ᐟ³)")
+        axes[0].tick_params(which="minor", labelbottom=False)
+        axes[0].legend(fontsize=7)
+        curve = path.saturation("clifford")
+        axes[1].loglog(curve.true, curve.measured, label="measured")
+        axes[1].loglog(curve.true, curve.true, "k:", linewidth=0.8, label="without saturation")
+        axes[1].set(
+            xlabel="true Cn² (m⁻²ᐟ³)",
+            ylabel="measured Cn² (m⁻²ᐟ³)",
+            xlim=(curve.true[-1] / 1e3, None),
+            ylim=(curve.true[-1] / 1e3, None),
+        )
+        axes[1].legend(fontsize=7)
+
+    return Drawing(f"saturation: {name}", [3.2], draw, columns=2)
+
+
+def footprint(block: Block) -> Iterator[Drawing]:
+    """The mean of all records, with the areas that give half and four fifths of the flux."""
+    along, across, density = block["along_path"], block["across_path"], block["footprint"].mean(axis=0)
+
+    def draw(axes: list[Any]) -> None:
+        mesh = axes[0].pcolormesh(along, across, density, cmap="magma_r", rasterized=True)
+        panels.colour_bar(axes[0], mesh, Quantity.of(block, "footprint"))
+        ranked = np.sort(density, axis=None)[::-1]
+        gathered = np.cumsum(ranked) * (along[1] - along[0]) * (across[1] - across[0])
+        levels = {
+            ranked[np.searchsorted(gathered, share)]: f"{share:.0%}"
+            for share in (0.8, 0.5)
+            if share < gathered[-1]
+        }
+        if levels:
+            styles = ["dashed", "solid"][-len(levels) :]
+            contours = axes[0].contour(
+                along, across, density, list(levels), colors="#0072b2", linestyles=styles
+            )
+            axes[0].legend(
+                contours.legend_elements()[0], [f"{share} of the flux" for share in levels.values()]
+            )
+        axes[0].plot([0, block.settings.get("length", 0)], [0, 0], "k-o", markersize=4)
+        bearing = block.settings.get("bearing", np.nan)
+        axes[0].set(
+            xlabel=f"along the path, towards {bearing:.0f}° (m)",
+            ylabel="to the right of the path (m)",
+            aspect="equal",
+        )
+        axes[0].invert_yaxis()
+
+    yield Drawing(title_of(block), [4.2], draw)
+
+
+def raw_signal(block: Block) -> Iterator[Drawing]:
+    """The samples of the first record."""
+    names = [name for name, variable in block.variables.items() if variable.dims[-1:] == ("sample",)]
+    if not names:
+        yield time_series(block)
+        return
+
+    def draw(axes: list[Any]) -> None:
+        for each, name in zip(axes, names, strict=True):
+            quantity = Quantity.of(block, name)
+            each.plot(quantity.values[0].T, linewidth=0.6)
+            each.set_ylabel(quantity.label)
+        axes[-1].set_xlabel("sample (–)")
+
+    yield Drawing(title_of(block, at=block.start), [1.6] * len(names), draw)

@@ -1,0 +1,120 @@
+"""The processing stage: signals to `variance`, and that to `structure`."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from obs.config.scope import Scope
+from obs.data.block import Block
+from obs.data.flags import flag_variable, flagged
+from obs.data.need import Need
+from obs.data.times import TICK
+from obs.instruments.scintillometer import structure
+from obs.instruments.scintillometer.flags import ScintillometerFlag as Flag
+from obs.instruments.scintillometer.laser import from_laser
+from obs.instruments.scintillometer.needs import SPIKE_SECONDS
+from obs.instruments.scintillometer.settings import Scintillometer
+from obs.instruments.scintillometer.variances import OWN_VARIANCE, from_signals
+from obs.instruments.scintillometer.weather import with_weather, without_nonsense
+from obs.physics.scintillation.signals import spikes
+from obs.steps.average import average
+from obs.steps.context import Context
+from obs.steps.engine import Blocks, transform
+from obs.steps.weather import flag_weather
+
+_SPIKE_NEIGHBOURS = 7
+_VARIANCES = ("cn2", "optical_variance", "microwave_variance", *structure.LOG_AMPLITUDES[:2])
+# Leaving such samples out of an average would bias it, so they go in and it bears their flag.
+_KEPT = int(Flag.SATURATION | Flag.CLIPPED | Flag.WEATHER_SUBSTITUTED)
+_NOT_AVERAGED = ("record_number", "next_record_number", "line_checksum", "cn2_min", "cn2_max")
+_SIGNALS = ("cn2", "ct2", *structure.CN2_OF, *structure.LOG_AMPLITUDES)
+
+
+def process(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
+    """Averages are taken of what is linear in the signal, and the rest is computed from them."""
+    settings, measured = scope.settings, scope.pending("variance", "structure")
+    if settings.constants.kind != "aperture":
+        blocks = (from_laser if settings.constants.kind == "laser" else from_signals)(blocks, scope)
+        blocks = _preferring_own(blocks, scope)
+    blocks = transform(blocks, scope.pending("weather"), lambda block, _: flag_weather(block))
+    blocks = transform(blocks, measured, partial(_checked, scope))
+    if ratio := settings.process.spike_ratio:
+        margin = (SPIKE_SECONDS, SPIKE_SECONDS)
+        blocks = transform(
+            blocks, lambda b: measured(b) and b.live is None, partial(_despiked, ratio), margin=margin
+        )
+    if period := settings.process.average:
+        wanted = scope.pending("variance", "structure", "crosswind")
+        blocks = transform(blocks, wanted, _before_averaging)
+        blocks = transform(blocks, wanted, partial(_averaged, period), period=period)
+    blocks = transform(
+        blocks, scope.pending("variance"), lambda b, _: structure.from_variances(b, scope), keep=True
+    )
+    blocks = with_weather(blocks, scope)
+    return transform(
+        blocks, scope.pending("structure"), lambda block, _: structure.with_scalars(block, scope)
+    )
+
+
+def _preferring_own(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
+    """A directory holds raw data and the vendor's variances of the same time, which must not count twice."""
+    own = Need(scope.name, OWN_VARIANCE, 0, scope.settings.period - 1e-6, nearest=True)
+
+    def uncovered(block: Block, context: Context) -> Block:
+        return block.take(np.isnan(context.nearest(own, "valid_fraction")))
+
+    for block in transform(blocks, scope.pending("variance"), uncovered, needs=[own]):
+        yield replace(block, product="variance") if own.is_met_by(block) else block
+
+
+def _checked(scope: Scope[Scintillometer], block: Block, context: Context) -> Blocks:
+    steps = scope.settings.process
+    if not (present := [name for name in _SIGNALS if name in block]):
+        raise scope.error("table", "the data have no cn2, scaled_cn2, cn2_voltage or variances")
+    tests = {
+        Flag.MISSING_SIGNAL: np.any(
+            [~np.isfinite(block[name]) for name in present[: 1 if "cn2" in block else None]], axis=0
+        )
+    }
+    if "quality_flag" in block and "flag_masks" not in block.variables["quality_flag"].attrs:
+        tests[Flag.INSTRUMENT_FAULT] = block["quality_flag"] != 0  # the flags of a table mean something else
+        block = block.drop("quality_flag")
+    if "carrier_signal" in block:
+        tests[Flag.LOW_SIGNAL] = np.abs(block["carrier_signal"]) < steps.min_carrier
+    if "valid_fraction" in block:
+        tests[Flag.INCOMPLETE] = block["valid_fraction"] < steps.min_valid_fraction
+    if "rain_flag" in block:
+        tests[Flag.RAIN] = block["rain_flag"] > 0
+    block = flagged(block, tests)
+    if block.product == "variance":
+        yield structure.with_path(block, scope)
+    elif "cn2" in block and scope.settings.constants.kind != "laser":
+        yield from structure.with_saturation(block, scope)
+    else:
+        yield structure.in_range(block, scope.settings) if "cn2" in block else block
+
+
+def _despiked(ratio: float, block: Block, context: Context) -> Block:
+    """Rain, birds and passing masts add to the variance."""
+    whole, inner = context.surrounded()
+    seconds, is_spike = whole.time.view(np.int64) / 1e6, np.zeros(len(whole), bool)
+    for name in (name for name in _VARIANCES if name in whole):
+        is_spike |= spikes(seconds, whole[name], ratio, _SPIKE_NEIGHBOURS, SPIKE_SECONDS)
+    return flagged(block, {Flag.SPIKE: is_spike[inner]})
+
+
+def _before_averaging(block: Block, context: Context) -> Block:
+    block = block.drop(*_NOT_AVERAGED, *(name for name in block.variables if name.startswith("vendor_")))
+    if "time_bounds" not in block:  # every instrument stamps the end of an interval, even of unknown length
+        block = block.assign(time_bounds=np.stack([block.time - TICK, block.time], axis=1))
+    flags = block["quality_flag"]
+    return without_nonsense(block).assign(quality_flag=flags & ~_KEPT, kept_flags=flags & _KEPT)
+
+
+def _averaged(period: float, block: Block, context: Context) -> Block:
+    means = average(block, period)
+    flags = flag_variable(Flag, ("time",), means["quality_flag"] | means["kept_flags"])
+    # Rainy samples have been left out, unless all were.
+    rain = {"rain_flag": (flags.data & Flag.RAIN != 0).astype(np.int8)} if "rain_flag" in means else {}
+    return means.drop("kept_flags").assign(quality_flag=flags, **rain)

@@ -1,0 +1,1 @@
+"""Sources that support the other instruments: weather masts, navigation logs and radiosondes."""

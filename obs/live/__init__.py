@@ -1,0 +1,1 @@
+"""Sources and outputs that go on: growing files, serial lines, journals and rolling files."""

@@ -1,0 +1,180 @@
+"""`obs acquire` from sources that go on giving, and from where the last run stopped."""
+
+import heapq
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from pathlib import Path
+from typing import Any, Protocol
+
+from obs.config.settings import Location
+from obs.data.block import Block
+from obs.data.locking import locked
+from obs.data.report import log
+from obs.data.state import load_state, save_state
+from obs.data.times import now
+from obs.errors import NoDataError, ObsError
+from obs.formats.locations import is_pattern
+from obs.formats.paths import safe_name
+from obs.live.following import FileFeed
+from obs.live.journal_files import Position
+from obs.live.ledger import Ledger
+from obs.live.listening import SerialFeed
+from obs.live.rolling import deliver
+from obs.live.stopping import Stop
+from obs.pipeline import output, verbs
+from obs.pipeline.inputs import Finder
+from obs.pipeline.observatory import Observatory
+from obs.pipeline.request import Request
+from obs.pipeline.session import Session, journal_directory
+from obs.steps.select import within
+
+_POLL_SECONDS = 0.1
+
+
+class Feed(Protocol):
+    """A live source of one instrument."""
+
+    def poll(self, is_last: bool) -> Iterator[Block]:
+        """What has come since the last poll. The mark moves only past what has been taken."""
+
+    def mark(self) -> dict[str, Any]:
+        """Where to go on from."""
+
+    def products(self) -> Iterable[str]:
+        """What it gives, as far as it knows."""
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The flags of `obs acquire` that concern time to come."""
+
+    follow: bool = False
+    duration: float | None = None
+    state: Path | None = None
+
+
+def acquire(request: Request, watch: Watch, destination: output.Destination) -> None:
+    """Deliver the data of a source: once, or as they come until the duration is over or a signal arrives."""
+    with ExitStack() as cleanup:
+        run = _Acquisition(request, watch, cleanup)
+        if not run.feeds:
+            output.write(verbs.read(request), destination, request.paths_read)
+            return
+        request.report.may_be_empty = True
+        # Text and the stream have left once they are written; a file is safe only when it has its name.
+        run.saves_as_it_goes = destination.is_stdout and bool(destination.writer.function("write"))
+        with Stop(watch.duration) as stop:
+            deliver(run.blocks(stop), replace(destination, on_stored=run.save), request.paths_read)
+        run.save()
+
+
+@dataclass
+class _Acquisition:
+    request: Request
+    watch: Watch
+    cleanup: ExitStack
+    feeds: dict[str, Feed] = field(default_factory=dict)
+    saves_as_it_goes: bool = False
+
+    def __post_init__(self) -> None:
+        self.waits = self.watch.follow
+        self.ends_by_clock = True
+        self.states: dict[str, tuple[Path, str]] = {}
+        self.saved: dict[str, dict[str, Any]] = {}
+        self.can_save = True
+        request, session = self.request, Session(self.request, self.cleanup)
+        if not request.inputs:
+            names = session.with_source()
+        elif self.watch.follow or self.watch.state:
+            names = [session.sole_instrument()]
+        else:
+            return
+        assert session.observatory
+        if self._is_live(session.observatory, names[0]):
+            for name in names:
+                self.feeds[name] = self._feed(session.observatory, name, is_main=name == names[0])
+
+    def _is_live(self, site: Observatory, name: str) -> bool:
+        source = site.instruments[name].source
+        if source and source.serial and not self.request.inputs:
+            return bool(self.request.period.end > now())  # the past is in the journal
+        if source and source.simulate and not self.request.inputs:
+            return self.watch.follow or self.watch.duration is not None
+        return bool(self.watch.follow or self.watch.state or (source and source.state))
+
+    def _feed(self, site: Observatory, name: str, is_main: bool) -> Feed:
+        source = None if self.request.inputs else site.instruments[name].source
+        state = (self.watch.state if is_main else None) or (
+            source.state.path if source and source.state else None
+        )
+        if source and source.simulate:
+            from obs.live.simulating import SimulatedFeed, simulated_clock
+
+            self.waits, self.ends_by_clock = True, False
+            return SimulatedFeed(site, name, self.request, simulated_clock(self.request.period))
+        if source and source.serial:
+            directory, self.waits = journal_directory(site, name), True
+            self.cleanup.enter_context(
+                locked(directory / ".lock", f"{name} is being acquired by another obs")
+            )
+            position = Position(**self._load(name, state or directory / ".state.json", "a journal"))
+            feed = SerialFeed(site, name, directory, position, self.request.report)
+            feed.recorder.start()
+            self.cleanup.callback(feed.recorder.finish)
+            return feed
+        if state is None and source:
+            state = Path(site.document.directory, "state", f"{safe_name(name)}.json")
+        ledger = Ledger(**self._load(name, state, "followed files")) if state else Ledger()
+        locations = (source and source.files) or [Location(path) for path in self.request.inputs]
+        for location in locations:
+            if not (is_pattern(location) or location.path.exists()):
+                if not self.watch.follow:
+                    raise ObsError(f"{location.path} does not exist")
+                log.warning("%s does not exist yet", location.path)
+        return FileFeed(
+            locations, Finder(self.request, site, self.request.period, self.cleanup), site, name, ledger
+        )
+
+    def _load(self, name: str, path: Path, kind: str) -> dict[str, Any]:
+        lock = path.with_name(f".{path.name.lstrip('.')}.lock")
+        self.cleanup.enter_context(locked(lock, f"{name} is being acquired by another obs"))
+        self.states[name], self.saved[name] = (path, kind), load_state(path, kind)
+        return deepcopy(self.saved[name])
+
+    def save(self) -> None:
+        """Remember what has been delivered. If the disk is full, the next call tries again."""
+        for name, (path, kind) in self.states.items():
+            if (mark := self.feeds[name].mark()) != self.saved[name]:
+                try:
+                    save_state(path, kind, mark)
+                    self.saved[name], self.can_save = mark, True
+                except ObsError as error:
+                    if self.can_save:
+                        self.request.report.damage("state", f"{error}; the next run may repeat records")
+                    self.can_save = False
+
+    def blocks(self, stop: Stop) -> Iterator[Block]:
+        request, series, is_last = self.request, dict[str, None](), False
+        while not is_last:
+            began = time.monotonic()
+            is_last = (
+                stop.is_due or not self.waits or bool(self.ends_by_clock and now() >= request.period.end)
+            )
+            # In time order, or a backlog would pass before that of its companion.
+            for block in heapq.merge(
+                *(feed.poll(is_last) for feed in self.feeds.values()), key=attrgetter("start")
+            ):
+                series |= {f"{name}/{p}": None for name, feed in self.feeds.items() for p in feed.products()}
+                part = within(replace(block, live=tuple(series)), request.period)
+                if len(part) and (not request.products or part.product in request.products):
+                    yield part
+            if self.saves_as_it_goes:
+                self.save()
+            if not is_last:  # rest at least as long as the work took
+                time.sleep(min(max(_POLL_SECONDS, time.monotonic() - began), 1, stop.seconds_left))
+        if not series and not request.report.may_be_empty:
+            raise NoDataError("no data came")

@@ -1,1 +1,0 @@
-"""A site definition as a whole: its instruments, and the family of each."""

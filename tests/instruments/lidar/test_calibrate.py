@@ -1,0 +1,166 @@
+"""Pointing, ship motion, and calibrations derived from hard targets."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ruamel.yaml import YAML
+from scipy.spatial.transform import Rotation
+
+import obs
+from obs.instruments.lidar.flags import Flag
+from obs.instruments.lidar.simulation.signals import Receiver
+from tests.instruments.lidar.scenes import WIND, along_beam, run, scan, site, written
+from tests.support import assert_same, cli, times
+
+CIRCLE = np.arange(0, 360, 45.0)
+
+
+def to_earth(attitude, forward_right_down):
+    """By SciPy's aircraft angles, as east, north and up."""
+    north, east, down = Rotation.from_euler("ZYX", attitude, degrees=True).apply(forward_right_down).T
+    return np.stack([east, north, -down], axis=-1)
+
+
+def on_board(azimuth, elevation):
+    phi, theta = np.radians(np.broadcast_arrays(azimuth, elevation))
+    return np.stack([np.cos(phi) * np.cos(theta), np.sin(phi) * np.cos(theta), -np.sin(theta)], axis=-1)
+
+
+def wind_of(found):
+    return np.stack([found["wind"][name][:, 5:30] for name in "uvw"], axis=-1) - WIND
+
+
+def test_each_entry_holds_for_its_time():
+    tilted = to_earth([30, 2, -3], on_board(CIRCLE - 0.2, 60.1)) @ WIND + 0.3
+    written(scan(CIRCLE, 60, velocity=tilted[:, None]))
+    written(scan(CIRCLE, 60, 600, velocity=along_beam(WIND, CIRCLE + 100, 60)[:, None]))
+    first = {"heading": 30, "pitch": 2, "roll": -3, "azimuth_offset": -0.2, "elevation_offset": 0.1}
+    entries = [
+        {"from": "2024-03-01", "velocity_bias": 0.3, **first},
+        {"from": "2024-03-01T00:05", "heading": 100, "backscatter_curve": {10: 1e-8, 1000: 1e-10}},
+    ]
+    assert np.abs(wind_of(run("retrieve", config=site(calibrations=entries)))).max() < 2e-4
+    rays = run("calibrate", config="site.yaml")["rays"]
+    np.testing.assert_allclose(
+        rays["attenuated_backscatter"][-1, :33], 0.2e-7 * rays["range"][:33], rtol=1e-5
+    )
+    assert np.isnan(rays["attenuated_backscatter"][-1, 33:]).all()
+
+
+def test_a_heading_replaces_that_of_an_arm_file():
+    written(scan(CIRCLE + 90.9, 60).assign(heading=np.full(8, 90.9)), to="arm")
+    rays = run("calibrate", config=site(calibrations=[{"from": "2024-01-01", "heading": 92}]))["rays"]
+    np.testing.assert_allclose(rays["azimuth"], (CIRCLE + 92) % 360)
+
+
+def attitude_at(t):
+    return np.stack([358 + 4 * np.sin(t / 5), 3 * np.sin(t / 1.3), 6 * np.sin(t / 1.7 + 1)], axis=-1)
+
+
+def velocity_at(t):
+    return np.stack([0.5 + 0 * t, 4 + 0.3 * np.sin(t / 2), 0.8 * np.sin(t / 1.1)], axis=-1)
+
+
+@pytest.mark.parametrize("frame", ["earth", "ship"])
+def test_ship_motion_is_taken_out(frame):
+    azimuth, lever, radial = np.tile(CIRCLE, 4), [20, -5, -12], []
+    for moment in np.linspace(-0.49, 0.49, 50):  # a ray is a mean over its second
+        t = 10 + 2.0 * np.arange(32) + moment
+        swing = (to_earth(attitude_at(t + 1e-4), lever) - to_earth(attitude_at(t - 1e-4), lever)) / 2e-4
+        beams = to_earth(attitude_at(t), on_board(azimuth + 15, 70))
+        radial.append((beams * (WIND - velocity_at(t) - swing)).sum(axis=1))
+    written(scan(azimuth, 70, 10, velocity=np.mean(radial, axis=0)[:, None]))
+    t = np.arange(0, 57.5, 0.05)
+    motion, names = velocity_at(t), "velocity_east,velocity_north,velocity_up"
+    if frame == "ship":
+        motion = (
+            Rotation.from_euler("ZYX", attitude_at(t), degrees=True)
+            .inv()
+            .apply(motion[:, [1, 0, 2]] * [1, 1, -1])
+        )
+        motion, names = motion * [1, 1, -1], "surge_velocity,sway_velocity,heave_velocity"
+    table = np.hstack([attitude_at(t), motion])
+    table[:, 0] %= 360
+    rows = (
+        f"{time}," + ",".join(f"{value:.5f}" for value in row)
+        for time, row in zip(times(t), table, strict=True)
+    )
+    Path("navigation.csv").write_text("\n".join([f"time,heading,pitch,roll,{names}", *rows, ""]))
+    config = site(
+        source={"files": "data"},
+        platform={"navigation": "ship", "lever_arm": [20, -5, 12]},
+        calibrations=[{"from": "2024-01-01", "heading": 15}],
+        others={
+            "ship": {
+                "model": "table",
+                "source": {"files": "navigation.csv"},
+                "table": {"product": "navigation"},
+            }
+        },
+    )
+    options = {"config": config, "instrument": "lidar"}
+    found = run("retrieve", None, **options)
+    assert np.abs(wind_of(found)[:3]).max() < 0.01
+    assert np.abs(wind_of(run("retrieve"))).max() > 2
+    assert (found["wind"]["quality_flag"][3] & Flag.NO_SOLUTION).all()
+    assert (run("process", None, **options)["rays"]["quality_flag"][24:] & Flag.NO_POINTING).all()
+    assert_same(found, run("retrieve", None, block_size=5, **options))
+
+
+RECEIVER = Receiver(gates=30)
+
+
+def hard_target(azimuth, elevation, miss, start=0, gate=5):
+    """A sweep whose rays pass a pole at `miss` degrees."""
+    is_target = (np.arange(30) == gate) * np.exp(-((miss[:, None] / 0.08) ** 2))
+    velocity = np.where(is_target > 0.05, -0.07, 3)
+    random = np.random.default_rng(start)
+    return scan(
+        azimuth,
+        elevation,
+        start,
+        1,
+        snr=0.05 + 8 * is_target,
+        velocity=velocity,
+        receiver=RECEIVER,
+        random=random,
+    )
+
+
+def derived(method, **keys):
+    (entry,) = YAML(typ="safe").load(cli("calibrate", "data", "-c", site(**keys), "--derive", method).text)
+    obs.join(obs.calibrate("data", config=site(calibrations=[entry | {"from": str(entry["from"])}])))
+    return entry
+
+
+def test_heading_and_velocity_bias_from_a_hard_target():
+    # The target of ARM's lidar at SGP. By Vincenty's formula it lies 158.35 m away, at 125.666 degrees.
+    azimuth = np.arange(33, 37, 0.05)
+    written(hard_target(azimuth, 0.5, azimuth + 90.9 - 125.666))
+    earlier = [{"from": "2020-01-01", "heading": 80, "elevation_offset": 0.04}]
+    entry = derived("heading", target={"latitude": 36.604463, "longitude": -97.485143}, calibrations=earlier)
+    assert entry["heading"] == pytest.approx(90.9, abs=0.01) and entry["elevation_offset"] == 0.04
+    assert derived("velocity-bias")["velocity_bias"] == pytest.approx(-0.07, abs=0.015)
+    assert "target" in cli("calibrate", "data", "--derive", "heading", code=2).errors
+
+
+def test_flip_offsets_put_the_target_where_it_is():
+    azimuth, elevation = np.arange(33, 37, 0.05), np.arange(-3, 0.01, 0.05)
+    written(
+        hard_target(azimuth, 0.5, azimuth - 0.19 - 35),
+        hard_target(azimuth + 180, 179.5, azimuth + 0.19 - 35, 200),
+        hard_target(10, elevation, elevation + 0.04 + 1.5, 400, gate=12),
+        hard_target(190, 180 - elevation, elevation - 0.04 + 1.5, 600, gate=12),
+    )
+    entry = derived("flip")
+    assert (entry["azimuth_offset"], entry["elevation_offset"]) == pytest.approx((-0.19, 0.04), abs=0.01)
+    rays = run("calibrate", config="site.yaml")["rays"]
+    strongest = np.argsort(rays["intensity"][:, 5])[-2:]
+    np.testing.assert_allclose(np.sort(rays["azimuth"][strongest]), [35, 215], atol=0.03)
+
+
+def test_no_target_is_no_calibration():
+    written(scan(np.arange(30), 1))
+    for method in ("flip", "velocity-bias", "amplifier"):
+        assert cli("calibrate", "data", "--derive", method, code=1).errors.startswith("obs: no ")
