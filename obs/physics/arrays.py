@@ -11,9 +11,10 @@ _TILE_ROWS = 128
 
 
 def matmul_rows(rows: Array, matrix: Array) -> Array:
-    """`rows @ matrix`, giving each row the same bits however many rows come with it.
+    """The matrix product `rows @ matrix`, in the product of their units.
 
-    BLAS picks its kernel, and so its order of summation, by the shape; tiles keep the shape fixed.
+    A row gives the same bits however many other rows come with it. BLAS picks its kernel, and so its order of
+    summation, by the shape; multiplying in tiles keeps the shape fixed.
     """
     count, width = rows.shape
     tiles = np.zeros((-(-count // _TILE_ROWS), _TILE_ROWS, width), np.result_type(rows, matrix))
@@ -23,7 +24,10 @@ def matmul_rows(rows: Array, matrix: Array) -> Array:
 
 
 def interpolate_columns(values: Array, grid: Array, new_grid: Array) -> Array:
-    """Profiles `values(..., grid)` interpolated linearly to `new_grid`; NaN outside the ascending `grid`."""
+    """Profiles `values(..., grid)` interpolated linearly to `new_grid`, in the units of `values`.
+
+    The two grids have the same units, and `grid` ascends. The result is NaN outside `grid`.
+    """
     if np.array_equal(grid, new_grid):
         return values
     upper = np.clip(np.searchsorted(grid, new_grid), 1, len(grid) - 1)

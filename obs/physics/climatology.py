@@ -21,23 +21,34 @@ _FADING_HEIGHT = 8000.0
 
 
 def standard_temperature(altitude: Array | float) -> Array:
-    """At an altitude above sea level."""
+    """Temperature (K) of the US Standard Atmosphere 1976 at `altitude` (m above sea level)."""
     return np.asarray(np.interp(altitude, _ALTITUDES, _TEMPERATURES))
 
 
 def standard_pressure(altitude: float) -> float:
-    """At an altitude in the troposphere."""
+    """Pressure (Pa) of the US Standard Atmosphere 1976 at `altitude` (m above sea level).
+
+    p = 101325 Pa (1 - Γ z / 288.15 K)^5.25588 with Γ = 6.5 K/km, which holds in the troposphere only.
+    """
     return float(101_325 * (1 - LAPSE_RATE * altitude / 288.15) ** 5.25588)
 
 
 def continued_temperature(altitude: Array, top: float, at_top: Array | float) -> Array:
-    """Above a profile's `top`: the standard, from which the profile's departure fades away."""
+    """Temperature (K) at `altitude` above a profile that ends at `top` with the temperature `at_top` (K).
+
+    Both altitudes are in m above sea level. T = Ts(z) + (at_top - Ts(top)) exp(-(z - top) / 8 km), where Ts
+    is the US Standard Atmosphere 1976.
+    """
     fading = np.exp(-np.maximum(altitude - top, 0) / _FADING_HEIGHT)
     return np.asarray(standard_temperature(altitude) + (at_top - standard_temperature(top)) * fading)
 
 
 def continued_vapour(above_top: Array, at_top: Array | float, temperature: Array, pressure: Array) -> Array:
-    """Above a profile's top: thinning out exponentially, never saturated, down to the stratosphere's share."""
+    """Vapour density (kg m-3) at `above_top` (m) over a profile that ends with `at_top` (kg m-3).
+
+    ρ = at_top exp(-above_top / 2 km), but at most 90 % relative humidity and at least the stratosphere's 5
+    ppm by volume, at the given `temperature` (K) and `pressure` (Pa).
+    """
     thinned = at_top * np.exp(-np.maximum(above_top, 0) / VAPOUR_SCALE_HEIGHT)
     thinned = np.minimum(thinned, thermo.absolute_humidity(np.asarray(0.9), temperature))
     return np.asarray(
@@ -48,7 +59,12 @@ def continued_vapour(above_top: Array, at_top: Array | float, temperature: Array
 def extended(
     height: Array, temperature: Array, vapour: Array, surface_pressure: Array, altitude: float = 0.0
 ) -> Atmosphere:
-    """Clear profiles `(profile, level)`, continued to the top of `MODEL_HEIGHTS`. One level is enough."""
+    """Cloud-free profiles `(profile, level)`, continued upward to the top of `MODEL_HEIGHTS`.
+
+    `height` is in m above the instrument, whose `altitude` is in m above sea level. `temperature` is in K,
+    `vapour` in kg m-3 and `surface_pressure` in Pa. One level is enough. Above the last level the air fades
+    into the US Standard Atmosphere 1976; pressure follows from the hypsometric equation.
+    """
     above = MODEL_HEIGHTS[height[-1] < MODEL_HEIGHTS]
     aloft = continued_temperature(above + altitude, height[-1] + altitude, temperature[:, -1:])
     whole_height, whole = np.r_[height, above], np.hstack([temperature, aloft])

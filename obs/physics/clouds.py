@@ -13,24 +13,34 @@ from obs.physics.thermo import moist_adiabatic_slope
 
 
 def midpoints(values: Array) -> Array:
-    """The mean of each two neighbouring levels."""
+    """The arithmetic mean of each two neighbouring levels (the last axis), in the units of `values`."""
     return np.asarray((values[..., 1:] + values[..., :-1]) / 2)
 
 
 def condensation_rate(temperature: Array, pressure: Array) -> Array:
-    """The liquid that rising saturated air gains, in kg m-3 per metre: ρ (cp/L)(Γd − Γs)."""
+    """Liquid water that rising saturated air gains per metre (kg m-4), at `temperature` (K), `pressure` (Pa).
+
+    It is ρ (cp/L)(Γd − Γs), with the dry and the saturated adiabatic lapse rates Γd and Γs.
+    """
     density = pressure / (GAS_CONSTANT_DRY_AIR * temperature)
     moist_lapse = moist_adiabatic_slope(temperature, pressure) * density * GRAVITY / pressure
     return np.asarray(density * (GRAVITY - SPECIFIC_HEAT_DRY_AIR * moist_lapse) / LATENT_HEAT_VAPORISATION)
 
 
 def adiabatic_fraction(above_base: Array) -> Array:
-    """What entrainment leaves of the adiabatic content: Karstens et al. (1994), 1.239 − 0.145 ln(Δh / m)."""
+    """Fraction (0 to 1) of the adiabatic liquid water that entrainment leaves at `above_base` (m).
+
+    It is 1.239 − 0.145 ln(Δh / m), where Δh is the height above the cloud base (Karstens et al. 1994).
+    """
     return np.asarray(np.clip(1.239 - 0.145 * np.log(np.maximum(above_base, 1)), 0, 1))
 
 
 def modified_adiabatic_liquid(height: Array, temperature: Array, pressure: Array, cloudy: Array) -> Array:
-    """The mean content of each layer, given which layers are `cloudy`. Each cloud starts anew at its base."""
+    """Mean liquid water content (kg m-3) of each layer, by the method of Karstens et al. (1994).
+
+    `height` (m), `temperature` (K) and `pressure` (Pa) are on levels; `cloudy` marks the layers between them.
+    The `condensation_rate` is integrated from the base of each cloud and multiplied by `adiabatic_fraction`.
+    """
 
     def since_base(steps: Array) -> Array:
         steps = np.where(cloudy, steps, 0)
@@ -43,11 +53,12 @@ def modified_adiabatic_liquid(height: Array, temperature: Array, pressure: Array
 
 
 def liquid_profile(height: Array, rate: Array, base: Array, lwp: Array) -> tuple[Array, Array]:
-    """One modified adiabatic cloud from `base` up that holds `lwp`: its content on the levels, and its top.
+    """Liquid water content (kg m-3) on `height` (m), and top (m), of a cloud that holds `lwp` (kg m-2).
 
-    `rate(profile)` is the `condensation_rate` at the base. Each level gets the mean over the heights nearest
-    to it, so the trapezoidal integral is `lwp` however thin the cloud. A cloud that would need more than
-    the deepest that the formula allows, or than the levels have room for, is scaled up.
+    The cloud is modified adiabatic (Karstens et al. 1994) and begins at `base` (m), where the
+    `condensation_rate` is `rate` (kg m-4). Each level gets the mean over the heights nearest to it, so the
+    trapezoidal integral is `lwp` however thin the cloud. If the cloud would have to be deeper than 5 km, or
+    reach above the last level, its content is scaled up instead.
     """
     depth = np.arange(0, 5001.0, 10)
     held = np.r_[0, np.cumsum(midpoints(depth * adiabatic_fraction(depth)) * np.diff(depth))]

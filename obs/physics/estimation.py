@@ -14,7 +14,7 @@ _HALVINGS = 6
 
 
 class Linearisation(NamedTuple):
-    """What would be observed in a state, its derivatives, and the covariance of the observations' errors."""
+    """The forward model at one state: simulated observations, their Jacobian and their error covariance."""
 
     observed: Array
     jacobian: Array
@@ -22,7 +22,7 @@ class Linearisation(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    """The most probable state."""
+    """The most probable state, with its error covariance and averaging kernel."""
 
     state: Array
     covariance: Array
@@ -39,7 +39,11 @@ def estimate(
     covariance: Array,
     max_iterations: int,
 ) -> Posterior:
-    """Gauss-Newton steps (equation 5.10), halved until the cost falls, until they are small (5.29).
+    """The most probable state given `observed`, by optimal estimation (Rodgers 2000).
+
+    The state has the units of the prior `mean` and `covariance`; `observed` has those of the forward `model`.
+    Each Gauss-Newton step (equation 5.10) is halved until the cost falls, and the iteration ends when a step
+    is small (equation 5.29).
 
     The state is kept as mean + covariance · w, so the prior's share of the cost is wᵀ covariance w.
     Only the first `measured` observations count for the errors and the kernel; the rest are constraints.

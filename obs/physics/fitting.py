@@ -12,7 +12,10 @@ _OUTPUT_HEADROOM = 2.0  # keeps the targets where the output's tanh is nearly st
 
 
 def fit_polynomial(x: Array, y: Array, quadratic: bool = False) -> Polynomial:
-    """Least squares, solved on standardised inputs."""
+    """A linear or `quadratic` regression of `y` on `x`, by least squares on standardised inputs.
+
+    Any units will do: the result takes inputs in those of `x`, and gives outputs in those of `y`.
+    """
     centre, spread = x.mean(axis=0), x.std(axis=0) + 1e-12
     u = (x - centre) / spread
     terms = np.hstack([np.ones((len(x), 1)), u, *([u * u] if quadratic else [])])
@@ -27,7 +30,10 @@ def fit_polynomial(x: Array, y: Array, quadratic: bool = False) -> Polynomial:
 
 
 def fit_network(x: Array, y: Array, hidden: int, cases: int) -> Network:
-    """L-BFGS from a fixed start. The samples are noisy copies of so many `cases`, which sets the weight decay.
+    """A neural network with `hidden` nodes that maps `x` to `y`, in whatever units those have.
+
+    L-BFGS minimises the squared error plus a weight decay, from a fixed start. The samples are noisy copies
+    of a number of independent `cases`; the fewer those are, the stronger the decay.
 
     Channels are strongly correlated, so it works on whitened inputs and folds that into the weights.
     """

@@ -34,7 +34,10 @@ class Ephemeris(NamedTuple):
 
 
 def satellite_position(orbit: Ephemeris, elapsed: Array) -> Array:
-    """Earth-fixed `(..., xyz)` at `elapsed` seconds after `toe`: IS-GPS-200, table 20-IV."""
+    """Earth-fixed position `(..., xyz)` (m) of a satellite, `elapsed` seconds after the orbit's `toe`.
+
+    The algorithm is that of IS-GPS-200, table 20-IV.
+    """
     axis = orbit.sqrt_a**2
     eccentric = mean = orbit.m0 + (np.sqrt(_GM / axis**3) + orbit.delta_n) * elapsed
     for _ in range(6):
@@ -62,7 +65,11 @@ def satellite_position(orbit: Ephemeris, elapsed: Array) -> Array:
 
 
 def look_angles(position: Array, latitude: float, longitude: float, altitude: float) -> tuple[Array, Array]:
-    """Elevation and azimuth, in degrees, of Earth-fixed positions from a place on the WGS 84 ellipsoid."""
+    """Elevation and azimuth (degrees) of Earth-fixed positions `(..., xyz)` (m), seen from a station.
+
+    The station's `latitude`, `longitude` (degrees) and `altitude` (m) refer to the WGS 84 ellipsoid. The line
+    of sight is projected on the local east, north and up. Azimuth runs clockwise from north.
+    """
     phi, lam = np.radians(latitude), np.radians(longitude)
     up = np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
     east = np.array([-np.sin(lam), np.cos(lam), 0])

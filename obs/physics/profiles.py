@@ -10,7 +10,10 @@ _SURFACE_LAYER = 100.0
 
 
 def first_crossing(height: Array, values: Array) -> Array:
-    """The lowest height at which `values` reach 0 from below, or the ground if they start there; else NaN."""
+    """The lowest height (m) at which `values` (any units) reach 0 from below, by linear interpolation.
+
+    It is the first `height` (m) if they are not negative there, and NaN if they never reach 0.
+    """
     has_reached, rows = values >= 0, np.arange(len(values))
     upper = has_reached.argmax(axis=1)
     lower = np.maximum(upper - 1, 0)
@@ -20,24 +23,28 @@ def first_crossing(height: Array, values: Array) -> Array:
 
 
 def at_height(values: Array, height: Array, wanted: Array) -> Array:
-    """Each profile at a height of its own."""
+    """Each profile of `values`, in their units, interpolated linearly from `height` to its own `wanted` (m)."""
     upper, rows = np.clip(np.searchsorted(height, wanted), 1, len(height) - 1), np.arange(len(values))
     share = (wanted - height[upper - 1]) / (height[upper] - height[upper - 1])
     return np.asarray(values[rows, upper - 1] * (1 - share) + values[rows, upper] * share)
 
 
 def blend(height: Array, low: Array, high: Array, lower: float, upper: float) -> Array:
-    """`low` up to `lower` and `high` from `upper` on, with a cubic weight between, so that the slope has no step."""
+    """One profile from two in the same units: `low` up to the height `lower`, and `high` from `upper` on.
+
+    Heights are in m. In between, `high` has the weight s² (3 - 2s), where s runs from 0 to 1, so that the
+    slope has no step.
+    """
     share = np.clip((height - lower) / (upper - lower), 0, 1)
     weight = (share**2 * (3 - 2 * share)).astype(high.dtype)
     return np.where(weight == 0, low, np.where(weight == 1, high, low + (high - low) * weight))
 
 
 def boundary_layer(height: Array, temperature: Array, excess: float) -> tuple[Array, Array]:
-    """Its top, and whether it is convective.
+    """Boundary layer height (m), and whether the layer is convective, from `temperature` (K) on `height` (m).
 
-    Over a surface inversion the top is where warming with height ends. Otherwise it is where a thermal that
-    starts `excess` warmer than the surface air stops rising (Holzworth 1964; Seibert et al. 2000).
+    Over a surface inversion the top is where warming with height ends. Otherwise it is where a parcel that
+    starts `excess` (K) warmer than the surface air stops rising (Holzworth 1964; Seibert et al. 2000).
     """
     rise = temperature - temperature[:, :1]
     theta_rise = rise + GRAVITY / SPECIFIC_HEAT_DRY_AIR * (height - height[0])
@@ -53,18 +60,27 @@ def boundary_layer(height: Array, temperature: Array, excess: float) -> tuple[Ar
 
 
 def wet_delay(height: Array, temperature: Array, absolute_humidity: Array) -> Array:
-    """At zenith, in m: ∫ Rv ρ (k₂′ + k₃/T) dz."""
+    """Zenith wet delay (m) from `temperature` (K) and `absolute_humidity` (kg m-3) on `height` (m).
+
+    It is ∫ Rv ρ (k₂′ + k₃/T) dz, with the constants of Bevis et al. (1994).
+    """
     refractivity = GAS_CONSTANT_VAPOUR * absolute_humidity * (_K2_PRIME + _K3 / temperature)
     return np.asarray(np.trapezoid(refractivity, height, axis=-1))
 
 
 def wet_delay_of_column(iwv: Array, surface_temperature: Array) -> Array:
-    """The same from the column, with the mean temperature of Bevis et al. (1992)."""
+    """Zenith wet delay (m) from integrated water vapour `iwv` (kg m-2) and `surface_temperature` (K).
+
+    It is Rv IWV (k₂′ + k₃/Tm), with the mean temperature Tm = 70.2 K + 0.72 Ts of Bevis et al. (1992).
+    """
     return np.asarray(GAS_CONSTANT_VAPOUR * iwv * (_K2_PRIME + _K3 / (70.2 + 0.72 * surface_temperature)))
 
 
 def hydrostatic_delay(pressure: Array, latitude: float, altitude: float) -> Array:
-    """At zenith, in m: Saastamoinen (1972) as given by Davis et al. (1985)."""
+    """Zenith hydrostatic delay (m) from surface `pressure` (Pa), `latitude` (degrees) and `altitude` (m).
+
+    The formula is that of Saastamoinen (1972), as given by Davis et al. (1985).
+    """
     return np.asarray(
         2.2768e-5 * pressure / (1 - 0.00266 * np.cos(np.radians(2 * latitude)) - 2.8e-7 * altitude)
     )

@@ -16,6 +16,7 @@ class Polynomial:
     quadratic: Array | None = None
 
     def __call__(self, x: Array) -> Array:
+        """The retrieved y = offset + x·linear + x²·quadratic. `x` and y have the units of the training."""
         y: Array = self.offset + matmul_rows(x, self.linear)
         return y if self.quadratic is None else y + matmul_rows(x * x, self.quadratic)
 
@@ -33,6 +34,7 @@ class Network:
     slope: float
 
     def __call__(self, x: Array) -> Array:
+        """The retrieved y, by one forward pass of the perceptron. `x` and y have the units of the training."""
         hidden = self._layer((x - self.input_offset) * self.input_scale, self.hidden_weights)
         y = self._layer(hidden, self.output_weights)
         y *= self.output_scale

@@ -8,7 +8,9 @@ _J2000 = np.datetime64("2000-01-01T12:00:00")
 
 
 def sun_position(time: Array, latitude: Array | float, longitude: Array | float) -> tuple[Array, Array]:
-    """Elevation (without refraction) and azimuth at UTC `time`.
+    """Elevation (without refraction) and azimuth of the sun, in degrees, at UTC `time`.
+
+    `latitude` is in degrees north, and `longitude` in degrees east.
 
     The Astronomical Almanac's algorithm (Michalsky 1988), good to 0.01° from 1950 to 2050.
     """
@@ -29,7 +31,10 @@ def sun_position(time: Array, latitude: Array | float, longitude: Array | float)
 
 
 def angular_distance(elevation_a: Array, azimuth_a: Array, elevation_b: Array, azimuth_b: Array) -> Array:
-    """The angle between two directions (spherical law of cosines). Elevations may pass 90°."""
+    """The angle (degrees) between two directions, by the spherical law of cosines.
+
+    Their elevations and azimuths are in degrees. Elevations may pass 90°.
+    """
     a, b = np.radians(elevation_a), np.radians(elevation_b)
     cosine = np.sin(a) * np.sin(b) + np.cos(a) * np.cos(b) * np.cos(np.radians(azimuth_a - azimuth_b))
     distance: Array = np.degrees(np.arccos(np.clip(cosine, -1, 1)))

@@ -16,7 +16,10 @@ _PROFILES_AT_ONCE = 1024
 
 
 class Indices(NamedTuple):
-    """Each is `(profile)`; the names are those of the variables."""
+    """Stability indices (K; the K index in °C), CAPE (J/kg) and two heights (m), each `(profile)`.
+
+    The fields are named like the variables that store them.
+    """
 
     lifted_index: Array
     ko_index: Array
@@ -66,7 +69,11 @@ def _on_adiabat(label: Array, pressure: Array) -> Array:
 
 
 def lifted(temperature: Array, dew_point: Array, start: Array, pressure: Array) -> tuple[Array, Array]:
-    """The temperature at `pressure(profile, level)` of parcels `(profile)`, and the pressure where they saturate."""
+    """Temperature (K) of lifted parcels at `pressure(profile, level)`, and the pressure where they saturate.
+
+    Each parcel begins at the pressure `start` with a `temperature` and `dew_point` (K). All pressures are in
+    Pa. It follows the dry adiabat up to its condensation level (Bolton 1980), and the pseudo-adiabat above.
+    """
     saturated = thermo.condensation_temperature(temperature, np.minimum(dew_point, temperature))
     base = start * (saturated / temperature) ** (1 / thermo.KAPPA)
     label = _along_adiabat(saturated, np.log(base), float(np.log(REFERENCE_PRESSURE)), 4)
@@ -75,7 +82,10 @@ def lifted(temperature: Array, dew_point: Array, start: Array, pressure: Array) 
 
 
 def at_pressure(values: Array, pressure: Array, wanted: Array | float) -> Array:
-    """Linear in ln p."""
+    """Profiles of `values`, in their units, interpolated linearly in ln p from `pressure` to `wanted` (Pa).
+
+    The result is NaN outside the profile.
+    """
     upper = np.clip((pressure > np.reshape(wanted, (-1, 1))).sum(axis=1), 1, pressure.shape[1] - 1)
     rows, values = np.arange(len(pressure)), np.broadcast_to(values, pressure.shape)
     weight = np.log(pressure[rows, upper - 1] / wanted) / np.log(
@@ -86,7 +96,10 @@ def at_pressure(values: Array, pressure: Array, wanted: Array | float) -> Array:
 
 
 def _convection(height: Array, pressure: Array, buoyancy: Array, base: Array) -> tuple[Array, Array]:
-    """CAPE, Rd ∫ ΔTv d ln p from the lowest level of free convection to the highest of equilibrium; and the former."""
+    """CAPE (J/kg) and the level of free convection (m).
+
+    CAPE is Rd ∫ ΔTv d ln p, from the lowest level of free convection to the highest equilibrium level.
+    """
     log_p = np.log(pressure)
     depth = log_p[:, :-1] - log_p[:, 1:]
     # Each layer is cut to its part above the cloud base, which ends at the fraction 1 of it.
@@ -141,7 +154,16 @@ def _indices(height: Array, pressure: Array, temperature: Array, vapour: Array) 
 
 
 def indices(height: Array, pressure: Array, temperature: Array, vapour_pressure: Array) -> Indices:
-    """After Galway (1956), Andersson et al. (1989), Miller (1972), George (1960) and Showalter (1953)."""
+    """Stability indices, CAPE (J/kg), and the levels of condensation and free convection (m).
+
+    `height` is in m, `temperature` in K, and both pressures in Pa. Numbers below are levels in hPa.
+
+    Lifted index (K): T500 less the temperature there of the surface parcel (Galway 1956). Showalter index
+    (K): the same for the parcel from 850 hPa (Showalter 1953). KO index (K): (θe500 + θe700 - θe850 - θe1000)
+    / 2 (Andersson et al. 1989). Total totals (K): T850 + Td850 - 2 T500 (Miller 1972). K index (°C): T850 -
+    T500 + Td850 - (T700 - Td700) (George 1960). CAPE is that of the surface parcel, with virtual
+    temperatures.
+    """
     state = [each.astype(np.float32) for each in (pressure, temperature, vapour_pressure)]
     with np.errstate(all="ignore"):
         parts = [

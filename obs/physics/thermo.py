@@ -18,20 +18,26 @@ KAPPA = GAS_CONSTANT_DRY_AIR / SPECIFIC_HEAT_DRY_AIR
 
 
 def saturation_vapour_pressure(temperature: Array) -> Array:
-    """Over liquid water, also when supercooled: Bolton (1980), equation 10."""
+    """Saturation vapour pressure (Pa) over liquid water, also when supercooled, at `temperature` (K).
+
+    Bolton (1980), equation 10.
+    """
     celsius = temperature - ZERO_CELSIUS
     pressure: Array = 611.2 * np.exp(17.67 * celsius / (celsius + 243.5))
     return pressure
 
 
 def vapour_pressure(absolute_humidity: Array, temperature: Array) -> Array:
-    """The ideal gas law for water vapour, e = ρ Rv T."""
+    """Vapour pressure (Pa) from `absolute_humidity` (kg m-3) and `temperature` (K): e = ρ Rv T."""
     pressure: Array = absolute_humidity * GAS_CONSTANT_VAPOUR * temperature
     return pressure
 
 
 def relative_humidity(absolute_humidity: Array, temperature: Array) -> Array:
-    """e / e_s over liquid water, as a fraction and not capped at 1."""
+    """Relative humidity e / e_s over liquid water, from `absolute_humidity` (kg m-3) and `temperature` (K).
+
+    It is a fraction, and is not capped at 1. e_s is that of Bolton (1980), equation 10.
+    """
     ratio: Array = vapour_pressure(absolute_humidity, temperature) / saturation_vapour_pressure(temperature)
     return ratio
 
@@ -39,7 +45,10 @@ def relative_humidity(absolute_humidity: Array, temperature: Array) -> Array:
 def relative_humidity_error(
     absolute_humidity: Array, temperature: Array, humidity_error: Array, temperature_error: Array
 ) -> Array:
-    """First-order propagation of independent errors through `relative_humidity`."""
+    """Standard error of `relative_humidity` (a fraction), by first-order propagation of independent errors.
+
+    The absolute humidity and its error are in kg m-3, and the temperature and its error in K.
+    """
     per_humidity = GAS_CONSTANT_VAPOUR * temperature / saturation_vapour_pressure(temperature)
     log_slope = 1 / temperature - 17.67 * 243.5 / (temperature - ZERO_CELSIUS + 243.5) ** 2
     error: Array = per_humidity * np.hypot(humidity_error, absolute_humidity * log_slope * temperature_error)
@@ -47,9 +56,10 @@ def relative_humidity_error(
 
 
 def hydrostatic_pressure(surface_pressure: Array, height: Array, temperature: Array) -> Array:
-    """Pressure on `height` (m above the barometer) by the hypsometric equation, d ln p = -g dz / (Rd T).
+    """Pressure (Pa) on `height` (m above the barometer), from the `surface_pressure` (Pa).
 
-    `temperature(..., height)` should be the virtual temperature where the humidity is known.
+    It integrates the hypsometric equation, d ln p = -g dz / (Rd T). `temperature(..., height)` (K) should be
+    the virtual temperature where the humidity is known.
     """
     thickness = np.diff(height, prepend=0).astype(temperature.dtype)
     layer = np.concatenate([temperature[..., :1], (temperature[..., 1:] + temperature[..., :-1]) / 2], -1)
@@ -59,13 +69,19 @@ def hydrostatic_pressure(surface_pressure: Array, height: Array, temperature: Ar
 
 
 def potential_temperature(temperature: Array, pressure: Array) -> Array:
-    """Poisson's equation, θ = T (1000 hPa / p)^(Rd/cp)."""
+    """Potential temperature (K) at `temperature` (K) and `pressure` (Pa).
+
+    Poisson's equation, θ = T (1000 hPa / p)^(Rd/cp).
+    """
     theta: Array = temperature * np.exp(KAPPA * np.log(REFERENCE_PRESSURE / pressure))
     return theta
 
 
 def virtual_temperature(temperature: Array, vapour_pressure: Array, pressure: Array) -> Array:
-    """Tv = T / (1 - (e/p)(1 - Rd/Rv)): Wallace and Hobbs (2006), equation 3.16."""
+    """Virtual temperature (K) from `temperature` (K), `vapour_pressure` and `pressure` (both Pa).
+
+    Tv = T / (1 - (e/p)(1 - Rd/Rv)): Wallace and Hobbs (2006), equation 3.16.
+    """
     virtual: Array = temperature / (1 - vapour_pressure / pressure * (1 - EPSILON))
     return virtual
 
@@ -73,37 +89,53 @@ def virtual_temperature(temperature: Array, vapour_pressure: Array, pressure: Ar
 def moist_pressure(
     surface_pressure: Array, height: Array, temperature: Array, absolute_humidity: Array
 ) -> Array:
-    """`hydrostatic_pressure` of humid air. Negative or unknown humidity counts as none."""
+    """Pressure (Pa) of humid air on `height` (m), by the hypsometric equation with virtual temperature.
+
+    `surface_pressure` is in Pa, `temperature` in K and `absolute_humidity` in kg m-3. Negative or unknown
+    humidity counts as dry air.
+    """
     dry = hydrostatic_pressure(surface_pressure, height, temperature)
     vapour = vapour_pressure(np.fmax(absolute_humidity, 0), temperature)
     return hydrostatic_pressure(surface_pressure, height, virtual_temperature(temperature, vapour, dry))
 
 
 def absolute_humidity(relative_humidity: Array, temperature: Array) -> Array:
-    """The inverse of `relative_humidity`."""
+    """Absolute humidity (kg m-3) from `relative_humidity` (a fraction) and `temperature` (K).
+
+    ρ = RH e_s / (Rv T), with e_s over liquid water from Bolton (1980), equation 10.
+    """
     return np.asarray(
         relative_humidity * saturation_vapour_pressure(temperature) / (GAS_CONSTANT_VAPOUR * temperature)
     )
 
 
 def dew_point(vapour_pressure: Array) -> Array:
-    """The inverse of `saturation_vapour_pressure`; NaN where there is no vapour."""
+    """Dew point (K) at `vapour_pressure` (Pa); NaN where there is no vapour.
+
+    It is the inverse of Bolton (1980), equation 10.
+    """
     log_ratio = np.log(np.where(vapour_pressure > 0, vapour_pressure, np.nan) / 611.2)
     return np.asarray(ZERO_CELSIUS + 243.5 * log_ratio / (17.67 - log_ratio))
 
 
 def mixing_ratio(vapour_pressure: Array, pressure: Array) -> Array:
-    """Vapour per mass of dry air, r = ε e / (p - e)."""
+    """Mass of vapour per mass of dry air (kg/kg): r = ε e / (p - e), with both pressures in Pa and ε = Rd/Rv."""
     return np.asarray(EPSILON * vapour_pressure / (pressure - vapour_pressure))
 
 
 def condensation_temperature(temperature: Array, dew_point: Array) -> Array:
-    """Of a parcel lifted until it saturates: Bolton (1980), equation 15."""
+    """Temperature (K) at the lifting condensation level, from a parcel's `temperature` and `dew_point` (K).
+
+    Bolton (1980), equation 15.
+    """
     return np.asarray(56 + 1 / (1 / (dew_point - 56) + np.log(temperature / dew_point) / 800))
 
 
 def equivalent_potential_temperature(temperature: Array, vapour_pressure: Array, pressure: Array) -> Array:
-    """Bolton (1980), equations 24 and 39."""
+    """Equivalent potential temperature (K) from `temperature` (K), `vapour_pressure` and `pressure` (Pa).
+
+    Bolton (1980), equations 24 and 39.
+    """
     ratio = mixing_ratio(vapour_pressure, pressure)
     lifted = condensation_temperature(temperature, dew_point(vapour_pressure))
     dry = potential_temperature(temperature, pressure - vapour_pressure) * (temperature / lifted) ** (
@@ -113,7 +145,10 @@ def equivalent_potential_temperature(temperature: Array, vapour_pressure: Array,
 
 
 def moist_adiabatic_slope(temperature: Array, pressure: Array) -> Array:
-    """dT / d ln p of saturated air that loses its condensate: Bakhshaii and Stull (2013)."""
+    """Slope dT / d ln p (K) of the pseudo-adiabat at `temperature` (K) and `pressure` (Pa).
+
+    This is saturated air that loses its condensate (Bakhshaii and Stull 2013).
+    """
     vapour = np.minimum(saturation_vapour_pressure(temperature), pressure / 2)
     latent = LATENT_HEAT_VAPORISATION * mixing_ratio(vapour, pressure)
     heating = LATENT_HEAT_VAPORISATION * latent / (GAS_CONSTANT_VAPOUR * temperature**2)

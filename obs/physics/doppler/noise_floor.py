@@ -18,9 +18,10 @@ _STEP_SIZE = 1.7  # times the wavelet's usual response
 
 
 def smooth_background(power: Array, usable: Array) -> Array:
-    """A line, a parabola or a line with a decaying term through `power(gate)`.
+    """A smooth fit to the background `power(gate)`, in the same arbitrary units (Vakkari et al. 2019).
 
-    NaN at the gates that were left out: those not `usable`, and outliers such as the next pulse.
+    The fit is a line or, if that cuts the error by 10 %, a parabola or a line plus a decaying exponential. It
+    is NaN at the gates that were left out: those not `usable`, and outliers such as the next pulse.
     """
     x = np.linspace(0, 1, len(power))
     used = usable & (power > 0)
@@ -55,9 +56,12 @@ class NoiseBins(NamedTuple):
 
 
 def noise_bins(intensity: Array, velocity: Array, first: int, stride: int) -> NoiseBins:
-    """Bins from gate `first` on, which are noise if their velocities are random.
+    """Mean `intensity` (SNR + 1, dimensionless) in bins of 8 gates, and which bins hold only noise.
 
-    Gates `stride` apart share no samples. Aerosol that fills the range is thus never taken for noise.
+    Both inputs are `(ray, gate)`, and the bins begin at gate `first`. A bin is noise if its mean intensity is
+    within 0.1 of 1 and its `velocity` (m/s) changes by more than 5 m/s from gate to gate on average, so
+    aerosol that fills the range is never taken for noise. Only gates `stride` apart are used, because they
+    share no samples.
     """
     rays, gates = intensity.shape
     count = len(range(first, gates, stride)) // _BIN_GATES
@@ -76,9 +80,10 @@ def noise_bins(intensity: Array, velocity: Array, first: int, stride: int) -> No
 
 
 def floor_coefficients(bins: NoiseBins, curved: bool = True) -> Array:
-    """For each ray, a, b and c of the noise floor a + b x + c x²; NaN where there is too little noise.
+    """Coefficients a, b, c (dimensionless) of each ray's noise floor a + b x + c x² (Manninen et al. 2016).
 
-    A line, unless `curved` and a parabola is clearly better. Bins that stand out are left out.
+    The least-squares fit is a line, unless `curved` is true and a parabola is clearly better. Outlying bins
+    are left out. The result is NaN where a ray has too few bins of noise.
     """
     used, excess = bins.is_noise, bins.level - 1
     coefficients = np.full((len(used), 3), np.nan)
@@ -118,7 +123,7 @@ def _line_and_parabola(y: Array, used: Array, x: Array) -> tuple[Array, Array]:
 
 
 def polynomial(coefficients: Array, x: Array) -> Array:
-    """a + b x + c x² for each row of coefficients, in the precision of `x`."""
+    """The polynomial a + b x + c x² (dimensionless) for each row of coefficients, in the precision of `x`."""
     a, b, c = coefficients.astype(x.dtype).T[:, :, None]
     values = c * x
     values += b
@@ -128,7 +133,10 @@ def polynomial(coefficients: Array, x: Array) -> Array:
 
 
 def background_steps(bins: NoiseBins) -> list[int]:
-    """The rays at which the firmware began to use a new background, by a Haar wavelet along time."""
+    """Indices of the rays at which the firmware began to use a new background (Manninen et al. 2016).
+
+    They are the peaks of a Haar wavelet along time, applied to the dimensionless intensity of the noise.
+    """
     size = _STEP_RAYS
     if len(bins.level) < 4 * size or not bins.is_noise.any():
         return []
@@ -148,7 +156,10 @@ def background_steps(bins: NoiseBins) -> list[int]:
 
 
 def shared_floor(bins: NoiseBins) -> Array:
-    """The coefficients of the noise floor that the rays have in common, as one row."""
+    """Coefficients (dimensionless) of the noise floor of the mean of all rays (Manninen et al. 2016).
+
+    The result is one row like those of `floor_coefficients`.
+    """
     count = bins.is_noise.sum(axis=0, keepdims=True)
     level = 1 + (bins.level - 1).sum(axis=0, keepdims=True) / np.maximum(count, 1)
     return floor_coefficients(bins._replace(level=level, is_noise=count > len(bins.level) / 2))

@@ -15,16 +15,17 @@ from obs.physics.arrays import Array, matmul_rows
 
 _COARSE_POINTS_PER_LAG = 6
 # Between coarse points, a peak may stand higher by this part of its height.
-_COARSE_DOUBT = 0.05
-_CLOSE_LOOKS = 3
+_COARSE_MARGIN = 0.05
+_MAX_REFINEMENTS = 3
 _SIGNIFICANT = 6  # standard deviations of the spectral noise
 _WIDTH_LAGS = 6
 
 
 def gated(acf: Array, samples: int, step: int) -> Array:
-    """`acf(ray, lag, sample, complex)` summed over gates of `samples`, as `(ray, gate, lag, complex)`.
+    """Autocovariance `acf(ray, lag, sample, complex)` summed over range gates, in its own arbitrary units.
 
-    Equation 6, which as printed sums one sample too many. A gate begins every `step` samples.
+    The result is `(ray, gate, lag, complex)`. A gate is `samples` long, and one begins every `step` samples.
+    This is equation 6 of the ARM handbook, which as printed sums one sample too many.
     """
     rays, lags, total, _ = acf.shape
     gates, part = (total - samples) // step + 1, math.gcd(samples, step)
@@ -61,7 +62,11 @@ def _planned_transform(gates: int, points: int) -> Callable[[Array], Array]:
 
 
 def power_spectra(acf: Array, points: int) -> Array:
-    """The spectra of `acf(gate, lag)`, in order of position (equation 9, with the negative lags added)."""
+    """Doppler power spectra of `acf(gate, lag)` at so many `points`, in the arbitrary units of `acf`.
+
+    P(l) = g₀ + 2 Re Σ gₖ exp(−2πikl/N): equation 9 of the ARM handbook, with the negative lags added. The
+    points are in order of position, from -1/2 to 1/2 cycles per sample.
+    """
     return _planned_transform(len(acf), points)(acf)
 
 
@@ -79,7 +84,11 @@ def _evaluated(acf: Array, basis: Array) -> Array:
 
 
 class Peaks(NamedTuple):
-    """For each gate. All but `intensity` and `position` are NaN where nothing stands out of the noise."""
+    """The spectral peaks of each gate. Positions and `width` are in cycles per sample.
+
+    `intensity` is SNR + 1, and `second_ratio` is the height of the second peak over that of the first. All
+    but `intensity` and `position` are NaN where nothing stands out of the noise.
+    """
 
     intensity: Array
     position: Array
@@ -118,7 +127,11 @@ class PeakFinder:
         self._gates = np.arange(gates)
 
     def __call__(self, acf: Array) -> Peaks:
-        """The peaks of `acf(ray, gate, lag)`."""
+        """Intensity (SNR + 1) and spectral peaks (cycles per sample) of `acf(ray, gate, lag)`.
+
+        `acf` has the arbitrary units of the background. The method is that of the ARM handbook, equations 6
+        to 11.
+        """
         rays, gates, lags = acf.shape
         gate, rows = np.tile(self._gates, rays), np.arange(rays * gates)
         with np.errstate(all="ignore"):
@@ -136,18 +149,21 @@ class PeakFinder:
             extra = np.full((3, len(rows)), np.nan, np.float32)
             extra[0, clear] = _width(signal[clear])
             extra[1:, clear] = self._second_peak(coarse[clear], best[clear], limit[clear])
-            index = self._maximum(signal, gate, coarse, best, _COARSE_DOUBT * (top - intensity + 1))
+            index = self._maximum(signal, gate, coarse, best, _COARSE_MARGIN * (top - intensity + 1))
         half = self._points // 2
         position = ((index + half) % self._points - half) / self._points
         is_whole = np.isfinite(top) & np.isfinite(intensity)
         values = np.where(is_whole, intensity, np.nan), np.where(is_whole, position, np.nan), *extra
         return Peaks(*(each.astype(np.float32).reshape(rays, gates) for each in values))
 
-    def _maximum(self, signal: Array, gate: Array, coarse: Array, best: Array, doubt: Array) -> Array:
-        """Looks closely at one coarse peak after another, until the next is too low to win. Spoils `coarse`."""
+    def _maximum(self, signal: Array, gate: Array, coarse: Array, best: Array, margin: Array) -> Array:
+        """Index of each spectrum's maximum. Overwrites `coarse`.
+
+        The coarse peaks are refined in order of height, until the next one is too low to be the maximum.
+        """
         index, height = np.zeros(len(best), int), np.full(len(best), -np.inf, np.float32)
         unsure = np.arange(len(best))
-        for _ in range(_CLOSE_LOOKS):
+        for _ in range(_MAX_REFINEMENTS):
             rows = np.arange(len(unsure))
             near = _evaluated(signal.take(unsure, 0) * self._to_zero.take(best, 0), self._near)
             near *= self._near_gain.take(gate[unsure] * coarse.shape[1] + best, 0)
@@ -160,7 +176,7 @@ class PeakFinder:
             for step in (-1, 0, 1):
                 coarse[rows, (best + step) % coarse.shape[1]] = -np.inf
             best = coarse.argmax(axis=1)
-            may_win = coarse[rows, best] + doubt[unsure] > height[unsure]
+            may_win = coarse[rows, best] + margin[unsure] > height[unsure]
             unsure, coarse, best = unsure[may_win], coarse[may_win], best[may_win]
         unsure = np.r_[unsure, np.flatnonzero(self._is_rough[gate])]
         # One by one, since these are few.

@@ -14,7 +14,12 @@ def _beside(values: Array, rays: Array, gates: Array, offsets: Array) -> Array:
 
 
 def cloud_base_gate(backscatter: Array, snr: Array, first: int, reach: int, threshold: float) -> Array:
-    """The lowest peak from gate `first` on that rises and falls by `threshold` within `reach` gates; or -1."""
+    """Index of the gate of the cloud base in each ray, or -1 if there is no cloud.
+
+    The base is defined as the lowest peak of `backscatter` (m-1 sr-1), from gate `first` on, that rises and
+    falls by `threshold` (m-1 sr-1) and by a factor of 2 within `reach` gates. Its `snr` (linear) must be at
+    least 0.02.
+    """
     is_peak = (backscatter >= threshold) & (snr >= _CLOUD_MIN_SNR)
     is_peak[:, :first] = False
     is_peak[:, 1:] &= backscatter[:, 1:] >= backscatter[:, :-1]
@@ -33,7 +38,11 @@ def cloud_base_gate(backscatter: Array, snr: Array, first: int, reach: int, thre
 
 
 def hard_targets(snr: Array, velocity: Array, reach: int, min_snr: float, max_speed: float) -> Array:
-    """Where a strong return stands still, and is far above the signal `reach` gates before and behind it."""
+    """Mask of the gates that hold a hard target, such as a mast.
+
+    A hard target is defined by an `snr` (linear) of at least `min_snr` and 4 times that `reach` gates before
+    and behind it, and by a `velocity` within ±`max_speed` (both m/s).
+    """
     rays, gates = np.nonzero((snr >= min_snr) & (np.abs(velocity) <= max_speed))
     around = np.fmax.reduce(_beside(snr, rays, gates, np.array([-reach, reach])), axis=1)
     found = np.zeros(snr.shape, bool)
@@ -42,7 +51,7 @@ def hard_targets(snr: Array, velocity: Array, reach: int, min_snr: float, max_sp
 
 
 def widened(mask: Array, gates: int) -> Array:
-    """The mask with so many more gates on both sides."""
+    """A boolean `mask(ray, gate)` extended by a number of `gates` on both sides (binary dilation)."""
     result = mask.copy()
     for step in range(1, gates + 1):
         result[:, step:] |= mask[:, :-step]
@@ -51,9 +60,11 @@ def widened(mask: Array, gates: int) -> Array:
 
 
 def target_angles(angle: Array, snr: Array, min_snr: float) -> Array:
-    """For each gate, the angle at which a sweep crossed a narrow target; NaN if it crossed none.
+    """For each gate, the angle (degrees) at which a sweep crossed a narrow target; NaN if it crossed none.
 
-    It is the centroid of the rays around the strongest, weighted by what they have above half its contrast.
+    It is the centroid of `angle(ray)` (degrees) over the rays around the strongest one. Each is weighted by
+    how far its `snr` (linear) exceeds the level halfway between the median and the peak. The peak must reach
+    `min_snr`.
     """
     snr = np.nan_to_num(snr)
     peak, floor = snr.max(axis=0), np.median(snr, axis=0)

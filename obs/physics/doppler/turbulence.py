@@ -10,14 +10,17 @@ _MIN_PAIRS = 10
 
 
 def mean_of(values: Array) -> Array:
-    """The mean over time of what is there; NaN if nothing is."""
+    """The arithmetic mean over time of the finite `values`, in their units; NaN if there are none."""
     present = np.isfinite(values)
     with np.errstate(all="ignore"):
         return np.asarray(np.where(present, values, 0).sum(axis=0, dtype=float) / present.sum(axis=0))
 
 
 def quantiles_of(values: Array, fractions: tuple[float, ...]) -> Array:
-    """Linearly interpolated quantiles over time of what is there, as `(fraction, gate)`."""
+    """Quantiles over time of the finite `values`, in their units, as `(fraction, gate)`.
+
+    `fractions` run from 0 to 1. The sorted values are interpolated linearly, as in `numpy.nanquantile`.
+    """
     ordered, last = np.sort(values, axis=0), np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
     position = np.multiply.outer(fractions, last)
     low, high = (np.take_along_axis(ordered, f(position).astype(int), 0) for f in (np.floor, np.ceil))
@@ -25,12 +28,20 @@ def quantiles_of(values: Array, fractions: tuple[float, ...]) -> Array:
 
 
 def even_slots(seconds: Array, step: float) -> Array:
-    """The place of each ray on a grid of `step`. Counting from ray to ray keeps jitter from adding up."""
+    """Index of each ray on a regular time grid with a spacing of `step` (s), from its time in `seconds`.
+
+    Each ray lies round(Δt / step) slots, and at least one, after the ray before. Counting from ray to ray
+    keeps jitter from adding up.
+    """
     return np.asarray(np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(seconds) / step), 1))], np.int64)
 
 
 def autocovariance(values: Array, slots: Array, lags: int) -> Array:
-    """Lags 0 to `lags` (equation 23), as `(lag, gate)`, from the pairs that are there."""
+    """Autocovariance (m2 s-2) of velocities (m/s) at lags 0 to `lags`, as `(lag, gate)`.
+
+    This is equation 23 of the ARM handbook. `slots` come from `even_slots`. Pairs with a missing sample are
+    left out, and a lag with fewer than 10 pairs is NaN.
+    """
     # A gap longer than the last lag is as good as any longer one.
     slots = np.r_[0, np.cumsum(np.minimum(np.diff(slots), lags + 1))]
     anomaly, present = np.zeros((2, slots[-1] + 1 + lags, values.shape[1]))
@@ -44,14 +55,21 @@ def autocovariance(values: Array, slots: Array, lags: int) -> Array:
 
 
 def noise_free_variance(covariance: Array, exponent: float) -> Array:
-    """Lag 0 of a - b·lag^exponent, fitted to the other lags (Lenschow et al. 2000; equations 25 and 26)."""
+    """Variance (m2 s-2) without instrument noise, from the autocovariance `(lag, gate)` (m2 s-2).
+
+    It is the value at lag 0 of a - b·lag^exponent, fitted to the other lags (Lenschow et al. 2000; ARM
+    handbook, equations 25 and 26).
+    """
     x = np.arange(1, len(covariance)) ** exponent
     weights = 1 / len(x) - x.mean() * (x - x.mean()) / ((x - x.mean()) ** 2).sum()
     return np.asarray(weights @ covariance[1:])
 
 
 def skewness_and_kurtosis(values: Array) -> tuple[Array, Array]:
-    """The standardised third and fourth moments; 0 and 3 for a Gaussian."""
+    """Skewness m3 / m2^(3/2) and kurtosis m4 / m2² (dimensionless) over time of `values` in any units.
+
+    The m are central moments. A Gaussian gives 0 and 3.
+    """
     anomaly = values - mean_of(values)
     square = anomaly * anomaly
     with np.errstate(all="ignore"):
@@ -60,7 +78,11 @@ def skewness_and_kurtosis(values: Array) -> tuple[Array, Array]:
 
 
 def short_term_variance(values: Array, slots: Array, rays: int) -> tuple[Array, Array]:
-    """The mean variance within stretches of `rays` slots that are nearly full, and how many those are."""
+    """Mean variance (m2 s-2) of velocities (m/s) within stretches of `rays` slots, and their number.
+
+    Each stretch gives its sample variance Σ(v - mean)² / (n - 1), if at least 80 % of it and 3 samples are
+    present. `slots` come from `even_slots`.
+    """
     firsts = np.flatnonzero(np.diff(slots // rays, prepend=-1))
     present, filled = np.isfinite(values), np.nan_to_num(values).astype(float)
     count, total, squares = (np.add.reduceat(a, firsts, axis=0) for a in (present * 1, filled, filled**2))
@@ -69,9 +91,11 @@ def short_term_variance(values: Array, slots: Array, rays: int) -> tuple[Array, 
 
 
 def dissipation_rate(variance: Array, wind_speed: Array, height: Array, dwell: float, rays: int) -> Array:
-    """From the noise-free variance of `rays` consecutive samples (O'Connor et al. 2010).
+    """Dissipation rate of turbulent kinetic energy (m2 s-3), by the method of O'Connor et al. (2010).
 
-    ε = 2π (2 / 3a)^(3/2) σ³ (L^(2/3) - L₁^(2/3))^(-3/2), where L₁ is what one ray sees and L what all do.
+    ε = 2π (2 / 3a)^(3/2) σ³ (L^(2/3) - L₁^(2/3))^(-3/2), with a = 0.55. σ² is the noise-free `variance` (m2
+    s-2) of `rays` consecutive samples at `height` (m). L₁ is the length of air that one ray samples in its
+    `dwell` time (s) at `wind_speed` (m/s), and L the length that all of them sample.
     """
     smallest = wind_speed * dwell + 2 * height * np.sin(_DIVERGENCE / 2)
     with np.errstate(all="ignore"):
@@ -81,9 +105,11 @@ def dissipation_rate(variance: Array, wind_speed: Array, height: Array, dwell: f
 
 
 def mixing_layer_top(height: Array, variance: Array, threshold: float) -> float:
-    """Where the variance first falls below `threshold` and stays so for another gate.
+    """Mixing layer height (m), from the `variance` (m2 s-2) of the vertical wind on `height` (m).
 
-    -inf if it is below from the start; inf if the profile ends (NaN) before it does; NaN with no profile.
+    It is defined as where the variance first falls below `threshold` (m2 s-2) and stays below for another
+    gate. The result is -inf if it is below from the first gate, inf if the profile ends (NaN) before it
+    falls, and NaN if there is no profile.
     """
     if not len(variance) or np.isnan(variance[0]):
         return np.nan

@@ -12,7 +12,11 @@ _CALM = 1e-6  # m/s; a direction below it would be that of the rounding
 
 
 class WindFit(NamedTuple):
-    """For each gate; `wind` and `error` are `(gate, component)`. NaN where there is no solution."""
+    """The fitted wind of each gate; NaN where there is no solution.
+
+    `wind` and its standard `error` are `(gate, component)`, in m/s. `residual` is the RMS misfit (m/s), and
+    `correlation` is that of the fitted with the measured radial velocities.
+    """
 
     wind: Array
     error: Array
@@ -22,17 +26,18 @@ class WindFit(NamedTuple):
 
 
 def fit_wind(beams: Array, velocity: Array, min_rays: int, outlier: float | None = None) -> WindFit:
-    """Least squares for `velocity(ray, gate)`, NaN where unusable, along `beams(ray, component)`.
+    """The wind (m/s) that best fits radial `velocity(ray, gate)` (m/s), as in Newsom et al. (2017).
 
-    As in Newsom et al. (2017): errors follow from the residual, so an exact solution has none. The worst ray
-    is left out if it misses the wind of the others by `outlier` m/s and by far more than they scatter.
+    `beams(ray, component)` are unit vectors, and unusable velocities are NaN. A gate needs `min_rays` rays.
+    The errors follow from the least-squares residual, so an exact solution has none. The worst ray is left
+    out if it misses the wind of the others by `outlier` (m/s) and by 8 times their scatter.
     """
     used = np.isfinite(velocity)
     measured = np.where(used, velocity, 0).astype(float)
     wind, covariance = _solved(beams, measured, used, min_rays)
     with np.errstate(all="ignore"):
-        if outlier and (strays := _strays(beams, measured, used, wind, covariance, outlier)).any():
-            used = used & ~strays
+        if outlier and (outliers := _outliers(beams, measured, used, wind, covariance, outlier)).any():
+            used = used & ~outliers
             wind, covariance = _solved(beams, measured, used, min_rays)
         count, fitted = used.sum(axis=0), beams @ wind.T
         squares = (used * (fitted - measured) ** 2).sum(axis=0)
@@ -56,10 +61,13 @@ def _solved(beams: Array, measured: Array, used: Array, min_rays: int) -> tuple[
     return np.einsum("gij,gj->gi", covariance, (used * measured).T @ beams), covariance
 
 
-def _strays(
+def _outliers(
     beams: Array, measured: Array, used: Array, wind: Array, covariance: Array, limit: float
 ) -> Array:
-    """Leaving a ray out needs no new fit: its leverage tells how the residuals would change."""
+    """Mask of the outlying rays, at most one for each gate.
+
+    Leaving a ray out needs no new fit: its leverage tells how the residuals would change.
+    """
     residual = used * (measured - beams @ wind.T)
     miss = residual / (1 - np.einsum("ri,gij,rj->rg", beams, covariance, beams, optimize=True))
     gain = np.nan_to_num(residual * miss, posinf=0, neginf=0)
@@ -74,7 +82,11 @@ def _strays(
 def speed_and_direction(
     u: Array, v: Array, u_error: Array, v_error: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Speed, the direction that the wind comes from, and the error of each."""
+    """Wind speed (m/s), direction (degrees) and the standard error of each, from u, v and theirs (m/s).
+
+    The speed is √(u² + v²). The direction atan2(u, v) + 180° is where the wind comes from, clockwise from
+    north, and is NaN in a calm. The errors of u and v are taken as independent and propagated to first order.
+    """
     speed = np.hypot(u, v)
     direction = np.where(speed > _CALM, (np.degrees(np.arctan2(u, v)) + 180) % 360, np.nan)
     with np.errstate(all="ignore"):
@@ -84,6 +96,10 @@ def speed_and_direction(
 
 
 def dual_doppler(beams: Array, velocity: Array, error: Array) -> tuple[Array, Array]:
-    """(u, v) and its covariance from two `beams(lidar, component)`, with w neglected (equations 16 to 20)."""
+    """Horizontal wind (u, v) (m/s) and its covariance (m2 s-2), from two lidars whose beams cross.
+
+    `beams(lidar, component)` are unit vectors; the radial `velocity` and its `error` are in m/s. The vertical
+    wind is neglected (ARM handbook, equations 16 to 20).
+    """
     inverse = np.linalg.inv(beams[:, :2])
     return inverse @ velocity, (inverse * error**2) @ inverse.T

@@ -19,7 +19,7 @@ _POINTS = 512  # at a time, so that the (line, point) arrays stay in the process
 
 
 class Absorption(NamedTuple):
-    """By water vapour, and by oxygen and nitrogen."""
+    """Power absorption coefficients (Np/m): `wet` of water vapour, and `dry` of oxygen and nitrogen."""
 
     wet: Array
     dry: Array
@@ -66,9 +66,10 @@ def _line_sum(
 def rosenkranz_1998(
     frequency: Array, pressure: Array, temperature: Array, vapour: Array, width_exponent: float = 0.8
 ) -> Absorption:
-    """Rosenkranz (1998) for water vapour of density `vapour`, and Rosenkranz (1993) for oxygen.
+    """Absorption (Np/m) by water vapour (Rosenkranz 1998) and by dry air (Rosenkranz 1993).
 
-    Dry air broadens oxygen lines by θ^`width_exponent`; pyrtlib 1.2.1 has 1 where the original has 0.8.
+    `frequency` is in GHz, `pressure` in Pa, `temperature` in K and `vapour` in kg m-3. Dry air broadens the
+    oxygen lines by (300 K / T)^`width_exponent`; pyrtlib 1.2.1 has 1 where the original has 0.8.
     """
     f, total, theta, density = frequency[:, None], pressure / 100, 300 / temperature, vapour * 1000
     e = density * temperature / 217
@@ -93,7 +94,10 @@ def rosenkranz_1998(
 
 
 def itu_p676(frequency: Array, pressure: Array, temperature: Array, vapour: Array) -> Absorption:
-    """Recommendation ITU-R P.676-12, annex 1."""
+    """Absorption (Np/m) by water vapour and by dry air, from Recommendation ITU-R P.676-12, annex 1.
+
+    `frequency` is in GHz, `pressure` in Pa, `temperature` in K and `vapour` in kg m-3.
+    """
     f, total, theta = frequency[:, None], pressure / 100, 300 / temperature
     e = vapour * GAS_CONSTANT_VAPOUR * temperature / 100
     p, log_theta = total - e, np.log(theta)
@@ -126,7 +130,11 @@ GAS_MODELS: dict[str, GasModel] = {
 def gas_absorption(
     model: str, frequency: Array, pressure: Array, temperature: Array, vapour: Array
 ) -> Absorption:
-    """One of the `GAS_MODELS` for air of any shape `(...)`, as `(f, ...)`."""
+    """Absorption (Np/m) by one of the `GAS_MODELS`: Rosenkranz (1998) or ITU-R P.676-12.
+
+    `pressure` (Pa), `temperature` (K) and `vapour` (kg m-3) share any shape `(...)`. With `frequency(f)` in
+    GHz, the result is `(f, ...)`.
+    """
     state = [np.ravel(each).astype(np.float64) for each in (pressure, temperature, vapour)]
     result = np.empty((2, len(frequency), len(state[0])))
     for first in range(0, len(state[0]), _POINTS):
@@ -136,7 +144,10 @@ def gas_absorption(
 
 
 def liquid_absorption(frequency: Array, temperature: Array) -> Array:
-    """Per kg m-3 of cloud water: Rayleigh droplets with the double-Debye permittivity of Liebe et al. (1991)."""
+    """Absorption by cloud water (Np/m for each kg m-3) at `frequency` (GHz) and `temperature` (K).
+
+    The droplets absorb in the Rayleigh limit, with the double-Debye permittivity of Liebe et al. (1991).
+    """
     u = 1 - 300 / temperature
     static = 77.66 - 103.3 * u
     middle, relaxation = 0.0671 * static, 20.2 + 146.4 * u + 316 * u**2

@@ -1,4 +1,4 @@
-"""What a channel sees of the spectrum and of the sky, as nodes of a quadrature."""
+"""Quadrature nodes and weights that average over a channel's pass band and over its beam."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,7 +21,10 @@ class Channel(NamedTuple):
 
 
 def band_nodes(channels: Sequence[Channel]) -> tuple[Array, Array]:
-    """Frequencies, and the weights `(channel, frequency)` that average over each band (Gauss-Legendre)."""
+    """Frequencies (GHz), and weights `(channel, frequency)` that average over each channel's pass band.
+
+    They are those of Gauss-Legendre quadrature. The weights of a channel add up to 1.
+    """
     bands = []
     for channel in channels:
         count = 1 if not channel.bandwidth else 2 if channel.bandwidth < _NARROW_BAND else 4
@@ -36,7 +39,11 @@ def band_nodes(channels: Sequence[Channel]) -> tuple[Array, Array]:
 
 
 def beam_nodes(elevation: Array, beamwidth: float) -> tuple[Array, Array]:
-    """Elevations, and the weights `(elevation, ray)` that average over each beam (Gauss-Hermite)."""
+    """Elevations of rays (degrees), and weights `(elevation, ray)` that average over a Gaussian beam.
+
+    They are those of Gauss-Hermite quadrature. `elevation` and the full `beamwidth` at half power are in
+    degrees. The weights of a beam add up to 1.
+    """
     nodes, weights = np.polynomial.hermite_e.hermegauss(3 if beamwidth else 1)
     rays = elevation[:, None] + nodes * beamwidth / np.sqrt(8 * np.log(2))
     rays = np.maximum(90 - np.abs(90 - rays), _LOWEST_RAY)

@@ -23,7 +23,10 @@ _STEP = 1e-6  # relative, for the derivatives of absorption
 
 
 class Atmosphere(NamedTuple):
-    """Profiles `(profile, level)` from the instrument upward, on one `height(level)`."""
+    """Profiles `(profile, level)` of pressure (Pa), temperature (K) and water, on one `height(level)` (m).
+
+    The first level is that of the instrument.
+    """
 
     height: Array
     pressure: Array
@@ -32,33 +35,33 @@ class Atmosphere(NamedTuple):
     liquid: Array  # kg m-3, the mean of each layer: (profile, level - 1)
 
     def take(self, index: Array | slice) -> "Atmosphere":
-        """Some of the profiles."""
+        """The profiles that `index` selects, with their units unchanged."""
         return Atmosphere(self.height, *(each[index] for each in self[1:]))
 
     def paths(self, elevation: Array) -> Array:
-        """The lengths `(angle, profile, layer)` of refracted rays."""
+        """Path length (m) `(angle, profile, layer)` of rays at each `elevation` (degrees), by Bouguer's law."""
         return refracted_paths(
             self.height, refractivity(self.pressure, self.temperature, self.vapour), elevation
         )
 
     def column(self, name: str, elevation: float) -> Array:
-        """`iwv` or `lwp` along a line of sight."""
+        """Vapour (`name` is `iwv`) or liquid (`lwp`) along a ray at `elevation` (degrees): ∫ ρ ds, in kg m-2."""
         density = self.liquid if name == "lwp" else layer_mean(self.vapour)
         return np.asarray((density * self.paths(np.array([elevation]))[0]).sum(axis=-1))
 
     @property
     def iwv(self) -> Array:
-        """The column of vapour."""
+        """Integrated water vapour (kg m-2): ∫ ρv dz."""
         return np.asarray((layer_mean(self.vapour) * np.diff(self.height)).sum(axis=-1))
 
     @property
     def lwp(self) -> Array:
-        """The column of liquid."""
+        """Liquid water path (kg m-2): ∫ ρl dz."""
         return np.asarray((self.liquid * np.diff(self.height)).sum(axis=-1))
 
 
 class Sky(NamedTuple):
-    """Each is `(profile, elevation, channel)`."""
+    """Brightness temperature (K), opacity and mean radiating temperature (K): `(profile, elevation, channel)`."""
 
     tb: Array
     opacity: Array  # along the path, in Np
@@ -81,7 +84,10 @@ def _log_mean(low: Array, high: Array) -> Array:
 
 
 def layer_mean(values: Array) -> Array:
-    """The mean between levels of what changes exponentially with height."""
+    """Mean of each layer for `values` that change exponentially between the levels, in their units.
+
+    It is the logarithmic mean (a - b) / ln(a / b) of the values a and b at the two levels.
+    """
     return _log_mean(values[..., :-1], values[..., 1:])
 
 
@@ -107,28 +113,31 @@ class _Transfer:
         self.frequency = frequency[:, None]
         self.source = radiance(self.frequency[..., None], temperature)
         self.opacity = opacity.sum(axis=-1)
-        self.passing = np.exp(-opacity)
-        self.reaching = np.ones_like(opacity)  # the transmittance below each layer
-        np.cumprod(self.passing[..., :-1], axis=-1, out=self.reaching[..., 1:])
-        self.emissivity = (1 - self.passing) / (1 + self.passing)
-        self.glow = self.source[..., :-1] + self.passing * self.source[..., 1:]
-        self.received = self.glow * self.emissivity * self.reaching
+        self.transmittance = np.exp(-opacity)
+        self.transmittance_below = np.ones_like(opacity)
+        np.cumprod(self.transmittance[..., :-1], axis=-1, out=self.transmittance_below[..., 1:])
+        self.emissivity = (1 - self.transmittance) / (1 + self.transmittance)
+        self.weighted_source = self.source[..., :-1] + self.transmittance * self.source[..., 1:]
+        self.received = self.weighted_source * self.emissivity * self.transmittance_below
         self.air = self.received.sum(axis=-1)
         self.total = self.air + radiance(self.frequency, COSMIC_BACKGROUND) * np.exp(-self.opacity)
         self.tb = brightness_temperature(self.frequency, self.total)
 
     def sky(self) -> Sky:
+        """Brightness temperature (K), opacity (Np) and mean radiating temperature (K) of each ray."""
         radiating = brightness_temperature(self.frequency, self.air / -np.expm1(-self.opacity))
         return Sky(self.tb, self.opacity, radiating)
 
     def derivatives(self, temperature: Array) -> tuple[Array, Array]:
-        """Of `tb` by each layer's opacity, and by each level's temperature through its emission alone."""
+        """Derivatives of `tb` by each layer's opacity, and by each level's temperature (emission only)."""
         per_radiance = 1 / radiance_slope(self.frequency, self.tb)[..., None]
         from_above = self.total[..., None] - np.cumsum(self.received, axis=-1)
-        by_passing = self.source[..., 1:] * self.emissivity - 2 * self.glow / (1 + self.passing) ** 2
-        by_opacity = -self.reaching * self.passing * by_passing - from_above
-        weight = self.reaching * self.emissivity
-        by_source = _on_levels(weight, weight * self.passing)
+        by_transmittance = (
+            self.source[..., 1:] * self.emissivity - 2 * self.weighted_source / (1 + self.transmittance) ** 2
+        )
+        by_opacity = -self.transmittance_below * self.transmittance * by_transmittance - from_above
+        weight = self.transmittance_below * self.emissivity
+        by_source = _on_levels(weight, weight * self.transmittance)
         slope = radiance_slope(self.frequency[..., None], temperature)
         return by_opacity * per_radiance, by_source * slope * per_radiance
 
@@ -142,7 +151,7 @@ def _on_levels(to_lower: Array, to_upper: Array) -> Array:
 
 @dataclass(frozen=True)
 class ForwardModel:
-    """A radiometer's view of the sky at some elevations."""
+    """Radiative transfer for a radiometer's channels at some `elevations` (degrees)."""
 
     channels: Sequence[Channel]
     elevations: Sequence[float] = (90.0,)
@@ -150,6 +159,10 @@ class ForwardModel:
     spherical: bool = True  # with refraction; otherwise plane-parallel
 
     def __call__(self, atmosphere: Atmosphere) -> Sky:
+        """Brightness temperature (K), opacity (Np) and mean radiating temperature (K) of `atmosphere`.
+
+        The radiative transfer is that of Schroeder and Westwater (1991), without scattering.
+        """
         count, levels = atmosphere.temperature.shape
         result = np.empty((3, count, len(self.elevations), len(self.channels)))
         batch = max(1, _BATCH_VALUES // (levels * len(self._bands[0])))
@@ -161,10 +174,12 @@ class ForwardModel:
         return Sky(*result)
 
     def linearised(self, air: Atmosphere) -> tuple[Array, Jacobian]:
-        """`tb` and its Jacobian, for a few profiles.
+        """Brightness temperature (K) and its Jacobian, for a few profiles.
 
-        The transfer is differentiated analytically. Absorption depends on its own level alone, so one
-        small step of all levels at once gives its derivatives.
+        The derivatives are in K per K, per unit of ln vapour density, per unit of ln pressure, and per kg m-3
+        of liquid. The transfer equation (Schroeder and Westwater 1991) is differentiated analytically.
+        Absorption depends on its own level alone, so one small step of all levels at once gives its
+        derivatives.
         """
         absorbers = self._absorbers(air)
         slopes = [
@@ -208,7 +223,7 @@ class ForwardModel:
         return beams
 
     def _absorbers(self, air: Atmosphere) -> tuple[Array, Array, Array]:
-        """Vapour, dry air and a unit of liquid, each `(frequency, profile, level)`."""
+        """Absorption (Np/m) by vapour, dry air and 1 kg m-3 of liquid, each `(frequency, profile, level)`."""
         frequency = self._bands[0]
         gases = gas_absorption(self.absorption, frequency, air.pressure, air.temperature, air.vapour)
         return gases.wet, gases.dry, liquid_absorption(frequency[:, None, None], air.temperature)

@@ -64,26 +64,33 @@ SPECTRA: dict[Spectrum, Callable[[Array], Array]] = {
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """What a path measures at each inner scale."""
+    """What a laser path measures, tabulated against the inner scale from 1.5 to 40 mm."""
 
     variance: Array  # B1 / Cn²
     correlation: Array  # B12 / B1
     slope: Array  # -∂(B12/B1) / ∂separation
 
     def forward(self, cn2: Array, inner_scale: Array) -> tuple[Array, Array]:
-        """B1 and B12."""
+        """Log-amplitude variance B1 and covariance B12 (dimensionless) of the two beams (Thiermann 1992).
+
+        `cn2` is in m^(-2/3) and `inner_scale` in m.
+        """
         place, grid = np.log(inner_scale), np.log(_INNER_SCALES)
         variance = cn2 * np.exp(np.interp(place, grid, np.log(self.variance), np.nan, np.nan))
         return variance, variance * np.interp(place, grid, self.correlation)
 
     def invert(self, variance: Array, correlation: Array) -> tuple[Array, Array]:
-        """Cn² and the inner scale; NaN for a correlation that turbulence cannot give."""
+        """Cn² (m^(-2/3)) and the inner scale (m), by the displaced-beam method (Thiermann 1992).
+
+        `variance` is B1 and `correlation` is B12/B1, both dimensionless. The result is NaN for a correlation
+        that turbulence cannot give.
+        """
         return variance / np.exp(self._at(correlation, np.log(self.variance))), self._at(
             correlation, _INNER_SCALES
         )
 
     def crosswind(self, forward: Array, backward: Array, lag: Array | float) -> Array:
-        """The wind from the first beam to the second, by the slope of the correlation at zero lag.
+        """Crosswind (m/s) from the first beam to the second, by the slope of their correlation at zero lag.
 
         `forward` correlates the first beam with the second `lag` seconds later, `backward` the reverse.
         In frozen turbulence they are r(d - v·lag) and r(d + v·lag).
@@ -96,7 +103,10 @@ class Response:
 
 
 def response(kernel: Kernel, separation: float, spectrum: Spectrum = "frehlich-1992") -> Response:
-    """From the kernel of one beam."""
+    """The `Response` of two laser beams `separation` (m) apart, from the `kernel` of one (Thiermann 1992).
+
+    The kernel is weighted by the `spectrum` f(κ l0) and, for the covariance, by J0(κ separation).
+    """
     from scipy.special import j0, j1
 
     kappa = kernel.wavenumber
@@ -107,20 +117,23 @@ def response(kernel: Kernel, separation: float, spectrum: Spectrum = "frehlich-1
 
 
 def viscosity(air: Air) -> Array:
-    """Kinematic: ν = (1.718 + 0.0049 t) 1e-5 / ρ, with t in °C."""
+    """Kinematic viscosity of air (m2 s-1): ν = (1.718 + 0.0049 t) 1e-5 / ρ, with t in °C and ρ in kg m-3."""
     return np.asarray((1.718 + 0.0049 * (air.temperature - ZERO_CELSIUS)) * 1e-5 / air.density)
 
 
 def dissipation_rate(inner_scale: Array, air: Air) -> Array:
-    """ε = ν³ (7.4 / l0)⁴."""
+    """Dissipation rate of turbulent kinetic energy (m2 s-3) from the `inner_scale` (m): ε = ν³ (7.4 / l0)⁴."""
     return np.asarray(viscosity(air) ** 3 * (7.4 / inner_scale) ** 4)
 
 
 def inner_scale(dissipation_rate: Array, air: Air) -> Array:
-    """The inverse of `dissipation_rate`."""
+    """Inner scale of turbulence (m) from the `dissipation_rate` (m2 s-3): l0 = 7.4 (ν³ / ε)^(1/4)."""
     return np.asarray(7.4 * (viscosity(air) ** 3 / dissipation_rate) ** 0.25)
 
 
 def log_amplitude(covariance: Array, mean_product: Array) -> Array:
-    """The (co)variance of log-amplitude from that of log-normal intensities: ln(1 + cov / (I1 I2)) / 4."""
+    """Variance or covariance of log-amplitude (dimensionless), from that of log-normal intensities.
+
+    B = ln(1 + cov / (I1 I2)) / 4. `covariance` and `mean_product`, which is I1 I2, have the same units.
+    """
     return np.asarray(np.log1p(covariance / mean_product) / 4)

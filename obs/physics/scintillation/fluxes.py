@@ -19,12 +19,12 @@ from obs.physics.scintillation.similarity import GRAVITY, VON_KARMAN, Similarity
 
 CALM = 0.01  # m/s; a stalled anemometer gives the limit of free convection
 _MOST_STABLE, _MOST_UNSTABLE = 1e4, 1e10  # |ζ|
-_NUDGE = 1e-4
+_RELATIVE_STEP = 1e-4  # for derivatives by finite differences
 
 
 @dataclass(frozen=True)
 class Layer:
-    """The surface layer at a path. Heights are above the displacement height."""
+    """The surface layer at a path. Heights are in m above the displacement height; `roughness` is z0 (m)."""
 
     height: EffectiveHeight
     similarity: Similarity
@@ -32,23 +32,26 @@ class Layer:
     roughness: float = np.nan
     stable_profile: StableProfile = "linear"
     humidity_buoyancy: bool = True
-    stretch: float = 1.0  # multiplies the height, to try the effect of its error
+    height_factor: float = 1.0  # multiplies the height, to propagate its error
 
 
 class Records(NamedTuple):
-    """What was measured, a value for each record."""
+    """The measurements from which fluxes are computed, with one value for each record."""
 
     air: Air
-    ct: Array  # √CT² with the sign of H
-    stirring: Array  # wind speed, or dissipation rate
+    ct: Array  # √CT² (K m^(-1/3)) with the sign of H
+    wind_or_dissipation: Array  # wind speed (m/s) if the layer has a `wind_height`, else ε (m2 s-3)
     # At most one of these tells about humidity.
-    cq: Array | None = None  # √Cq² with the sign of LE
+    cq: Array | None = None  # √Cq² (m^(-1/3)) with the sign of LE
     bowen_ratio: float | None = None  # for which `ct` has been corrected
-    available_energy: Array | None = None  # H + LE; then `ct` still holds the part of humidity
+    available_energy: Array | None = None  # H + LE (W m-2); `ct` is then not yet corrected for humidity
 
 
 class Fluxes(NamedTuple):
-    """A solution, or NaN. `latent` is 0 if nothing was known about humidity."""
+    """H and LE (W m-2, positive upward), u* (m/s), 1/L (m-1) and the effective height (m).
+
+    All are NaN where there is no solution. `latent` is 0 if nothing was known about humidity.
+    """
 
     sensible: Array
     latent: Array
@@ -61,7 +64,7 @@ class _Terms(NamedTuple):
     """`Records` reduced to what each evaluation needs, in W m-2 where it can be."""
 
     sensible: Array  # ρ cp CT
-    stirring: Array
+    wind_or_dissipation: Array
     latent: Array  # ρ Lv Cq / (1 - q), or the available energy
     per_sensible: Array  # the buoyancy flux that 1 W m-2 of each kind makes
     per_latent: Array
@@ -76,7 +79,7 @@ def _terms(records: Records, layer: Layer) -> _Terms:
     latent = records.available_energy if records.cq is None else vapour * records.cq
     return _Terms(
         heat * records.ct,
-        np.maximum(records.stirring, CALM) if layer.wind_height else records.stirring,
+        np.maximum(records.wind_or_dissipation, CALM) if layer.wind_height else records.wind_or_dissipation,
         np.zeros_like(heat) if latent is None else latent,
         GRAVITY / (heat * air.temperature),
         GRAVITY * 0.61 * layer.humidity_buoyancy / (vapour * (1 + 0.61 * air.humidity)),
@@ -85,15 +88,15 @@ def _terms(records: Records, layer: Layer) -> _Terms:
 
 def _at(inverse_length: Array, stable: bool, terms: _Terms, records: Records, layer: Layer) -> Fluxes:
     """The fluxes at a trial 1/L, with the 1/L that they imply."""
-    z, functions = layer.stretch * layer.height(inverse_length, stable), layer.similarity
+    z, functions = layer.height_factor * layer.height(inverse_length, stable), layer.similarity
     zeta = z * inverse_length
     if layer.wind_height:
         profile = wind_profile(
             layer.wind_height, layer.roughness, inverse_length, stable, layer.stable_profile
         )
-        friction = VON_KARMAN * terms.stirring / profile
+        friction = VON_KARMAN * terms.wind_or_dissipation / profile
     else:
-        friction = np.cbrt(VON_KARMAN * z * terms.stirring / functions.dissipation(zeta, stable))
+        friction = np.cbrt(VON_KARMAN * z * terms.wind_or_dissipation / functions.dissipation(zeta, stable))
     transfer = friction * np.cbrt(z)
     sensible = terms.sensible * transfer / np.sqrt(functions.temperature(zeta, stable))
     if records.cq is not None:
@@ -130,7 +133,12 @@ def _solve_side(stable: bool, terms: _Terms, records: Records, layer: Layer) -> 
 
 
 def solve(records: Records, layer: Layer) -> Fluxes:
-    """The solution of smallest |ζ|. Strong evaporation can make the air unstable although H is negative."""
+    """Heat fluxes (W m-2), friction velocity (m/s) and 1/L (m-1), by Monin-Obukhov similarity.
+
+    The equations are at the top of this module, and `Records` gives the units of the input. Of several
+    solutions, that of smallest |ζ| is taken. Strong evaporation can make the air unstable although H is
+    negative.
+    """
     terms = _terms(records, layer)
     result = np.full((len(Fluxes._fields), len(records.ct)), np.nan)
     with np.errstate(all="ignore"):
@@ -141,52 +149,67 @@ def solve(records: Records, layer: Layer) -> Fluxes:
                     result, _solve_side(stable, terms.take(rows), records, layer), strict=True
                 ):
                     row[rows] = values
-    # The energy balance may leave less than nothing of the flux that the beam saw.
+    # The humidity correction from the energy balance can reverse the sign of H; that is no solution.
     result[:, np.isnan(result[0]) | (result[0] * records.ct < 0)] = np.nan
     return Fluxes(*result)
 
 
-class Doubt(NamedTuple):
-    """Relative changes by one standard deviation that come together. Different doubts are independent."""
+class Uncertainty(NamedTuple):
+    """One source of error, as the relative change (dimensionless) of each input by one standard deviation.
+
+    The changes within one source are fully correlated. Different sources are independent.
+    """
 
     ct: Array | float = 0.0
     cq: Array | float = 0.0
-    stirring: float = 0.0
+    wind_or_dissipation: float = 0.0
     height: float = 0.0
     roughness: float = 0.0
 
 
-def errors(records: Records, layer: Layer, solution: Fluxes, doubts: Iterable[Doubt]) -> tuple[Array, ...]:
-    """The standard errors of H, LE and u*, to first order and with the feedback through L."""
-    terms, doubts = _terms(records, layer), list(doubts)
+def errors(
+    records: Records, layer: Layer, solution: Fluxes, uncertainties: Iterable[Uncertainty]
+) -> tuple[Array, ...]:
+    """Standard errors of H and LE (W m-2) and of u* (m/s), for a `solution` from `solve`.
+
+    The relative `uncertainties` are propagated to first order, with the feedback through the Obukhov length,
+    and added in quadrature.
+    """
+    terms, uncertainties = _terms(records, layer), list(uncertainties)
     variances = np.full((3, len(records.ct)), np.nan)
     for stable in (False, True):
         rows = np.flatnonzero(solution.inverse_length > 0 if stable else solution.inverse_length < 0)
         part, inverse = terms.take(rows), solution.inverse_length[rows]
         with np.errstate(all="ignore"):
             base = _at(inverse, stable, part, records, layer)
-            moved = _at(inverse * (1 + _NUDGE), stable, part, records, layer)
-            feedback = 1 / (inverse * _NUDGE - (moved.inverse_length - base.inverse_length))
+            moved = _at(inverse * (1 + _RELATIVE_STEP), stable, part, records, layer)
+            feedback = 1 / (inverse * _RELATIVE_STEP - (moved.inverse_length - base.inverse_length))
             total = np.zeros((3, len(rows)))
-            for doubt in doubts:
-                ct, cq, stirring, height, roughness = (
-                    1 + _NUDGE * (d[rows] if np.ndim(d) else d) for d in map(np.asarray, doubt)
+            for uncertainty in uncertainties:
+                ct, cq, wind_or_dissipation, height, roughness = (
+                    1 + _RELATIVE_STEP * (d[rows] if np.ndim(d) else d) for d in map(np.asarray, uncertainty)
                 )
                 latent = part.latent if records.cq is None else part.latent * cq
                 changed = part._replace(
-                    sensible=part.sensible * ct, latent=latent, stirring=part.stirring * stirring
+                    sensible=part.sensible * ct,
+                    latent=latent,
+                    wind_or_dissipation=part.wind_or_dissipation * wind_or_dissipation,
                 )
-                other = replace(layer, stretch=height, roughness=layer.roughness * roughness)
+                other = replace(layer, height_factor=height, roughness=layer.roughness * roughness)
                 tried = _at(inverse, stable, changed, records, other)
                 shift = (tried.inverse_length - base.inverse_length) * feedback
                 for i in range(3):
                     total[i] += (tried[i] - base[i] + (moved[i] - base[i]) * shift) ** 2
         variances[:, rows] = total
-    return tuple(np.sqrt(variances) / _NUDGE)
+    return tuple(np.sqrt(variances) / _RELATIVE_STEP)
 
 
 def free_convection(ct2: Array, air: Air, layer: Layer) -> Array:
-    """H = ρ cp b z √(g/T) (CT²)^(3/4), the limit of no wind in dry air."""
+    """Sensible heat flux (W m-2) in the limit of no wind and dry air, from `ct2` (K2 m^(-2/3)).
+
+    H = ρ cp b z √(g/T) (CT²)^(3/4), where z is the effective height and b follows from the similarity
+    function.
+    """
     scale = (
         SPECIFIC_HEAT_DRY_AIR * layer.similarity.temperature.free_convection * layer.height.free_convection
     )
@@ -194,7 +217,11 @@ def free_convection(ct2: Array, air: Air, layer: Layer) -> Array:
 
 
 def convective_share(dry: Array, available_energy: Array) -> Array:
-    """What is left of a `free_convection` flux when the Bowen ratio is that of the energy balance."""
+    """Factor (dimensionless) that corrects a `free_convection` heat flux for humidity.
+
+    `dry` is that flux and `available_energy` is H + LE, both in W m-2. The factor is (1 + 0.03/β)^(-3/2)
+    (Wesely 1976), solved together with the Bowen ratio β that closes the energy balance.
+    """
 
     def excess(log_share: Array, rows: Array) -> Array:
         heat = dry[rows] * np.exp(log_share)

@@ -12,9 +12,10 @@ _LATERAL_TURBULENCE = 1.9  # σv / u* in the neutral surface layer (Panofsky and
 def point_footprint(
     edges: Array, height: Array, wind_speed: Array, friction_velocity: Array, zeta: Array
 ) -> tuple[Array, Array]:
-    """For each record, the share of the flux from between each two upwind `edges`, and the width σy there.
+    """Fraction of the flux from between each two upwind `edges` (m), and the plume's width σy (m) there.
 
-    `wind_speed` is that at the `height` of the measurement.
+    The model is that of Kormann and Meixner (2001). Each record has a measuring `height` (m), the
+    `wind_speed` at that height and the `friction_velocity` (both m/s), and the stability `zeta` = z/L.
     """
     from scipy.special import gamma, gammaincc
 

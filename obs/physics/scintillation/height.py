@@ -16,18 +16,25 @@ _LOG_STABILITY = np.arange(-12, 12.01, 0.25)  # ln |1/L|
 
 
 def earth_bulge(length: float, position: Array) -> Array:
-    """How far the Earth's curvature lowers a beam: u (1 - u) L² / 2R."""
+    """Height (m) by which the Earth's curvature lowers a beam over the ground: u (1 - u) L² / 2R.
+
+    `length` is L (m), and `position` is u, from 0 at the transmitter to 1 at the receiver.
+    """
     return np.asarray(position * (1 - position) * length**2 / (2 * EARTH_RADIUS))
 
 
 def power_mean(heights: Array, weights: Array, power: float) -> float:
-    """(∫ W z^p du)^(1/p). It is the effective height in neutral air at p = -2/3, in free convection at -4/3."""
+    """Weighted power mean (m) of `heights` (m): (∫ W z^p du)^(1/p), with the `weights` scaled to a sum of 1.
+
+    It is the effective height of neutral air for p = -2/3, and of free convection for p = -4/3 (Hartogensis
+    et al. 2003).
+    """
     return float(np.average(heights**power, weights=weights) ** (1 / power))
 
 
 @dataclass(frozen=True, eq=False)
 class EffectiveHeight:
-    """Above the displacement height, as it depends on stability."""
+    """A path's effective height (m above the displacement height), tabulated against stability."""
 
     neutral: float
     free_convection: float
@@ -35,7 +42,10 @@ class EffectiveHeight:
     stable: Array
 
     def __call__(self, inverse_length: Array, stable: bool) -> Array:
-        """At each 1/L, all on one side of neutral."""
+        """Effective height (m) at each `inverse_length` 1/L (m-1) (Hartogensis et al. 2003).
+
+        All values of 1/L must lie on the side of neutral that `stable` names.
+        """
         table = self.stable if stable else self.unstable
         if np.ptp(table) < 1e-5 * self.neutral:
             return np.asarray(self.neutral)
@@ -43,7 +53,11 @@ class EffectiveHeight:
 
 
 def effective_height(heights: Array, weights: Array, function: Scalar) -> EffectiveHeight:
-    """From the beam's heights above the displacement height, and the weight of each."""
+    """The effective height (m) of a path at every stability (Hartogensis et al. 2003).
+
+    `heights` are those of the beam above the displacement height (m), `weights` are the path weighting at the
+    same positions, and `function` is the similarity function of temperature.
+    """
     neutral = power_mean(heights, weights, -2 / 3)
 
     def table(stable: bool) -> Array:

@@ -25,7 +25,7 @@ Offset = tuple[float, float]
 
 @dataclass(frozen=True)
 class Beam:
-    """A wavelength, and the diameters of the two apertures."""
+    """A beam's wavelength and the diameters of its transmitting and receiving apertures, all in m."""
 
     wavelength: float
     transmitter: float
@@ -33,7 +33,7 @@ class Beam:
 
     @property
     def wavenumber(self) -> float:
-        """k = 2π/λ."""
+        """Wavenumber of the radiation (rad/m): k = 2π/λ."""
         return 2 * np.pi / self.wavelength
 
 
@@ -48,16 +48,19 @@ class Kernel:
 
     @cached_property
     def integral(self) -> float:
-        """G, in m^(2/3)."""
+        """G = cov(ln I_i, ln I_j) / Cn², in m^(2/3) (Lüdi et al. 2005)."""
         return float(self.terms.sum())
 
     @cached_property
     def spectral_filter(self) -> Array:
-        """The part of G that each `wavenumber` gives, per unit of ln κ."""
+        """Contribution to G of each eddy `wavenumber` κ: dG / d ln κ, in m^(2/3)."""
         return np.asarray(self.terms.sum(axis=0) / _LOG_STEP)
 
     def weighting(self, position: Array) -> Array:
-        """W(u), the part of G that each position gives. Its integral over u is 1."""
+        """Path weighting W(u) = (dG/du) / G (dimensionless), whose integral over the path is 1.
+
+        `position` is u, from 0 at the transmitter to 1 at the receiver.
+        """
         values = self.terms.sum(axis=1) / self.position_weights / self.integral
         curve = np.polynomial.Legendre.fit(self.position, values, len(values) - 1, domain=(0, 1))
         return np.asarray(curve(position))
@@ -69,9 +72,10 @@ def kernel(
     second: Beam | None = None,
     offsets: tuple[Offset, Offset] = ((0, 0), (0, 0)),
 ) -> Kernel:
-    """For the variance of one beam, or the covariance of two.
+    """The integrand of G (m^(2/3)) for the variance of one beam or the covariance of two (Lüdi et al. 2005).
 
-    `offsets` lead from one beam to the other, across and up, at the transmitter and at the receiver.
+    `length` is that of the path (m). `offsets` (m) lead from one beam to the other, across and up, at the
+    transmitter and at the receiver.
     """
     from scipy.special import j0
 
@@ -110,5 +114,8 @@ def _averaging(beam: Beam, kappa: Array, u: Array) -> Array:
 
 
 def fresnel_radius(wavelength: float, length: float, position: Array) -> Array:
-    """Of the first zone, √(λ L u (1 - u)). At mid-path it is half of √(λL)."""
+    """Radius (m) of the first Fresnel zone, √(λ L u (1 - u)). At mid-path it is half of √(λL).
+
+    `wavelength` and `length` are in m. `position` is u, from 0 at the transmitter to 1 at the receiver.
+    """
     return np.asarray(np.sqrt(wavelength * length * position * (1 - position)))

@@ -16,7 +16,7 @@ HUMIDITY_WEIGHT = 0.03
 
 
 class Air(NamedTuple):
-    """Temperature, pressure and specific humidity."""
+    """Temperature (K), pressure (Pa) and specific humidity (kg/kg)."""
 
     temperature: Array
     pressure: Array
@@ -24,36 +24,42 @@ class Air(NamedTuple):
 
     @classmethod
     def of(cls, temperature: Array, pressure: Array, relative_humidity: Array) -> "Air":
-        """From relative humidity over water."""
+        """Air from `temperature` (K), `pressure` (Pa) and `relative_humidity` over water (0 to 1).
+
+        The specific humidity is q = ε e / (p - (1 - ε) e), with ε = Rd/Rv.
+        """
         vapour = relative_humidity * saturation_vapour_pressure(temperature)
         ratio = GAS_CONSTANT_DRY_AIR / GAS_CONSTANT_VAPOUR
         return cls(temperature, pressure, ratio * vapour / (pressure - (1 - ratio) * vapour))
 
     @property
     def gas_constant(self) -> Array:
-        """R = Rd + q (Rv - Rd)."""
+        """Specific gas constant of moist air (J kg-1 K-1): R = Rd + q (Rv - Rd)."""
         return np.asarray(GAS_CONSTANT_DRY_AIR + self.humidity * (GAS_CONSTANT_VAPOUR - GAS_CONSTANT_DRY_AIR))
 
     @property
     def density(self) -> Array:
-        """ρ = p / (R T)."""
+        """Density of moist air (kg m-3), by the ideal gas law: ρ = p / (R T)."""
         return np.asarray(self.pressure / (self.gas_constant * self.temperature))
 
     @property
     def latent_heat(self) -> Array:
-        """Of vaporisation, in J/kg."""
+        """Latent heat of vaporisation (J/kg): Lv = 2.501e6 - 2370 t, with t in °C."""
         return np.asarray(2.501e6 - 2370 * (self.temperature - ZERO_CELSIUS))
 
 
 class Sensitivity(NamedTuple):
-    """∂n/∂T and ∂n/∂q. The literature's A_T and A_q are these times T and q."""
+    """Derivatives of the refractive index: ∂n/∂T (K-1) and ∂n/∂q (per kg/kg).
+
+    The coefficients A_T and A_q of the literature are these times T and q.
+    """
 
     temperature: Array
     humidity: Array
 
 
 class Scalars(NamedTuple):
-    """CT², CTq and Cq²."""
+    """The structure parameters CT² (K2 m^(-2/3)), CTq (K m^(-2/3)) and Cq² (m^(-2/3))."""
 
     ct2: Array
     ctq: Array
@@ -61,7 +67,7 @@ class Scalars(NamedTuple):
 
     @property
     def correlation(self) -> Array:
-        """r_Tq = CTq / √(CT² Cq²)."""
+        """Correlation of temperature and humidity (dimensionless): r_Tq = CTq / √(CT² Cq²)."""
         product = self.ct2 * self.cq2
         return np.asarray(self.ctq / np.sqrt(np.where(product > 0, product, np.nan)))
 
@@ -77,7 +83,10 @@ def _sensitivity(air: Air, dry: float, wet: Array | float, more: Array | float =
 
 
 def optical(air: Air, wavelength: float) -> Sensitivity:
-    """In the visible and the near infrared, after Owens (1967)."""
+    """∂n/∂T (K-1) and ∂n/∂q (per kg/kg) at a visible or near-infrared `wavelength` (m).
+
+    The refractive index is that of Owens (1967), differentiated as in Ward et al. (2013).
+    """
     s = (1e-6 / wavelength) ** 2
     dry = 1e-6 * (0.237134 + 68.39397 / (130 - s) + 0.45473 / (38.9 - s))
     vapour = 1e-6 * (0.648731 + 0.0058058 * s - 0.00007115 * s**2 + 0.000008851 * s**3)
@@ -85,54 +94,76 @@ def optical(air: Air, wavelength: float) -> Sensitivity:
 
 
 def microwave(air: Air) -> Sensitivity:
-    """At millimetre waves, away from the lines of water vapour."""
+    """∂n/∂T (K-1) and ∂n/∂q (per kg/kg) for millimetre waves, away from water lines (Ward et al. 2013)."""
     dipole = 3750e-6 / air.temperature
     return _sensitivity(air, 0.776e-6, dipole - 0.056e-6, dipole)
 
 
 def dry_air(air: Air, refractivity: float) -> Sensitivity:
-    """For n - 1 = refractivity · p/T, as the vendors have it."""
+    """∂n/∂T (K-1) for n - 1 = `refractivity` · p/T, with a constant in K/Pa as vendors use. ∂n/∂q is 0."""
     return _sensitivity(air, refractivity, 0.0)
 
 
 def bowen_factor(bowen_ratio: float) -> float:
-    """CT² over Cn²/a², for an optical beam: (1 + 0.03/β)^-2."""
+    """Factor (dimensionless) that takes the effect of humidity out of an optical beam's CT².
+
+    CT² = (1 + 0.03/β)^-2 Cn² / (∂n/∂T)², where β = H/LE is the `bowen_ratio` (Wesely 1976).
+    """
     return (1 + HUMIDITY_WEIGHT / bowen_ratio) ** -2
 
 
 def refractive(scalars: Scalars, first: Sensitivity, second: Sensitivity) -> Array:
-    """The cross structure parameter of refractive index of two beams, or Cn² if they are the same."""
+    """Cross structure parameter of refractive index (m^(-2/3)) of two beams; Cn² if they are the same.
+
+    It is ac CT² + (ad + bc) CTq + bd Cq², where (a, b) and (c, d) are ∂n/∂T and ∂n/∂q of the `first` and the
+    `second` beam (Ward et al. 2013).
+    """
     (a, b), (c, d) = first, second
     return np.asarray(a * c * scalars.ct2 + (a * d + b * c) * scalars.ctq + b * d * scalars.cq2)
 
 
-def bichromatic(light: Array, radio: Array, cross: Array, first: Sensitivity, second: Sensitivity) -> Scalars:
-    """From the optical, microwave and cross values of Cn² (Lüdi et al. 2005)."""
+def bichromatic(
+    optical_cn2: Array, microwave_cn2: Array, cross_cn2: Array, first: Sensitivity, second: Sensitivity
+) -> Scalars:
+    """CT², CTq and Cq², in the units of `Scalars`, by the bichromatic method (Lüdi et al. 2005).
+
+    `optical_cn2`, `microwave_cn2` and `cross_cn2` are in m^(-2/3). `first` is the sensitivity of the optical
+    beam, and `second` that of the microwave beam.
+    """
     (a, b), (c, d) = first, second
     determinant = (a * d - b * c) ** 2
     return Scalars(
-        (d * d * light + b * b * radio - 2 * b * d * cross) / determinant,
-        ((a * d + b * c) * cross - c * d * light - a * b * radio) / determinant,
-        (c * c * light + a * a * radio - 2 * a * c * cross) / determinant,
+        (d * d * optical_cn2 + b * b * microwave_cn2 - 2 * b * d * cross_cn2) / determinant,
+        ((a * d + b * c) * cross_cn2 - c * d * optical_cn2 - a * b * microwave_cn2) / determinant,
+        (c * c * optical_cn2 + a * a * microwave_cn2 - 2 * a * c * cross_cn2) / determinant,
     )
 
 
 def hill(
-    light: Array, radio: Array, branch: Array, first: Sensitivity, second: Sensitivity, correlation: float = 1
+    optical_cn2: Array,
+    microwave_cn2: Array,
+    branch: Array,
+    first: Sensitivity,
+    second: Sensitivity,
+    correlation: float = 1,
 ) -> Scalars:
-    """Without the covariance, for an assumed |r_Tq| (Hill 1997).
+    """CT², CTq and Cq², in the units of `Scalars`, by the two-wavelength method (Hill 1997).
 
-    `branch` is -1 for Bowen ratios from 0 to about 2, and +1 for all others.
+    It needs no covariance of the beams, but assumes the size |r_Tq| of the `correlation` of temperature and
+    humidity. `optical_cn2` and `microwave_cn2` are in m^(-2/3), and `first` and `second` are the
+    sensitivities of those beams. `branch` is -1 for Bowen ratios from 0 to about 2, and +1 for all others.
     """
-    perfect = bichromatic(light, radio, branch * np.sqrt(light * radio), first, second)
+    perfect = bichromatic(
+        optical_cn2, microwave_cn2, branch * np.sqrt(optical_cn2 * microwave_cn2), first, second
+    )
     if correlation == 1:
         return perfect
     (a, b), (c, d) = first, second
-    r, ratio = correlation * np.sign(perfect.ctq), radio / light
+    r, ratio = correlation * np.sign(perfect.ctq), microwave_cn2 / optical_cn2
     # A quadratic in t = Cq/CT; the root meant is the one that continues that of |r| = 1.
     square, half, constant = d * d - ratio * b * b, r * (c * d - ratio * a * b), c * c - ratio * a * a
     side = np.sign(np.sqrt(perfect.cq2 / perfect.ct2) * square + half / correlation)
     discriminant = half**2 - square * constant
     t = (side * np.sqrt(np.where(discriminant >= 0, discriminant, np.nan)) - half) / square
-    ct2 = light / (a * a + 2 * a * b * r * t + b * b * t * t) * np.where(t > 0, 1, np.nan)
+    ct2 = optical_cn2 / (a * a + 2 * a * b * r * t + b * b * t * t) * np.where(t > 0, 1, np.nan)
     return Scalars(ct2, r * t * ct2, t * t * ct2)

@@ -1,4 +1,4 @@
-"""The one root solver, for many records at once."""
+"""A root finder that solves many independent records at once."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,10 @@ _MOST_STEPS = 80
 
 
 def first_root(function: Callable[[Array, Array], Array], start: Array, limit: float) -> Array:
-    """For each record, the first x at which a function falls through zero; NaN if it has not by `limit`.
+    """For each record, the first x at which `function` falls through zero, by a safeguarded secant method.
+
+    x, `start` and `limit` are dimensionless, usually logarithms. The result is NaN if there is no root up to
+    `limit`.
 
     `function(x, records)` is asked only about the records that are still open. It should be positive far to
     the left, with a slope of the order of -1, and `start` should lie before any second root. Secant steps

@@ -19,24 +19,30 @@ _BINS = 1000
 
 
 def saturation_scale(beam: Beam, length: float) -> float:
-    """D^(5/3) λ^(1/3) L^(-8/3). How saturated a path is depends almost only on Cn² in units of this."""
+    """The scale of Cn² (m^(-2/3)) at which a path of `length` (m) saturates: D^(5/3) λ^(1/3) L^(-8/3).
+
+    The degree of saturation depends almost only on the ratio of Cn² to this scale.
+    """
     return float(beam.receiver ** (5 / 3) * beam.wavelength ** (1 / 3) * length ** (-8 / 3))
 
 
 @dataclass(frozen=True, eq=False)
 class Saturation:
-    """True Cn², and what a path would measure of it, up to the most that it can measure."""
+    """A table of true against measured Cn² (m^(-2/3)), up to the largest value that the path can measure."""
 
     true: Array
     measured: Array
 
     def correction(self, measured: Array) -> Array:
-        """The factor that makes a measured Cn² true; NaN above the most that can be measured."""
+        """True over measured Cn² (dimensionless) at each `measured` Cn² (m^(-2/3)) (Clifford et al. 1974).
+
+        It is NaN above the largest value that the path can measure.
+        """
         return np.asarray(np.interp(measured, self.measured, self.true / self.measured, right=np.nan))
 
 
 def tabulate(kernel: Kernel, beam: Beam, length: float, form: Form = "clifford") -> Saturation:
-    """The curve of one path."""
+    """True against measured Cn² (m^(-2/3)) for a path of `length` (m) (Clifford et al. 1974)."""
     true = saturation_scale(beam, length) * np.geomspace(1e-6, 30, 600)
     measured = true * measured_share(true, kernel, beam, length, form)
     end = int(np.argmin(np.r_[np.diff(measured) > 0, False])) + 1
@@ -44,7 +50,10 @@ def tabulate(kernel: Kernel, beam: Beam, length: float, form: Form = "clifford")
 
 
 def measured_share(true: Array, kernel: Kernel, beam: Beam, length: float, form: Form = "clifford") -> Array:
-    """Measured over true Cn², for each `true` value."""
+    """Measured over true Cn² (dimensionless) at each `true` Cn² (m^(-2/3)) (Clifford et al. 1974).
+
+    `kernel` is that of `beam` on a path of `length` (m).
+    """
     from scipy.special import j0
 
     kappa, u, k = kernel.wavenumber, kernel.position[:, None], beam.wavenumber

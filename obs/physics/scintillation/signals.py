@@ -9,7 +9,7 @@ from obs.physics.arrays import Array
 
 
 class Pieces(NamedTuple):
-    """All that the variances need of each short piece of each channel, with l = ln(I / level)."""
+    """Summary statistics of short pieces of a signal, enough to give its variances. l is ln(I / level)."""
 
     level: Array  # (piece, channel): the mean of I
     mean: Array  # of l
@@ -18,7 +18,11 @@ class Pieces(NamedTuple):
 
 
 def reduce_pieces(channels: list[Array]) -> Pieces:
-    """From samples `(piece, sample)` of each channel. A piece in which the signal reaches zero is NaN."""
+    """Means of I, l, l τ and l_i l_j over each piece, where l = ln(I / mean I); see `Pieces`.
+
+    Each of `channels` holds intensities `(piece, sample)` in any units. `level` keeps those, and the rest is
+    dimensionless. A piece in which the signal reaches zero is NaN.
+    """
     count = channels[0].shape[1]
     ramp = ((np.arange(count) + 0.5) / count - 0.5).astype(np.float32)
     with np.errstate(all="ignore"):
@@ -41,7 +45,9 @@ def reduce_pieces(channels: list[Array]) -> Pieces:
 
 
 def high_passed(pieces: Pieces, clock: Array, reach: int) -> tuple[Array, Array]:
-    """For each piece, the means of y = ln(I/I0) and of y_i y_j. `clock` counts the pieces.
+    """Means of y = ln(I/I0) and of y_i y_j (dimensionless) over each piece: the high-pass filtered signal.
+
+    `clock` is the time of each piece, counted in pieces.
 
     I0 is the running mean over `reach` pieces on either side: exact where a piece begins and ends, and
     interpolated between. Pieces that are missing are left out of it.
@@ -73,15 +79,19 @@ def high_passed(pieces: Pieces, clock: Array, reach: int) -> tuple[Array, Array]
 
 
 def dual_aperture(first: Array, second: Array, covariance: Array, correlation: float) -> Array:
-    """The variance without the absorption and vibration that two apertures have in common.
+    """Variance of log-intensity without the absorption and vibration that two apertures have in common.
 
-    `correlation` is what scintillation alone gives between them.
+    It is ((first + second)/2 - covariance) / (1 - correlation), from the variances of the two apertures and
+    their covariance. `correlation` is what scintillation alone gives between them. All are dimensionless.
     """
     return np.asarray(((first + second) / 2 - covariance) / (1 - correlation))
 
 
 def power_spectrum(segments: Array, rate: float) -> Array:
-    """The one-sided density of each row, without zero frequency, under a Hann window (Welch 1967)."""
+    """One-sided power spectral density of each row of `segments`, in their units squared per Hz.
+
+    `rate` is the sampling rate (Hz). A Hann window is applied (Welch 1967), and zero frequency is left out.
+    """
     import pyfftw
 
     count = segments.shape[-1]
@@ -96,16 +106,21 @@ def power_spectrum(segments: Array, rate: float) -> Array:
 
 
 def continuum(density: Array, neighbours: int = 10) -> Array:
-    """A spectrum without its narrow peaks: the running median along the last axis."""
+    """A spectral `density` without its narrow peaks, in the same units.
+
+    It is the running median over `neighbours` bins on each side, along the last axis.
+    """
     edges = [(0, 0)] * (density.ndim - 1) + [(neighbours, neighbours)]
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(density, edges, "edge"), 2 * neighbours + 1, -1)
     return np.asarray(np.sort(windows, axis=-1)[..., neighbours])
 
 
 def spikes(seconds: Array, values: Array, ratio: float, neighbours: int, window: float) -> Array:
-    """Values above `ratio` times the median of so many `neighbours` on each side within `window` seconds.
+    """Mask of the `values` (any units) that exceed `ratio` times the median of their neighbours.
 
-    Counting the low neighbours spares sorting them. There must be some on both sides, so a step is no spike.
+    Up to `neighbours` values on each side count, if their times in `seconds` lie within `window` (s).
+    Counting the low neighbours avoids sorting them. There must be low ones on both sides, so a step is not a
+    spike.
     """
     (before, after, known), limit, is_known = np.zeros((3, len(values)), np.int8), values / ratio, values > 0
     for shift in range(1, min(neighbours + 1, len(values))):

@@ -21,13 +21,13 @@ class Scalar:
     stable: tuple[float, float]
 
     def __call__(self, zeta: Array, stable: bool) -> Array:
-        """f(ζ)."""
+        """The similarity function f (dimensionless) at `zeta` = z/L, by the formulas of this class."""
         c1, c2 = self.stable if stable else self.unstable
         return np.asarray(c1 * (1 + c2 * np.cbrt(zeta) ** 2) if stable else c1 / np.cbrt(1 - c2 * zeta) ** 2)
 
     @property
     def free_convection(self) -> float:
-        """b = √(0.4 c2) c1^(-3/4) of H = ρ cp b z √(g/T) (CT²)^(3/4)."""
+        """The constant b = √(0.4 c2) c1^(-3/4) (dimensionless) of H = ρ cp b z √(g/T) (CT²)^(3/4)."""
         c1, c2 = self.unstable
         return float(np.sqrt(VON_KARMAN * c2) * c1**-0.75)
 
@@ -40,14 +40,14 @@ class ThiermannGrassl(Scalar):
     """
 
     def __call__(self, zeta: Array, stable: bool) -> Array:
-        """f(ζ)."""
+        """The similarity function f (dimensionless) at `zeta` = z/L (Thiermann and Grassl 1992)."""
         shape = np.cbrt(1 + zeta * (7 + 20 * zeta)) if stable else 1 / np.cbrt(1 + zeta * (75 * zeta - 7))
         return np.asarray(self.unstable[0] * shape)
 
 
 @dataclass(frozen=True)
 class Similarity:
-    """The functions of temperature and of humidity."""
+    """A set of similarity functions: for temperature, for humidity and for the dissipation rate."""
 
     temperature: Scalar
     humidity: Scalar
@@ -55,7 +55,7 @@ class Similarity:
     stable_dissipation: tuple[float, float] | None = None
 
     def dissipation(self, zeta: Array, stable: bool) -> Array:
-        """φ_ε = 0.4 z ε / u*³ (Thiermann and Grassl 1992)."""
+        """Dimensionless dissipation rate φ_ε = 0.4 z ε / u*³ at `zeta` = z/L (Thiermann and Grassl 1992)."""
         if stable and self.stable_dissipation:
             return np.asarray(self.stable_dissipation[0] + self.stable_dissipation[1] * zeta)
         return np.asarray(np.sqrt(1 + zeta * (4 + 16 * zeta)) if stable else 1 / (1 - 3 * zeta) - zeta)
@@ -86,9 +86,11 @@ def wind_profile(
     stable: bool,
     form: StableProfile = "linear",
 ) -> Array:
-    """0.4 U / u* = ln(z/z0) - ψ(z/L) + ψ(z0/L).
+    """Dimensionless wind speed 0.4 U / u* = ln(z/z0) - ψ(z/L) + ψ(z0/L).
 
-    Unstable, ψ is Paulson's (1970) with x = (1 - 16ζ)^(1/4). Stable, it is -5ζ or 1 - (1 + 6.25ζ)^0.8.
+    `height` z and `roughness` z0 are in m, and `inverse_length` 1/L is in m-1. In unstable air ψ is that of
+    Paulson (1970), with x = (1 - 16ζ)^(1/4). In stable air it is -5ζ if `form` is `linear`, and 1 - (1 +
+    6.25ζ)^0.8 if it is `power`.
     """
     neutral = np.log(height / roughness)
     if stable and form == "linear":

@@ -302,15 +302,18 @@ def test_errors_agree_with_solving_again(sign):
     records = fluxes.Records(air, one(sign * 0.1), one(4), one(2e-5))
     solution = fluxes.solve(records, layer)
     changes = {
-        fluxes.Doubt(ct=0.001): (records._replace(ct=records.ct * 1.001), layer),
-        fluxes.Doubt(cq=0.001): (records._replace(cq=records.cq * 1.001), layer),
-        fluxes.Doubt(stirring=0.001): (records._replace(stirring=one(4.004)), layer),
-        fluxes.Doubt(height=0.001): (records, replace(layer, stretch=1.001)),
-        fluxes.Doubt(roughness=0.001): (records, replace(layer, roughness=0.1001)),
+        fluxes.Uncertainty(ct=0.001): (records._replace(ct=records.ct * 1.001), layer),
+        fluxes.Uncertainty(cq=0.001): (records._replace(cq=records.cq * 1.001), layer),
+        fluxes.Uncertainty(wind_or_dissipation=0.001): (
+            records._replace(wind_or_dissipation=one(4.004)),
+            layer,
+        ),
+        fluxes.Uncertainty(height=0.001): (records, replace(layer, height_factor=1.001)),
+        fluxes.Uncertainty(roughness=0.001): (records, replace(layer, roughness=0.1001)),
     }
-    for doubt, changed in changes.items():
+    for uncertainty, changed in changes.items():
         difference = np.abs(np.subtract(fluxes.solve(*changed)[:3], solution[:3]))
-        close(fluxes.errors(records, layer, solution, [doubt]), difference[:, 0], 0.01)
+        close(fluxes.errors(records, layer, solution, [uncertainty]), difference[:, 0], 0.01)
 
 
 def test_the_energy_balance_gives_what_its_own_bowen_ratio_gives():
