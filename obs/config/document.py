@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -16,6 +16,9 @@ from obs.config.settings import Typed
 from obs.data.report import log
 from obs.data.text import decode, has_other_code_page
 from obs.errors import UsageError, suggest
+
+if TYPE_CHECKING:
+    from ruamel.yaml.nodes import MappingNode, Node
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 40
@@ -55,7 +58,7 @@ class Document:
 
     @classmethod
     def parse(cls, text: str, path: Path) -> "Document":
-        """From the text that a file has, or is to have."""
+        """Parse YAML text. `path` is the file that the text comes from or will be written to."""
         builder = _Builder(str(path), str)
         data = builder.parse(text)
         return cls(str(path), data, os.path.dirname(os.path.abspath(path)), builder.origins)
@@ -68,14 +71,14 @@ class Document:
         value = _Builder(origin, Typed).parse(text) if is_yaml else _scalar(text.strip(), Typed)
         self._put(keys, value, origin)
 
-    def changed(self, changes: Iterable[tuple[Keys, Any, str]]) -> "Document":
+    def changed(self, changes: Iterable[tuple[Keys, object, str]]) -> "Document":
         """A copy with other values, each given with its keys and with where it was written."""
         copy = replace(self)
         for change in changes:
             copy._put(*change)
         return copy
 
-    def _put(self, keys: Keys, value: Any, origin: str) -> None:
+    def _put(self, keys: Keys, value: object, origin: str) -> None:
         self.data = _with(self.data, keys, value, origin)
         self.origins = {at: where for at, where in self.origins.items() if at[: len(keys)] != keys}
         self.origins[keys] = origin
@@ -93,8 +96,8 @@ class Document:
         """An error about the value at `keys`."""
         return UsageError(f"{self.where(keys)}: {message}")
 
-    def validate(self, model: type[M], value: Any, at: Keys = ()) -> M:
-        """`value`, which stands at `at`, as a `model`. The error lists every mistake found."""
+    def validate(self, model: type[M], value: object, at: Keys = ()) -> M:
+        """Validate `value`, found at the keys `at`, against `model`. The error lists every mistake found."""
         try:
             return model.model_validate(value, context={"directory": self.directory})
         except ValidationError as error:
@@ -107,7 +110,7 @@ class Document:
         raise UsageError("\n".join(lines))
 
 
-def to_yaml(data: Any) -> str:
+def to_yaml(data: object) -> str:
     """Plain values as YAML, with the innermost lists and mappings on one line."""
     from ruamel.yaml import YAML
 
@@ -161,8 +164,8 @@ def _message(detail: ErrorDetails) -> str:
     return f"{detail['msg'].replace('Input should', 'should')}, not '{given}'"
 
 
-def _scalar(text: str, string: type[str]) -> Any:
-    """A number only if nothing of its spelling is lost, so that `0116` can still be an id."""
+def _scalar(text: str, string: type[str]) -> str | bool | int | float | None:
+    """Convert a YAML scalar. It becomes a number only if no digit is lost, so that `0116` can still be an id."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     for number in (int, float):
@@ -200,7 +203,7 @@ class _Builder:
             ) from None
         return None if root is None else self._build(root, (), 0)
 
-    def _at(self, node: Any) -> str:
+    def _at(self, node: "Node") -> str:
         return f"{self.name}:{node.start_mark.line + 1}"
 
     def _build(self, node: Any, keys: Keys, depth: int) -> Any:
@@ -219,7 +222,7 @@ class _Builder:
             self.origins[(*keys, str(index))] = self._at(item)
         return [self._build(item, (*keys, str(index)), depth + 1) for index, item in enumerate(node.value)]
 
-    def _mapping(self, node: Any, keys: Keys, depth: int) -> dict[Any, Any]:
+    def _mapping(self, node: "MappingNode", keys: Keys, depth: int) -> dict[Any, Any]:
         own: dict[Any, Any] = {}
         merged: dict[Any, Any] = {}
         for key_node, value_node in node.value:

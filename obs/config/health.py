@@ -8,17 +8,23 @@ from obs.config.settings import Duration, Fraction, Settings, quantity
 
 
 class Health(Settings):
-    """When to warn."""
+    """The limits beyond which `obs check` reports a warning or a critical state."""
 
     window: Duration = 86400
-    """How far back to look, unless `--from` is given."""
+    """How far back in time the data are checked, unless `--from` is given."""
     max_age: Duration = 1800
-    """Older data are stale: a warning, and critical at four times this."""
+    """Warn if the newest record is older than this. At four times this age the state is critical."""
     min_coverage: Fraction = 0.95
-    """The share of the planned time that must have data. Below half of it is critical."""
+    """Warn if less than this fraction of the planned time has data. Below half of this fraction the state is
+    critical.
+    """
     max_flagged: Fraction = 0.1
-    """The share of the last hour's records that may show an alarm or a low signal. Over half is critical."""
+    """Warn if more than this fraction of the last hour's records show an alarm or a low signal. If over half
+    of the records do, the state is critical.
+    """
     calibration_interval: Duration | None = None
     """The longest time between calibrations. Default: 6 months for a radiometer that has had one."""
     min_free_disk: Annotated[float, Field(ge=0), quantity("B")] = 1e9
-    """Less free space where the data lie is a warning, and a tenth of it critical."""
+    """Warn if the disk that holds the data has less free space than this. Below a tenth of it the state is
+    critical.
+    """

@@ -12,12 +12,12 @@ from obs.data.times import TIME
 
 
 class Dated(Settings):
-    """An entry of a history."""
+    """One entry in a dated list, such as one calibration."""
 
     start: Moment = Field(alias="from")
-    """When the entry begins to hold. It replaces the one before as a whole."""
+    """The time from which this entry applies. It replaces the previous entry completely."""
     note: str | None = None
-    """Why it was made."""
+    """Free text that says why the entry was made."""
 
 
 D = TypeVar("D", bound=Dated)
@@ -35,7 +35,7 @@ History = Annotated[list[D], AfterValidator(_in_order)]
 
 
 def by_entry(block: Block, history: Sequence[D]) -> Iterator[tuple[Block, D | None]]:
-    """The block cut where the history changes, each part with its entry (None before the first)."""
+    """Split a block where a new entry begins, and pair each part with its entry (None before the first entry)."""
     starts = np.array([entry.start for entry in history], TIME)
     for part in block.runs(np.searchsorted(starts, block.moments, "right")):
         count = int(np.searchsorted(starts, part.moments[0], "right"))

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import (
     BaseModel,
@@ -42,7 +42,7 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _only_known_keys(cls, value: Any) -> Any:
+    def _only_known_keys(cls, value: object) -> object:
         if isinstance(value, dict):
             known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in value:
@@ -54,7 +54,7 @@ class Settings(BaseModel):
 def quantity(unit: str, *, difference: bool = False) -> BeforeValidator:
     """Makes a `float` accept text with a unit as well as a bare number in `unit`."""
 
-    def convert(value: Any) -> Any:
+    def convert(value: object) -> object:
         if isinstance(value, bool):
             raise ValueError(f"expected a number in {unit}")
         return parse_quantity(value, unit, difference=difference) if isinstance(value, str) else value
@@ -79,7 +79,7 @@ Hertz = Annotated[float, Field(gt=0), quantity("Hz")]
 WaterPath = Annotated[float, quantity("kg m-2")]
 
 
-def _moment(value: Any) -> datetime:
+def _moment(value: object) -> datetime:
     try:
         return to_datetime(parse_iso(value.isoformat() if isinstance(value, date) else str(value)))
     except (ValueError, OverflowError):
@@ -105,11 +105,11 @@ class Location:
 
     @property
     def path(self) -> Path:
-        """Where it leads."""
+        """The path, joined to the directory that it is relative to."""
         return Path(os.path.abspath(os.path.join(self.base, os.path.expanduser(self.written))))
 
 
-def _location(value: Any, info: ValidationInfo) -> Location:
+def _location(value: object, info: ValidationInfo) -> Location:
     if isinstance(value, Location):
         return value
     if not isinstance(value, str | int | os.PathLike) or isinstance(value, bool) or "\0" in str(value):

@@ -14,17 +14,17 @@ class SerialLine(Settings):
     port: str
     """A device (`/dev/ttyUSB0`, `COM3`) or an address (`socket://host:4001`, `rfc2217://host:4001`)."""
     baud: int = Field(19200, ge=50, le=4_000_000)
-    """Bits per second."""
+    """The speed of the line, in bits per second."""
     data_bits: int = Field(8, ge=5, le=8)
-    """Per character."""
+    """The number of data bits in each character."""
     parity: Literal["none", "even", "odd", "mark", "space"] = "none"
     """The parity bit."""
     stop_bits: float = Field(1, ge=1, le=2, multiple_of=0.5)
-    """1, 1.5 or 2."""
+    """The number of stop bits: 1, 1.5 or 2."""
     timeout: Duration = 2
     """How long the instrument may take to answer a command."""
     silence: Duration = 3600
-    """After so long without a byte, the port is opened anew."""
+    """If no byte arrives for this long, the port is closed and opened again."""
 
     @model_validator(mode="after")
     def _only_lines(self) -> Self:
@@ -40,7 +40,7 @@ class SourceSettings(Settings):
     files: FilePaths | None = None
     """Files, directories or patterns with `*` and `{time:...}`."""
     serial: SerialLine | None = None
-    """A serial line."""
+    """The serial port or terminal server that the instrument is connected to."""
     simulate: Simulation | None = None
     """A simulated instrument; `{}` takes the defaults."""
     journal: FilePath | None = None

@@ -1,7 +1,7 @@
 """A column map: how a delimited table or a netCDF file becomes a product."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -16,36 +16,38 @@ Place = Annotated[int, Field(ge=1, strict=True)] | str
 DATE_FIELDS = "YymdjHIMSfpbBzs"
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
 class Column(Settings):
-    """Where a variable stands, and in what units. The value is (cell · scale + offset) `units`."""
+    """Which column holds a variable, and in what units. The value is (cell · scale + offset) in `units`."""
 
     column: Place
-    """Its name, or its number counted from 1. In netCDF, the name of the variable."""
+    """The name of the column, or its number counted from 1. In netCDF, the name of the variable."""
     units: str | None = None
-    """By default those that the file states, or else the variable's own (SI)."""
+    """The units of the column. Default: those that the file states, or else the SI units of the variable."""
     scale: float = 1.0
-    """Multiplies each cell."""
+    """A factor by which each cell is multiplied."""
     offset: float = 0.0
-    """Is added after `scale`."""
+    """A number that is added to each cell after it has been multiplied by `scale`."""
 
 
 class TableTime(Settings):
-    """Where the time stands and what it means."""
+    """Which columns hold the time, and how to interpret it."""
 
     columns: Annotated[list[Place], BeforeValidator(_listed, json_schema_input_type=Place | list[Place])] = (
         Field([])
     )
-    """One column, or several that are joined with a space. By default found by name, or else the first."""
+    """The time column, or several columns that are joined with a space. By default it is found by its name,
+    or else the first column is used.
+    """
     format: str | None = None
-    """As for strftime: `%d.%m.%Y %H:%M`. Needed only where the dates are ambiguous."""
+    """The date format in strftime notation, such as `%d.%m.%Y %H:%M`. Needed only if the dates are ambiguous."""
     interval: Duration | None = None
     """The length of the interval that each row is an average of."""
     stamp: Literal["start", "middle", "end"] = "end"
-    """Where in its interval a row is stamped."""
+    """Whether the time of a row marks the start, the middle or the end of its averaging interval."""
 
     @field_validator("format")
     @classmethod
@@ -65,11 +67,11 @@ class TableTime(Settings):
         return self
 
 
-def _short_column(value: Any) -> Any:
+def _short_column(value: object) -> object:
     return {"column": value} if isinstance(value, str | int) else value
 
 
-def _short_time(value: Any) -> Any:
+def _short_time(value: object) -> object:
     return {"columns": value} if isinstance(value, str | int | list) else value
 
 
@@ -77,7 +79,7 @@ class Table(Settings):
     """How to read the instrument's tables: delimited text or netCDF."""
 
     product: Name | None = None
-    """What the rows are. By default it follows from the variables."""
+    """The product that the rows belong to. By default it is inferred from the variables."""
     time: Annotated[
         TableTime, BeforeValidator(_short_time, json_schema_input_type=TableTime | Place | list[Place])
     ] = TableTime()
@@ -85,17 +87,23 @@ class Table(Settings):
     columns: dict[
         str, Annotated[Column, BeforeValidator(_short_column, json_schema_input_type=Column | Place)]
     ] = Field({})
-    """For each variable, its column or its settings. By default, all columns named as variables are."""
+    """For each variable, its column or its settings. By default, every column that has the name of an obs
+    variable is read.
+    """
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
-    """By default the one that fits of tab, `;`, `|`, `,` and a space, which stands for any white space."""
+    """The character between cells. By default it is detected among tab, `;`, `|`, `,` and a space. A space
+    stands for any white space.
+    """
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, if the numbers leave it open."""
+    """The decimal mark. Needed only if it cannot be detected from the numbers."""
     missing: Annotated[
         list[float | str], BeforeValidator(_listed, json_schema_input_type=float | str | list[float | str])
     ] = Field([])
-    """More marks for a missing value, beside the usual ones such as `NAN` and -9999."""
+    """Further values that mean "missing", besides the usual ones such as `NAN` and -9999."""
     skip_lines: int = Field(0, ge=0)
-    """Lines to pass over at the top, if a title is taken for the header or for data."""
+    """The number of lines to skip at the top of the file. Use it if a title is mistaken for the header or for
+    data.
+    """
 
     @model_validator(mode="after")
     def _known_variables(self) -> Self:

@@ -13,7 +13,7 @@ from obs.data.spool import Spool, Ticket
 from obs.data.times import EARLIEST, LATEST, TICK, floor_time
 
 BLOCK_BYTES = 1 << 20
-# A step holds all that passes while a block waits for its companions, so sparse products are cut too.
+# Sparse products are cut too: a step buffers everything else while a long block waits for matching data.
 BLOCK_SECONDS = 7 * 86400
 _FEW_RECORDS = (
     8  # very large records come in blocks of up to so many times the size, to spread the cost of each
@@ -91,7 +91,7 @@ def _opened(run: Run) -> Iterator[Block]:
 
 
 def _take_first(pending: list[tuple[np.datetime64, int, int, Block]], horizon: np.datetime64) -> Block:
-    """Remove from the heap all records up to `horizon` of the series that begins first."""
+    """Find the series that begins first, and remove its records up to `horizon` from the heap."""
     layout, due = pending[0][-1].layout, []
     while pending and pending[0][0] <= horizon:
         due.append(heapq.heappop(pending))

@@ -27,7 +27,9 @@ def output_directory_of(product: Path) -> Path | None:
 
 
 def rooted(definition: Definition, product: Path) -> Definition:
-    """A product's definition with its directory: as noted, or above the product, or else the working one."""
+    """Give a product's definition its directory: the one noted, or one above the product, or the working
+    directory.
+    """
     candidates = [*product.resolve().parents, Path()]
     if output := output_directory_of(product):
         candidates.insert(0, Path(load_state(output / STATE_DIRECTORY / _FILE, _KIND)["site_directory"]))

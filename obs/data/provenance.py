@@ -17,8 +17,11 @@ Role = Literal["input", "coefficients", "ancestor"]
 _CHUNK_BYTES = 1 << 22
 
 
-def look_of(path: str | Path) -> list[int]:
-    """Changes whenever the content may have; the last term catches a copy that keeps its date."""
+def file_signature(path: str | Path) -> list[int]:
+    """Size, modification time and change time: a cheap test for a changed file.
+
+    The change time reveals a copy that has kept its modification time.
+    """
     status = os.stat(path)
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
@@ -45,7 +48,7 @@ class Source:
     size: int
     role: Role
     digest: "str | Future[str]"
-    instrument: str = ""  # that an input was read for
+    instrument: str = ""  # the instrument that an input was read for
 
     @classmethod
     def of(cls, path: Path, role: Role = "input", size: int | None = None) -> "Source":
@@ -87,7 +90,7 @@ class Source:
 
 
 def unite(groups: Iterable[Iterable[Source]]) -> tuple[Source, ...]:
-    """Every source once, in the order met."""
+    """Merge groups of sources, keeping each source once, in order of first appearance."""
     return tuple(dict.fromkeys(source for group in groups for source in group))
 
 
@@ -96,13 +99,13 @@ class Definition:
     """A resolved site definition as it travels with data: plain values, in SI units, with defaults."""
 
     content: dict[str, Any] = field(hash=False)
-    directory: str = ""  # that its paths are relative to
+    directory: str = ""  # the directory that its paths are relative to
     file_name: str = ""  # empty if there was no site file
     overrides: tuple[str, ...] = ()  # those of --set, already applied
 
     @cached_property
     def key(self) -> str:
-        """Equal for definitions that mean the same."""
+        """A key that is equal for definitions with the same meaning."""
         text = json.dumps([self.content, self.directory], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 

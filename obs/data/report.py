@@ -10,7 +10,7 @@ log = logging.getLogger("obs")
 
 @dataclass
 class Report:
-    """Counts the damage that was passed over or, if `strict`, stops at the first."""
+    """Counts the damaged input that was skipped or, if `strict`, stops at the first damage."""
 
     strict: bool = False
     silent: bool = False

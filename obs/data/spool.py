@@ -23,7 +23,7 @@ _BLOCK_OVERHEAD_BYTES = 4096
 
 @dataclass(frozen=True, slots=True)
 class Ticket:
-    """Stands for a block in a spool."""
+    """A handle with which a block can be fetched from a spool."""
 
     block: Block  # without its variables, if they are on disk
     offset: int | None
@@ -104,7 +104,7 @@ class Series:
 
 
 def recut(blocks: Iterable[Block], records: int) -> Iterator[Block]:
-    """Blocks of one layout, cut anew to `records` each."""
+    """Regroup blocks of one layout into blocks of `records` records each."""
     parts: list[Block] = []
     room = records
     for block in blocks:

@@ -28,7 +28,9 @@ def _identity(path: Path) -> Hashable:
         status = path.stat()
     except OSError:
         return None
-    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()  # some shares number no files
+    return (
+        (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
+    )  # some network shares have no inodes
 
 
 def sync_directory(directory: Path) -> None:
@@ -42,12 +44,12 @@ def sync_directory(directory: Path) -> None:
 
 
 def final_of(unfinished: Path) -> Path:
-    """The file that a hidden one was to become."""
+    """The final path of an unfinished file that still has its hidden name."""
     return unfinished.with_name(unfinished.name[1:].rsplit(".", 2)[0])
 
 
 class Staging:
-    """Files that take their final names together, on `commit`. None replaces what `keep` returns."""
+    """Files that all get their final names on `commit`. The files that `keep` returns are never overwritten."""
 
     def __init__(self, keep: Callable[[], set[Path]] = set) -> None:
         self._keep = keep
@@ -75,12 +77,12 @@ class Staging:
 
     @contextmanager
     def open(self, final: Path) -> Iterator[BinaryIO]:
-        """The same, open for writing."""
+        """Open a hidden file for writing, which becomes `final` on `commit`."""
         with self.path(final) as temporary, temporary.open("wb") as file:
             yield file
 
     def commit(self) -> list[Path]:
-        """Give every file its name."""
+        """Rename every staged file to its final name."""
         self._refuse_inputs(self._staged)
         for final, temporary in self._staged.items():
             with suppress(OSError):

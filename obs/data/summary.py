@@ -76,7 +76,7 @@ class SeriesSummary:
         return steps[int(np.searchsorted(passed, passed[-1] / 2))] if steps else None
 
     def to_json(self) -> dict[str, Any]:
-        """All figures."""
+        """The statistics of the series as JSON values."""
         block, limit = self.first, GAP_STEPS * (self.step or np.inf)
 
         def about(name: str) -> dict[str, Any]:
@@ -120,7 +120,7 @@ class Summary:
         self.sources |= {(source.role, source.path): source.to_json() for source in block.sources}
 
     def to_json(self) -> dict[str, Any]:
-        """For scripts."""
+        """The summary as JSON values, for scripts."""
         products = sorted(
             (each.to_json() for each in self.series.values()), key=lambda p: (p["instrument"], p["product"])
         )
@@ -131,14 +131,14 @@ class Summary:
         }
 
     def text(self) -> str:
-        """For people. Of many products, only the main variables are shown."""
+        """The summary as readable text. If there are many products, only their main variables are shown."""
         products = self.to_json()["products"]
         room = max(1, 45 // max(1, len(products)) - 3)
         return "\n\n".join("\n".join(_lines(product, room)) for product in products)
 
 
 def summarise(blocks: Iterable[Block]) -> Summary:
-    """Go through the blocks once."""
+    """Summarise the blocks in a single pass."""
     summary = Summary()
     for block in blocks:
         summary.add(block)
@@ -146,7 +146,7 @@ def summarise(blocks: Iterable[Block]) -> Summary:
 
 
 def spoken(seconds: float) -> str:
-    """A duration in a fitting unit."""
+    """A duration as text, in a unit that suits its length."""
     unit, size = next(
         ((u, s) for u, s in (("d", 86400), ("h", 3600), ("min", 60)) if seconds >= 2 * s), ("s", 1)
     )

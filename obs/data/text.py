@@ -50,7 +50,7 @@ def _decode_narrow(data: bytes) -> str:
     except UnicodeDecodeError:
         if data.decode("utf-8", "ignore").isascii():
             return _tidy(data.decode("cp1252", "replace"))
-        # Editors of both kinds have had it.
+        # The file mixes encodings, as after edits in both a UTF-8 and a Windows-1252 editor.
         return _tidy(data.decode("utf-8", "surrogateescape").translate(_ESCAPED_BYTES))
 
 
@@ -69,7 +69,10 @@ def _tidy(text: str) -> str:
 
 
 def without_nuls(text: str) -> str:
-    """Without the NULs that power cuts and fixed fields leave. One that may have been a digit is `GARBLED`."""
+    """Remove the NUL characters left by power cuts and fixed-width fields.
+
+    One that may hide a digit becomes `GARBLED`.
+    """
 
     def replacement(run: re.Match[str]) -> str:
         start, end = run.span()
@@ -82,7 +85,7 @@ def without_nuls(text: str) -> str:
 
 
 def for_float(text: str) -> str:
-    """Text to be given to `float` or NumPy, which would read `1_0` as 10."""
+    """Make text safe for `float` and NumPy, which would otherwise read `1_0` as 10."""
     return text.replace("_", "?")
 
 
@@ -107,7 +110,7 @@ def read_lines(file: BinaryIO, size: int) -> list[str]:
     lines = [""]
     while piece:
         piece += file.readline(size - file.tell())
-        # Unlike that of text, this splits at nothing but CR and LF.
+        # Unlike str.splitlines, the method of bytes splits only at CR and LF.
         is_plain = piece.isascii() and piece.endswith(b"\n") and b"\0" not in piece and len(piece) <= MAX_LINE
         lines[-1:] = (
             [*map(bytes.decode, piece.splitlines()), ""]

@@ -15,7 +15,7 @@ class Conversion(NamedTuple):
 
 
 _CELSIUS = Conversion(1, 273.15)
-# Under each unit that obs uses, the others of its kind.
+# For each unit that obs uses, the other units of the same quantity.
 _KINDS: dict[str, dict[str, float | Conversion]] = {
     "m": {"km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "ft": 0.3048, "gpm": 1},
     "s": {
@@ -81,7 +81,10 @@ _QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*?)\
 
 
 def conversion(unit: str, to: str) -> Conversion:
-    """From one unit to another. Raises ValueError, with the likely mend, if they are not of one kind."""
+    """The conversion from `unit` to `to`.
+
+    Raises ValueError, with a suggestion, if they measure different quantities.
+    """
     if unit == to:
         return Conversion(1)
     kind, target = _UNITS.get(to, (to, Conversion(1)))

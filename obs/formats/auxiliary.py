@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 def load_whole(path: Path, read: Callable[[InputFile], T]) -> T:
-    """What `read` makes of a file. Any fault is a `UsageError` that names it."""
+    """Read a file with `read`. Any damage raises a `UsageError` that names the file."""
     try:
         file = InputFile(path)
         try:

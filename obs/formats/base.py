@@ -45,7 +45,7 @@ class InputFile:
 
     @property
     def is_simulated(self) -> bool:
-        """Whether the mark of simulated data lies beside it."""
+        """Whether a marker file beside this file says that its data are simulated."""
         return self.path.with_name(self.name + SIMULATED_SUFFIX).exists()
 
     @cached_property
@@ -79,7 +79,7 @@ class InputFile:
 
     @property
     def size(self) -> int:
-        """The bytes of content. Readers take no more, so that what they read is what was hashed."""
+        """The size of the content in bytes. Readers stop there, so that they read exactly what was hashed."""
         return self.plain_path.stat().st_size if self.is_packed else self.stored_size
 
     def open(self) -> BinaryIO:
@@ -127,7 +127,7 @@ class InputFile:
 
 
 def spill(source: BinaryIO, label: str, cleanup: ExitStack, head: bytes = b"") -> InputFile:
-    """What comes through a pipe, as a file that lasts until `cleanup` closes."""
+    """Copy piped input to a temporary file that lasts until `cleanup` closes."""
     copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="obs-"))) / "input"
     with copy.open("wb") as file:
         file.write(head)
@@ -137,7 +137,10 @@ def spill(source: BinaryIO, label: str, cleanup: ExitStack, head: bytes = b"") -
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a reader may know beyond its file, and where it reports. Messages leave out the file's name."""
+    """The settings that a reader needs and the functions by which it reports.
+
+    Messages leave out the file's name.
+    """
 
     instrument: Instrument
     damage: Callable[[str], None]  # something was lost; say where and how much
@@ -155,7 +158,7 @@ class Extent(NamedTuple):
 
 @dataclass(frozen=True)
 class WriteOptions:
-    """How to write."""
+    """The options that a writer is given."""
 
     name: str = ""  # the final name of the file, whose extension may choose among layouts
     compress: bool = False

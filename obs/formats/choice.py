@@ -28,7 +28,11 @@ _NEVER_DATA = (".ret", ".yaml", ".png", ".pdf", SIMULATED_SUFFIX)
 
 @cache
 def all_formats() -> Sequence[Format]:
-    """Where formats share an extension, the first is the one written. Plain tables recognise the most, so come last."""
+    """All known formats, in order of preference.
+
+    Of formats that share an extension, the first is used for writing. Plain tables come last, since their
+    test accepts the most files.
+    """
     return (*GENERAL, *registry.instrument_formats(), TABLE)
 
 

@@ -22,7 +22,7 @@ _BOUNDS = ("start", "end")
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
-    """A header and the rows. Missing values are empty, and so is the metadata where it is as before."""
+    """Write a header and the rows. Missing values are empty cells, and metadata is written only when it changes."""
     first: Block | None = None
     header: list[str] = []
     said = ""
@@ -65,7 +65,9 @@ def _header(block: Block) -> list[str]:
     for name, variable in _columns(block).items():
         sizes = zip(variable.dims, variable.data.shape, strict=True)
         labels = [_labels(block, dim, size) for dim, size in sizes if dim != "time"]
-        names += [_inert(f"{name}[{';'.join(place)}]" if place else name) for place in product(*labels)]
+        names += [
+            _escape_formula(f"{name}[{';'.join(place)}]" if place else name) for place in product(*labels)
+        ]
     return names
 
 
@@ -76,7 +78,7 @@ def _labels(block: Block, dim: str, size: int) -> Iterable[str]:
     return [f"{dim}={value.removesuffix('.0')}" for value in values]
 
 
-def _inert(text: str) -> str:
+def _escape_formula(text: str) -> str:
     """Text that a spreadsheet will not take for a formula."""
     return (
         f"'{text}"
@@ -90,7 +92,7 @@ def _rows(block: Block, metadata: str) -> bytes:
     for variable in _columns(block).values():
         texts = printed(variable)
         if variable.data.dtype.kind == "U":
-            texts, has_text = [_inert(text) for text in texts], True
+            texts, has_text = [_escape_formula(text) for text in texts], True
         table = np.array(texts, object).reshape(len(block) if variable.in_time else 1, -1)
         cells.append(np.broadcast_to(table, (len(block), table.shape[1])))
     rows = np.concatenate([*cells, np.full((len(block), 1), "", object)], axis=1).tolist()

@@ -28,14 +28,14 @@ _LINES_PER_BLOCK = 20_000
 
 
 class Entry(NamedTuple):
-    """Bytes received, with at most one line end, at their end; or bytes sent; or an event."""
+    """One journal entry: bytes received (with at most one line end, which comes last), bytes sent, or an event."""
 
     time: np.datetime64
     kind: str
     content: bytes
 
     def encode(self) -> bytes:
-        """As stored."""
+        """The entry as the bytes that are stored in the journal."""
         stamp = f"{np.datetime_as_string(self.time, 'us')}Z {self.kind}".encode()
         return b"@%b %d %08x\n%b\n" % (
             stamp,
@@ -52,12 +52,12 @@ def header(model: str, instrument: str, simulated: bool = False) -> bytes:
 
 
 def recognise(file: InputFile) -> bool:
-    """By its magic."""
+    """Whether the file begins with the identifying bytes of a journal."""
     return file.head.startswith(MAGIC)
 
 
 def model_of(file: InputFile) -> str:
-    """The model that the journal is of."""
+    """The instrument model that the journal was recorded from."""
     return str(_about(file)["model"])
 
 
@@ -94,7 +94,10 @@ def entries(data: bytes, offset: int, damage: Callable[[str], None]) -> Iterator
 
 @dataclass
 class LineAssembler:
-    """Entries to lines. A line that an event interrupts is dropped, lest two halves pass for a whole."""
+    """Joins entries into lines.
+
+    A line interrupted by an event is dropped, so that two halves are never taken for one line.
+    """
 
     options: ReadOptions
     _partial: bytes = b""
@@ -103,7 +106,7 @@ class LineAssembler:
 
     @property
     def is_idle(self) -> bool:
-        """Whether all that it was fed has come out."""
+        """Whether no partial line is waiting for more bytes."""
         return not (self._partial or self._may_be_cut or self._held)
 
     def feed(self, entry: Entry) -> list[Line]:
@@ -138,7 +141,9 @@ class LineAssembler:
         return self._row(line, is_first) if self.options.instrument.table else [line]
 
     def _row(self, line: Line, is_first: bool) -> list[Line]:
-        """A row has no mark at its start, so one that may have lost digits must open as the next one does."""
+        """A row has no start marker, so one that may have lost its first digits is kept only if it begins
+        like the next row.
+        """
         doubted, self._held = self._held, line if is_first else None
         if doubted and _shape(doubted.text) != _shape(line.text):
             self.options.damage(

@@ -52,7 +52,7 @@ def _members(name: str, variable: Variable, records: int) -> list[str]:
 
 
 def recognise(file: InputFile) -> bool:
-    """By the keys with which every record begins."""
+    """Whether the file begins with the keys that every record written by obs begins with."""
     start = file.head_text.lstrip()[:1000]
     return start.startswith("{") and all(f'"{name}"' in start.partition("\n")[0] for name in _IDENTITY)
 
@@ -86,7 +86,10 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 
 def _blocks(metadata: Metadata, records: dict[int, dict[str, Any]], losses: Losses) -> Iterator[Block]:
-    """One block or, by halving, the blocks on either side of a change of axes or a damaged record."""
+    """Build blocks from records.
+
+    If the axes change or a record is damaged, split the records in half and try each half.
+    """
     if not records:
         return
     try:

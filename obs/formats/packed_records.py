@@ -38,7 +38,9 @@ def _is_set(switch: Any, position: str) -> bool:
 
 
 def switches(notation: str) -> Iterator[tuple[str, str, int]]:
-    """Of each optional field: its name, its switch, and its position in that."""
+    """For each optional field: its name, the header field that switches it on, and the bit or element of that
+    field.
+    """
     for name, _, _, switch, position in _FIELD.findall(notation):
         if position:
             yield name, switch, int(position)
@@ -97,12 +99,12 @@ def as_written(values: Array) -> Array:
 
 
 def implausible_times(seconds: Array) -> Array:
-    """Stamps that cannot be right: not after 2001, or far from both neighbours."""
+    """Which time stamps cannot be right: those not after 2001, or far from both neighbours."""
     bad: Array = seconds <= 0
     valid = np.flatnonzero(~bad)
     if len(valid) >= 3:
         t = seconds[valid].astype(np.int64)
-        # An end has its two inner neighbours to go by.
+        # The first and last stamps are compared with the two stamps next to them.
         a, b = np.r_[t[1], t[:-2], t[-2]], np.r_[t[2], t[2:], t[-3]]
         limit = np.clip(1000 * np.abs(b - a), 2 * 86400, 400 * 86400)
         limit[[0, -1]] = np.maximum(limit[[0, -1]], 100 * 86400)

@@ -9,7 +9,7 @@ from obs.formats.base import InputFile, ReadOptions, WriteOptions
 
 
 def recognise(file: InputFile) -> bool:
-    """By its magic."""
+    """Whether the file begins with the identifying bytes of a stream."""
     return file.head.startswith(MAGIC)
 
 

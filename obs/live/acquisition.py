@@ -39,18 +39,21 @@ class Feed(Protocol):
     """A live source of one instrument."""
 
     def poll(self, is_last: bool) -> Iterator[Block]:
-        """What has come since the last poll. The mark moves only past what has been taken."""
+        """The data that have arrived since the last poll.
+
+        `mark` advances only past data that the caller has taken.
+        """
 
     def mark(self) -> dict[str, Any]:
-        """Where to go on from."""
+        """The position from which a later run resumes."""
 
     def products(self) -> Iterable[str]:
-        """What it gives, as far as it knows."""
+        """The products that the source is known to give so far."""
 
 
 @dataclass(frozen=True)
 class Watch:
-    """The flags of `obs acquire` that concern time to come."""
+    """The options of `obs acquire` that control waiting for new data."""
 
     follow: bool = False
     duration: float | None = None
@@ -65,7 +68,7 @@ def acquire(request: Request, watch: Watch, destination: output.Destination) -> 
             output.write(verbs.read(request), destination, request.paths_read)
             return
         request.report.may_be_empty = True
-        # Text and the stream have left once they are written; a file is safe only when it has its name.
+        # Text and streams are delivered once written; a file is safe only once it has its final name.
         run.saves_as_it_goes = destination.is_stdout and bool(destination.writer.function("write"))
         with Stop(watch.duration) as stop:
             deliver(run.blocks(stop), replace(destination, on_stored=run.save), request.paths_read)
@@ -164,7 +167,7 @@ class _Acquisition:
             is_last = (
                 stop.is_due or not self.waits or bool(self.ends_by_clock and now() >= request.period.end)
             )
-            # In time order, or a backlog would pass before that of its companion.
+            # Merge by time, or one instrument's backlog would arrive before the data it needs from another.
             for block in heapq.merge(
                 *(feed.poll(is_last) for feed in self.feeds.values()), key=attrgetter("start")
             ):

@@ -29,7 +29,10 @@ _MAX_LINE_BYTES = 1 << 16
 
 @dataclass
 class _TailReader(Reader):
-    """Reads only what the ledger has not seen. The ragged end of a growing file is no damage."""
+    """Reads only records that the ledger has not seen.
+
+    The incomplete end of a growing file does not count as damage.
+    """
 
     ledger: Ledger = field(default_factory=Ledger)
     progress: Ledger = field(default_factory=Ledger)
@@ -56,7 +59,7 @@ class _TailReader(Reader):
                 yield block
 
     def _extent_function(self, item: Input) -> None:
-        """None: only reading a file tells which of its records are new."""
+        """Always None, since only reading a file tells which of its records are new."""
 
     def _whole(self, item: Input) -> Iterator[Block]:
         faults: list[str] = []
@@ -77,7 +80,7 @@ class _TailReader(Reader):
 
 @dataclass
 class FileFeed:
-    """The files at some locations."""
+    """A live source that follows the files at some paths or patterns."""
 
     locations: list[Location]
     finder: Finder
@@ -90,11 +93,11 @@ class FileFeed:
     _next_search: float = 0.0
 
     def mark(self) -> dict[str, Any]:
-        """Where to go on from."""
+        """The position from which a later run resumes."""
         return {"files": dict(self.ledger.files), "counts": dict(self.ledger.counts)}
 
     def products(self) -> set[str]:
-        """Those of the files that have been looked at."""
+        """The products of the files that have been read so far."""
         return self._products
 
     def poll(self, is_last: bool) -> Iterator[Block]:
@@ -129,7 +132,10 @@ class FileFeed:
         self.ledger.accept(progress)
 
     def _statuses(self, is_last: bool) -> dict[Path, os.stat_result]:
-        """A large archive is searched less often than the files that were recently written are looked at."""
+        """The status of each file.
+
+        Recently written files are checked often; a large archive is searched less often.
+        """
         began = time.monotonic()
         searches = is_last or began >= self._next_search
         statuses = {}
@@ -171,7 +177,9 @@ class FileFeed:
         return assign(found, self.observatory, [self.name])
 
     def _detects_cut_lines(self, file: InputFile) -> bool:
-        """Some instruments end no last line, and the readers of their formats know a cut by other means."""
+        """Whether the file's reader detects a truncated line itself, as it must for instruments that write no
+        final line end.
+        """
         model = self.observatory.instruments[self.name].model
         able = (each for each in all_formats() if each.detects_cut_lines and model in each.models)
         return any(each.function("recognise")(file) for each in able)

@@ -12,7 +12,9 @@ _KEPT_SECONDS = 86400  # no file spans more
 
 
 class GrowingFiles:
-    """Files that are written anew, whole, as records come: to a reader they grow as the vendor's do."""
+    """Files that are rewritten whole as records arrive, so that a reader sees them grow like an instrument's
+    files.
+    """
 
     def __init__(self, directory: Destination) -> None:
         self._directory = directory

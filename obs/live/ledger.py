@@ -17,7 +17,7 @@ SETTLED_SECONDS = 6 * 3600
 
 
 def is_settled(status: os.stat_result) -> bool:
-    """Whether nothing more is to be expected of a file."""
+    """Whether a file has been unchanged for long enough to count as finished."""
     return time.time() - status.st_mtime > SETTLED_SECONDS
 
 
@@ -32,7 +32,10 @@ def _signature(block: Block) -> str:
 
 @dataclass
 class Ledger:
-    """A run of records is known by its first, so a file may be renamed, or have its header rewritten."""
+    """Counts the delivered records of each series.
+
+    A series is identified by its first record, so a file may be renamed or have its header rewritten.
+    """
 
     # By path: `look`, its size and age; `series`, for each product its signature and first and last time.
     files: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -71,12 +74,12 @@ class Ledger:
                 yield block if is_new.all() else block.take(is_new)
 
     def begin(self, statuses: dict[Path, os.stat_result]) -> "Ledger":
-        """The `progress` of a pass over these files."""
+        """Start a pass over these files, and return the ledger that tracks its `progress`."""
         known = {str(path): self.files.get(str(path), {}).get("series", {}) for path in statuses}
         return Ledger({str(p): {"look": _look(s), "series": known[str(p)]} for p, s in statuses.items()})
 
     def look_again(self, path: Path) -> None:
-        """The file has more to give, even if it does not change."""
+        """Mark a file to be read again, even if it does not change."""
         self.files[str(path)]["look"] = None
 
     def accept(self, progress: "Ledger") -> None:

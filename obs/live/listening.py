@@ -54,11 +54,11 @@ class SerialFeed:
         self._read = self._delivered = position
 
     def mark(self) -> dict[str, Any]:
-        """Where to go on from."""
+        """The position in the journal from which a later run resumes."""
         return self._delivered._asdict()
 
     def products(self) -> set[str]:
-        """Those that have come so far."""
+        """The products that have arrived so far."""
         return self._products
 
     def poll(self, is_last: bool) -> Iterator[Block]:

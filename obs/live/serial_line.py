@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from contextlib import closing
 from threading import Event, Thread
-from typing import Any
+from typing import TYPE_CHECKING
 
 from obs.config.source import SerialLine
 from obs.data.report import Report, log
@@ -15,6 +15,9 @@ from obs.declarations import LineProtocol
 from obs.errors import ObsError
 from obs.formats.journal import EVENT, OPENED_IN_MID_LINE, RECEIVED, SENT, Entry
 from obs.live.journal_files import JournalWriter
+
+if TYPE_CHECKING:
+    from serial import SerialBase
 
 _POLL_SECONDS = 0.1
 _FIRST_DELAY, _LONGEST_DELAY = 0.25, 30.0
@@ -68,7 +71,7 @@ class Recorder(Thread):
             self.journal.append()
             self._delay = min(max(2 * self._delay, _FIRST_DELAY), _LONGEST_DELAY)
 
-    def _open(self) -> Any:
+    def _open(self) -> "SerialBase":
         import serial
 
         line = self.line
@@ -95,7 +98,7 @@ class Recorder(Thread):
             raise error if isinstance(error, OSError) else OSError(str(error)) from None
         return port
 
-    def _record(self, port: Any) -> None:
+    def _record(self, port: "SerialBase") -> None:
         self.has_connected, self._heard = True, time.monotonic()
         first = port.read(1)
         self._note(OPENED_IN_MID_LINE if first else b"opened")
@@ -111,8 +114,11 @@ class Recorder(Thread):
         while (self._in_mid_line or port.in_waiting) and time.monotonic() < deadline:
             self._receive(port)
 
-    def _receive(self, port: Any) -> bytes:
-        """Up to the end of a line, and more if more is waiting; else what comes in a moment."""
+    def _receive(self, port: "SerialBase") -> bytes:
+        """Read up to the end of a line, and any further bytes that are waiting.
+
+        If no line end comes soon, return what has arrived.
+        """
         data, deadline = bytearray(), time.monotonic() + _POLL_SECONDS
         try:
             while time.monotonic() < deadline and (not data.endswith(b"\n") or port.in_waiting):
@@ -134,7 +140,7 @@ class Recorder(Thread):
     def _note(self, event: bytes) -> None:
         self.journal.append(Entry(now(), EVENT, event))
 
-    def _set_up(self, port: Any) -> bool:
+    def _set_up(self, port: "SerialBase") -> bool:
         protocol = self.protocol
         assert protocol and protocol.set_up
 

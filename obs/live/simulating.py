@@ -55,11 +55,11 @@ class SimulatedFeed:
         self._products: set[str] = set()
 
     def mark(self) -> dict[str, Any]:
-        """Nothing: a simulation goes on from the clock."""
+        """An empty position, since a simulation resumes from the clock."""
         return {}
 
     def products(self) -> set[str]:
-        """Those that have come so far."""
+        """The products that have been simulated so far."""
         return self._products
 
     def poll(self, is_last: bool) -> Iterator[Block]:
@@ -85,7 +85,7 @@ class Pace:
 
 
 def simulated_instruments(request: Request) -> tuple[Observatory, list[str]] | None:
-    """Those that `obs simulate` is to run; None if it is to work on soundings instead."""
+    """The instruments that `obs simulate` is to run; None if it is to work on soundings instead."""
     if request.inputs or not request.config:
         return None
     site = Observatory.load(request.config, request.overrides, request.instruments)
@@ -184,7 +184,7 @@ def _on_terminal(site: Observatory, names: list[str], request: Request, pace: Pa
 
 @contextmanager
 def pseudo_terminal() -> Iterator[tuple[int, str]]:
-    """Our end, and the name of the other."""
+    """Open a pseudo-terminal, and give the simulator's end and the device name of the other end."""
     if sys.platform == "win32":
         raise UsageError("Windows has no pseudo-terminals")
     import tty

@@ -9,7 +9,10 @@ from typing import Any, Self
 
 
 class Stop:
-    """Due after some seconds, or at the first SIGTERM or Ctrl-C. A second signal acts as usual."""
+    """Tells a command to stop after some seconds, or at the first SIGTERM or Ctrl-C.
+
+    A second signal acts as usual.
+    """
 
     def __init__(self, seconds: float | None = None) -> None:
         self._deadline = time.monotonic() + (math.inf if seconds is None else seconds)
@@ -17,7 +20,7 @@ class Stop:
 
     @property
     def seconds_left(self) -> float:
-        """0 once it is due."""
+        """The seconds until the command has to stop; 0 once that time has come."""
         return max(0, self._deadline - time.monotonic())
 
     @property

@@ -15,9 +15,9 @@ class Status(IntEnum):
     UNKNOWN = 3
 
     @classmethod
-    def of(cls, is_amiss: object, is_grave: object = False) -> "Status":
-        """By two limits."""
-        return cls.CRITICAL if is_grave else cls.WARNING if is_amiss else cls.OK
+    def of(cls, is_warning: object, is_critical: object = False) -> "Status":
+        """The status that follows from whether the warning limit and the critical limit are exceeded."""
+        return cls.CRITICAL if is_critical else cls.WARNING if is_warning else cls.OK
 
 
 @dataclass(frozen=True)
@@ -33,24 +33,24 @@ class Finding:
         return f"{self.status.name}: {self.instrument}{': ' * bool(self.instrument)}{self.message}"
 
 
-def _gravity(status: Status) -> int:
-    """What is known to be critical outweighs what is not known."""
+def _severity(status: Status) -> int:
+    """The rank of a status for sorting. Critical ranks above unknown."""
     return (Status.OK, Status.WARNING, Status.UNKNOWN, Status.CRITICAL).index(status)
 
 
 def worst(findings: Sequence[Finding]) -> Status:
-    """The status of the whole."""
-    return max((finding.status for finding in findings), key=_gravity, default=Status.UNKNOWN)
+    """The most severe status among the findings."""
+    return max((finding.status for finding in findings), key=_severity, default=Status.UNKNOWN)
 
 
 def to_text(findings: Sequence[Finding], only_trouble: bool) -> str:
-    """The gravest first, since a monitor shows the first line."""
+    """The findings as text, the most severe first, since a monitoring system shows the first line."""
     shown = [finding for finding in findings if finding.status or not only_trouble]
-    return "".join(f"{finding}\n" for finding in sorted(shown, key=lambda each: -_gravity(each.status)))
+    return "".join(f"{finding}\n" for finding in sorted(shown, key=lambda each: -_severity(each.status)))
 
 
 def to_json(findings: Sequence[Finding]) -> str:
-    """For scripts."""
+    """The findings as JSON, for scripts."""
     each = [vars(finding) | {"status": finding.status.name.lower()} for finding in findings]
     overall = worst(findings)
     return (

@@ -7,19 +7,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from obs import registry
 from obs.config.health import Health
 from obs.config.scope import Scope
+from obs.config.site import Instrument
 from obs.data.report import Report
 from obs.data.summary import spoken
 from obs.data.times import ALL_TIME, EARLIEST, EPOCH, LATEST, Period, duration, now, stamp, to_datetime64
 from obs.errors import NoDataError, ObsError
 from obs.monitoring.findings import Finding, Status
 from obs.monitoring.observation import MINUTE, Observation
+from obs.physics.arrays import Array
 from obs.pipeline import verbs
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
@@ -33,7 +34,7 @@ _LONGEST_LOOK = 31 * DAY
 
 
 def check_data(request: Request) -> Iterator[Finding]:
-    """The inputs, or the recent data in the source of the one chosen instrument."""
+    """Check the inputs or, if there are none, the recent data in the source of the one chosen instrument."""
     end = now() if request.period.end == LATEST else request.period.end
     site, period = request.site, request.period
     if site and not request.inputs and period.start == EARLIEST:
@@ -79,7 +80,7 @@ def _when(seconds: float) -> str:
 
 @dataclass
 class _Examination:
-    scope: Scope[Any]
+    scope: Scope[Instrument]
     seen: Observation
     asked_start: float | None
     end: float
@@ -104,7 +105,10 @@ class _Examination:
         return max(self.asked_start or oldest, self.seen.newest - _LONGEST_LOOK)
 
     def _plan(self, start: float, end: float) -> list[Activity]:
-        """Launched at the midnight before, since when it really was is not known."""
+        """The planned activities.
+
+        The real start of the measurement is unknown, so the previous midnight is assumed.
+        """
         return list(expand(self.program, EPOCH + duration(start // DAY * DAY), EPOCH + duration(end)))
 
     def _age(self) -> Finding:
@@ -126,7 +130,7 @@ class _Examination:
         )
 
     def _gaps(self) -> Iterator[Finding]:
-        """Up to the newest record; what follows it is a matter of age."""
+        """Check for gaps up to the newest record. The time after that is covered by the check of the data's age."""
         plan = self._plan(self.start, self.seen.newest)
         definitions = dict(self.program.measurement.sequence())
         for product in dict.fromkeys(name for each in definitions.values() for name in each.products) or [
@@ -158,7 +162,7 @@ class _Examination:
             if planned:
                 yield self._coverage(product or "data", np.array(sorted(planned)), covered, max(paces))
 
-    def _coverage(self, what: str, planned: Any, covered: set[int], pace: float) -> Finding:
+    def _coverage(self, what: str, planned: Array, covered: set[int], pace: float) -> Finding:
         edges = [-1, *np.flatnonzero(np.isin(planned, list(covered))).tolist(), len(planned)]
         gaps = [
             (after - before - 1, planned[before + 1])

@@ -19,7 +19,10 @@ _ALARM = re.compile(r"^(receiver|instrument)_fault|^sensor_offline|^flash_disk_e
 
 @dataclass
 class Observation:
-    """Times are seconds since 1970; counts are by minute since then."""
+    """What the health checks need from the data.
+
+    Times are seconds since 1970; counts are keyed by minutes since 1970.
+    """
 
     newest: float = -np.inf
     records: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))  # by product

@@ -22,7 +22,7 @@ _BARE_STAGES = [json.dumps(stage) for stage in STAGES]
 def selection_step(
     period: Period = ALL_TIME, products: Sequence[str] = (), selection: Selection | None = None
 ) -> Step | None:
-    """The `select` that keeps the same; None if all is kept."""
+    """The recipe step `select` that makes the same selection; None if everything is kept."""
     keys: dict[str, Any] = {
         "from": period.start != EARLIEST and stamp(period.start),
         "until": period.end != LATEST and stamp(period.end),
@@ -44,7 +44,10 @@ def stage_steps(stage: str, period: Period, products: Sequence[str]) -> list[Ste
 
 
 def recorded(blocks: Iterable[Block], *steps: Step | None) -> Iterator[Block]:
-    """The blocks with more steps on record. A stage implies those just before it."""
+    """Add steps to the history of each block.
+
+    A stage replaces the entry of the stage just before it, which it implies.
+    """
     texts = tuple(json.dumps(step) for step in steps if step)
     is_stage = bool(
         steps and steps[0] and (steps[0] if isinstance(steps[0], str) else next(iter(steps[0]))) in STAGES
@@ -56,12 +59,15 @@ def recorded(blocks: Iterable[Block], *steps: Step | None) -> Iterator[Block]:
 
 @dataclass
 class Past:
-    """A step may remember earlier data, so the files of the recent past count among a result's sources."""
+    """Tracks recent input files.
+
+    A step may use earlier data, so those files count among the sources of a result.
+    """
 
     spans: dict[str, tuple[Source, np.datetime64, np.datetime64]] = field(default_factory=dict)
 
     def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
-        """Pass on the blocks that go into the stages."""
+        """Pass on the blocks that go into the stages, noting the time that each input file covers."""
         for block in blocks:
             for source in block.sources:
                 if source.role == "input":
@@ -70,7 +76,9 @@ class Past:
             yield block
 
     def cite(self, blocks: Iterable[Block], margin: float) -> Iterator[Block]:
-        """Pass on those that come out."""
+        """Pass on the results, adding as sources the files that have data up to `margin` seconds before each
+        block.
+        """
         for block in blocks:
             earliest = block.start - duration(margin)
             self.spans = {path: span for path, span in self.spans.items() if span[2] >= earliest}

@@ -99,7 +99,7 @@ class Finder:
         return []
 
     def _mapped(self, file: InputFile, found: Format | None, named: bool, owner: str) -> Input | None:
-        """The file as a table, if it is for a column map to read."""
+        """Treat the file as a table if a column map should read it."""
         site, chosen = self.observatory, self.request.instruments
         if not file.head or (found and found.own):
             return None
@@ -140,7 +140,7 @@ def _table_format(model: str, table: Table) -> Format:
 
 
 def _without_products(found: list[Input]) -> list[Input]:
-    """Where an instrument's own files lie, what was made from them or lies beside them is not read."""
+    """Where an instrument's own files were found, leave out the products and other files that lie among them."""
     if not any(item.is_original for item in found):
         return found
     return [item for item in found if item.named or item.is_original]
@@ -163,7 +163,7 @@ def models_like(model: str) -> list[str]:
 
 
 def assign(found: Iterable[Input], observatory: Observatory, chosen: Sequence[str]) -> list[Input]:
-    """The inputs, each with the one instrument that it can be from."""
+    """Assign each input to the one instrument that it can come from."""
     return list(_assigned(found, observatory, chosen))
 
 

@@ -27,7 +27,7 @@ _IN_DIRECTORY = "{site}_{instrument}_{product}_{time:%Y%m%d}"
 
 @dataclass(frozen=True)
 class Destination:
-    """Where and how to write: `-o`, `--to` and their kin."""
+    """Where and how to write: `-o`, `--to` and the related options."""
 
     path: str | None = None
     format: str | None = None
@@ -78,7 +78,10 @@ def check_destination(destination: Destination) -> None:
 
 
 def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path] = ()) -> list[Path]:
-    """Write, and return the files made. `keep` are inputs: they are looked at once the blocks are used up."""
+    """Write the blocks, and return the files made.
+
+    `keep` are input files that must not be overwritten. They are checked after the last block has been read.
+    """
     if destination.format == NATIVE:
         return write_native(blocks, destination, keep)
     check_destination(destination)
@@ -121,7 +124,7 @@ def _mark(path: Path, is_simulated: bool) -> None:
 
 
 def _noting_origins(blocks: Iterable[Block], origins: set[Path]) -> Iterator[Block]:
-    """Through a pipe, only the blocks themselves tell which files they are from."""
+    """Pass on the blocks, noting their source files. In a pipe, only the blocks tell which files they came from."""
     seen: set[str] = set()
     for block in blocks:
         for source in block.sources:

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from obs import registry
 from obs.config.scope import STAGES, Scope
+from obs.config.site import Instrument
 from obs.data.block import Block
 from obs.data.staging import Staging
 from obs.data.summary import spoken
@@ -32,12 +32,15 @@ class Plan:
     """One instrument, and the period to plan."""
 
     observatory: Observatory
-    scope: Scope[Any]
+    scope: Scope[Instrument]
     period: Period
 
     @classmethod
     def of(cls, request: Request) -> "Plan":
-        """By default for a day from `--from`, or from the last midnight. An input is the measurement file."""
+        """The plan for a request: by default one day, from `--from` or the last midnight.
+
+        An input is the measurement file.
+        """
         if not request.config:
             raise UsageError("no site definition: give one with -c")
         overrides = (*request.overrides, *(f"measurement={name}" for name in request.inputs))

@@ -23,7 +23,7 @@ from obs.steps.select import within
 
 # Files that are read to learn their extent are kept, up to this much, rather than read again.
 _KEPT_BYTES = 96 << 20
-# What a parser may raise on bytes that no one foresaw.
+# The exceptions that a parser may raise on unexpected input.
 _SURPRISES = (ValueError, LookupError, ArithmeticError, TypeError, AttributeError, EOFError, struct.error)
 
 
@@ -39,17 +39,17 @@ class Reader:
     _kept: int = 0
 
     def in_file_order(self, inputs: Iterable[Input]) -> Iterator[Block]:
-        """One file after another, each record where it stands."""
+        """Read one file after another, keeping the order of the records in each."""
         for item in inputs:
             for block in self._labelled(item, self.parsed_blocks(item, self.report.damage, self.report.warn)):
                 yield from self.pieces(block)
 
     def in_time_order(self, inputs: Sequence[Input]) -> Iterator[Block]:
-        """All files merged."""
+        """Read all files, merged into time order."""
         return merge([run for item in inputs if (run := self._run(item))])
 
     def pieces(self, block: Block) -> Iterator[Block]:
-        """What a block has of the period, in blocks of bounded size."""
+        """The part of a block that lies in the period, cut into blocks of bounded size."""
         return cut(within(block, self.period), self.block_size)
 
     def trimmed(self, blocks: Iterable[Block]) -> Iterator[Block]:
@@ -102,7 +102,7 @@ class Reader:
             options.warn("it holds no records")
 
     def _run(self, item: Input) -> Run | None:
-        """Looks at a file to learn when it is due. What it has to report waits until then."""
+        """Find when a file's records begin, for the merge. Its messages are held back until it is read."""
         messages: list[Callable[[], None]] = []
 
         def later(say: Callable[[str, str], None]) -> Callable[[str, str], None]:
@@ -175,7 +175,7 @@ class Reader:
 
 
 def label(block: Block, observatory: Observatory, name: str) -> Block:
-    """The block as data of an instrument of the observatory."""
+    """Label a block as data of one of the observatory's instruments."""
     model = observatory.instruments[name].model
     return replace(
         block, site=observatory.site.id, instrument=name, model=model, definition=observatory.definition

@@ -16,7 +16,7 @@ _LAYOUTS_SHOWN = 4  # of one product
 
 
 @dataclass
-class _Kept:
+class _ThinnedSeries:
     parts: list[Block] = field(default_factory=list)
     size: int = 0
     seen: int = 0
@@ -40,9 +40,9 @@ class _Kept:
 
 def gather(blocks: Iterable[Block]) -> list[Block]:
     """Each series as one block of bounded size, by instrument and product."""
-    kept: dict[Hashable, _Kept] = {}
+    kept: dict[Hashable, _ThinnedSeries] = {}
     for block in blocks:
-        kept.setdefault(block.layout, _Kept()).add(block)
+        kept.setdefault(block.layout, _ThinnedSeries()).add(block)
     series = sorted(
         (join(each.parts).sorted() for each in kept.values()),
         key=lambda b: (b.instrument, b.product, -len(b)),
@@ -52,7 +52,10 @@ def gather(blocks: Iterable[Block]) -> list[Block]:
 
 
 def drawings(series: list[Block], kind: str | None = None) -> Iterator[tuple[Block, Drawing]]:
-    """Those of a `kind`, or else what suits each series; each with a series that it shows."""
+    """The drawings of the given `kind`, or else those that suit each series.
+
+    Each comes with a series that it shows.
+    """
     products = {block.product: block for block in reversed(series)}
     sounding = next((block for block in products.values() if "geopotential_height" in block), None)
     has_profiles = any(

@@ -1,7 +1,7 @@
 """Figures that are not against time: spectra, noise profiles, maps of the footprint, timelines."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.dates import date2num
@@ -10,6 +10,9 @@ from obs.data.block import Block
 from obs.plots import panels
 from obs.plots.drawing import Drawing, title_of
 from obs.plots.quantities import Quantity, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MAX_CURVES = 24
 
@@ -20,7 +23,7 @@ def along_axis(block: Block) -> Iterator[Drawing]:
     names = [n for n, v in block.variables.items() if v.dims == ("time", dim) and v.data.dtype.kind == "f"]
     axis, some = Quantity.of(block, dim), block.take(slice(None, None, -(-len(block) // _MAX_CURVES)))
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list["Axes"]) -> None:
         for each, name in zip(axes, names, strict=False):
             quantity = Quantity.of(some, name)
             each.plot(axis.values, quantity.values.T, color="#9ecae1", linewidth=0.5)
@@ -42,7 +45,7 @@ def timeline(block: Block) -> Iterator[Drawing]:
     start, length = np.asarray(date2num(block.time)), block["dwell_time"] / 86400
     time = panels.TimeAxis(np.array([start[0], start[-1] + length[-1]]), 0)
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list["Axes"]) -> None:
         for row, name in enumerate(names):
             axes[0].broken_barh(
                 np.column_stack([start, length])[tasks == name],

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
@@ -12,6 +12,9 @@ from matplotlib.figure import Figure
 from obs.data.block import Block
 from obs.data.times import stamp
 from obs.plots.quantities import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 WIDTH = 11.0
 DPI = 110
@@ -29,7 +32,11 @@ _STYLE: Any = {
     "svg.hashsalt": "obs",
     "svg.fonttype": "none",
 }
-_UNDATED: dict[str, Any] = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_UNDATED: dict[str, dict[str, None]] = {
+    "png": {"Software": None},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
 
 
 @dataclass(frozen=True)
@@ -38,18 +45,18 @@ class Drawing:
 
     title: str
     heights: Sequence[float]
-    draw: Callable[[list[Any]], None]
+    draw: Callable[[list["Axes"]], None]
     columns: int = 1
     projection: str | None = None
 
     @property
     def height(self) -> float:
-        """In inches."""
+        """The height of the drawing in inches."""
         return _TOP + _BOTTOM + sum(self.heights) + _BETWEEN * (len(self.heights) - 1)
 
 
-def title_of(block: Block, what: str = "", at: Any = None) -> str:
-    """What, from which instrument, where and when."""
+def title_of(block: Block, what: str = "", at: np.datetime64 | None = None) -> str:
+    """A figure title that says what is shown, from which instrument, where and when."""
     days = dict.fromkeys(str(moment.astype("M8[D]")) for moment in (block.moments[0], block.moments[-1]))
     site = f" at {block.site}" if block.site not in ("", "unknown") else ""
     if len(days) == 1 and block.end - block.start < np.timedelta64(1, "h"):
@@ -65,7 +72,7 @@ def _figure(drawings: Sequence[Drawing]) -> Figure:
         figure.text(
             _LEFT / WIDTH, (top - 0.26) / total, plain(drawing.title), fontsize=10.5, fontweight="bold"
         )
-        axes: list[Any] = []
+        axes: list[Axes] = []
         edge, pitch = top - _TOP, (WIDTH - _LEFT - (_RIGHT if drawing.columns == 1 else 0)) / drawing.columns
         for height in drawing.heights:
             for column in range(drawing.columns):
@@ -87,7 +94,10 @@ def _figure(drawings: Sequence[Drawing]) -> Figure:
 
 
 def render(drawings: Sequence[Drawing], form: str) -> bytes:
-    """`png`, `svg` or `pdf`, the same each time. A PDF has a page for each drawing."""
+    """Render the drawings as `png`, `svg` or `pdf`, with the same bytes each time.
+
+    A PDF has a page for each drawing.
+    """
     content = io.BytesIO()
     with matplotlib.rc_context(_STYLE), np.errstate(all="ignore"):
         if form == "pdf":

@@ -20,7 +20,7 @@ pre, code { font-size: 12px; white-space: pre-wrap; overflow-wrap: anywhere; }
 
 
 def document(title: str, body: str) -> bytes:
-    """`title` is text; `body` is HTML."""
+    """A complete HTML page. `title` is plain text; `body` is HTML."""
     head = (
         f'<meta charset="utf-8">{GENERATOR}<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><title>{escape(title)}</title>'

@@ -13,7 +13,7 @@ INDEX = "index.html"
 
 
 def _title(path: Path) -> str | None:
-    """As HTML; None for a page that obs did not write."""
+    """The title of a quicklook page, as HTML; None for a page that obs did not write."""
     with path.open("rb") as file:
         head = file.read(2048).decode(errors="replace")
     match = re.search("<title>([^<]*)</title>", head)

@@ -25,7 +25,7 @@ def page(
     summary: dict[str, Any],
     is_indexed: bool,
 ) -> bytes:
-    """`summary` is that of `obs info --json`."""
+    """The HTML of a quicklook page. `summary` is what `obs info --json` gives for the same data."""
     days = floor_time(
         np.array([min(b.moments[0] for b in series), max(b.moments[-1] for b in series)]), 86400
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,10 +17,14 @@ from obs.physics.arrays import Array
 from obs.physics.solar import sun_position
 from obs.plots.quantities import Quantity, plain, pretty_unit
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
+
 FLAGGED = "#b4b4b4"
 _COLUMNS = 1400  # about one for each pixel
 _SECOND = 1 / 86400
-_LEGEND = {
+_LEGEND: dict[str, Any] = {
     "loc": "upper left",
     "bbox_to_anchor": (1.005, 1),
     "borderaxespad": 0,
@@ -28,19 +32,17 @@ _LEGEND = {
     "fontsize": 7,
 }
 
-Axes = Any
-
 
 @dataclass(frozen=True)
 class TimeAxis:
     """The times of a block as matplotlib counts them; an average stands in the middle of its interval."""
 
     days: Array
-    step: float  # the usual one
+    step: float  # the usual time between records
 
     @classmethod
     def of(cls, block: Block) -> "TimeAxis":
-        """For ordered records."""
+        """The time axis of a block whose records are in time order."""
         days = np.asarray(
             date2num(block["time_bounds"]).mean(axis=1) if "time_bounds" in block else date2num(block.time)
         )
@@ -50,12 +52,12 @@ class TimeAxis:
 
     @property
     def limits(self) -> tuple[float, float]:
-        """With room for the first and last record."""
+        """The limits of the axis, with room for the first and last record."""
         return self.days[0] - self.step / 2, self.days[-1] + self.step / 2
 
     @property
     def longest_step(self) -> float:
-        """A longer one is a gap. Those narrower than a pixel are not shown."""
+        """The longest time step that is not drawn as a gap. Gaps narrower than a pixel are not shown."""
         return max(3 * self.step, (self.days[-1] - self.days[0]) / _COLUMNS)
 
     def columns(self) -> tuple[Array, Array]:
@@ -79,7 +81,7 @@ class TimeAxis:
         gaps = np.flatnonzero(np.diff(days) > self.longest_step) + 1
         return np.insert(days, gaps, days[gaps]), np.insert(values, gaps, np.nan, axis=0)
 
-    def label(self, axes: Axes) -> None:
+    def label(self, axes: "Axes") -> None:
         """Ticks and title of the shared axis."""
         locator = AutoDateLocator(minticks=4, maxticks=10)
         axes.xaxis.set_major_locator(locator)
@@ -90,15 +92,15 @@ class TimeAxis:
 
 
 def is_flagged(block: Block, name: str) -> Array:
-    """For each value of a variable. Before `process`, the rain sensor is all there is to go by."""
+    """Whether each value of a variable is flagged. Before `process`, only the rain sensor can tell."""
     flags = flags_on(block, name)
     if flags is None and "quality_flag" not in block and "rain_flag" in block and block.product != "weather":
         flags = block["rain_flag"].reshape(-1, *[1] * (block[name].ndim - 1))
     return np.broadcast_to(False if flags is None else flags != 0, block[name].shape)
 
 
-def lines(axes: Axes, block: Block, names: Sequence[str], time: TimeAxis, label: str = "") -> None:
-    """Variables of one unit; of one that has channels, a line for each."""
+def lines(axes: "Axes", block: Block, names: Sequence[str], time: TimeAxis, label: str = "") -> None:
+    """Draw variables that share a unit as lines. A variable with channels gets a line for each channel."""
     quantities = [Quantity.of(block, name) for name in names]
     shown = []
     for quantity in quantities:
@@ -111,7 +113,7 @@ def lines(axes: Axes, block: Block, names: Sequence[str], time: TimeAxis, label:
             axes.set_prop_cycle(color=colormaps["viridis"](np.linspace(0, 0.92, len(titles))))
         good = np.where(bad, np.nan, values)
         dots = quantity.unit == "degree"
-        style = {
+        style: dict[str, Any] = {
             "linewidth": 0 if dots else 0.8,
             "marker": "." if dots or len(block) < 400 else "",
             "markersize": 2 if dots else 3,
@@ -139,8 +141,8 @@ def lines(axes: Axes, block: Block, names: Sequence[str], time: TimeAxis, label:
         axes.legend(ncols=-(-len(handles) // 9), columnspacing=0.6, handlelength=1, **_LEGEND)
 
 
-def _fit(axes: Axes, good: Array) -> None:
-    """Flagged values may be absurd, so they do not set the scale."""
+def _fit(axes: "Axes", good: Array) -> None:
+    """Set the axis limits from the good values only, since flagged values may be absurd."""
     if len(good) and (low := float(good.min())) < (high := float(good.max())):
         room = 0.08 * (high - low)
         axes.set_ylim((low / 1.5, high * 1.5) if axes.get_yscale() == "log" else (low - room, high + room))
@@ -156,12 +158,12 @@ def _titles(block: Block, quantity: Quantity) -> list[str]:
     return [f"{plain(dims[1])} {index + 1}" for index in range(count)]
 
 
-def colour_bar(axes: Axes, mesh: Any, quantity: Quantity) -> None:
-    """Beside a panel, without making it narrower than the others."""
+def colour_bar(axes: "Axes", mesh: "QuadMesh", quantity: Quantity) -> None:
+    """Add a colour bar beside a panel, without making the panel narrower than the others."""
     axes.figure.colorbar(mesh, axes.inset_axes((1.012, 0, 0.014, 1)), label=quantity.label)
 
 
-def paint(axes: Axes, x: Array, y: Array, values: Array, bad: Array, quantity: Quantity) -> Any:
+def paint(axes: "Axes", x: Array, y: Array, values: Array, bad: Array, quantity: Quantity) -> "QuadMesh":
     """Cells in the quantity's colours, with flagged ones greyed. Returns the mesh."""
     colours, norm = quantity.colours(values[~bad] if not bad.all() else values)
     shown = np.where(values <= 0, norm.vmin or 0, values) if quantity.is_logarithmic else values
@@ -174,7 +176,7 @@ def paint(axes: Axes, x: Array, y: Array, values: Array, bad: Array, quantity: Q
 
 
 def edges_of(centres: Array) -> Array:
-    """Halfway between them."""
+    """The edges of cells, halfway between their centres."""
     padded = (
         np.r_[2 * centres[0] - centres[1], centres, 2 * centres[-1] - centres[-2]]
         if len(centres) > 1
@@ -183,7 +185,7 @@ def edges_of(centres: Array) -> Array:
     return np.asarray((padded[1:] + padded[:-1]) / 2)
 
 
-def section(axes: Axes, block: Block, name: str, time: TimeAxis) -> None:
+def section(axes: "Axes", block: Block, name: str, time: TimeAxis) -> None:
     """A variable against time and its other dimension."""
     dim = block.variables[name].dims[1]
     edges, records = time.columns()
@@ -210,7 +212,7 @@ def section(axes: Axes, block: Block, name: str, time: TimeAxis) -> None:
 
 
 def raised_flags(block: Block) -> dict[str, Array]:
-    """For each flag that is raised, in which share of each record's values."""
+    """For each flag that is set anywhere, the fraction of each record's values that have it."""
     found: dict[str, Array] = {}
     for variable in block.variables.values():
         if "flag_masks" in variable.attrs and variable.in_time:
@@ -226,7 +228,7 @@ def raised_flags(block: Block) -> dict[str, Array]:
     return found
 
 
-def flag_strip(axes: Axes, flags: dict[str, Array], time: TimeAxis) -> None:
+def flag_strip(axes: "Axes", flags: dict[str, Array], time: TimeAxis) -> None:
     """A row for each flag. A single flagged record still fills its column."""
     edges, records = time.columns()
     shares = np.array(list(flags.values()))
@@ -247,8 +249,10 @@ def flag_strip(axes: Axes, flags: dict[str, Array], time: TimeAxis) -> None:
     axes.grid(False)
 
 
-def shade_nights(axes: Axes, block: Block, time: TimeAxis) -> None:
-    """From sunset to sunrise, if the site's position is known and the days can be told apart."""
+def shade_nights(axes: "Axes", block: Block, time: TimeAxis) -> None:
+    """Shade the time from sunset to sunrise, if the site's position is known and single days are wide enough
+    to see.
+    """
     place, days = position(block), np.linspace(*time.limits, _COLUMNS)
     if "latitude" in place and "longitude" in place and days[-1] - days[0] < 32:
         is_night = sun_position(from_seconds(days * 86400), place["latitude"], place["longitude"])[0] < -0.83

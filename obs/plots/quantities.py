@@ -38,7 +38,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def plain(text: str) -> str:
-    """Text from files, which matplotlib must not read as mathematics."""
+    """Escape text from files, so that matplotlib does not read it as mathematics."""
     return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
 
 
@@ -59,7 +59,7 @@ class Quantity:
 
     @classmethod
     def of(cls, block: Block, name: str) -> "Quantity":
-        """In its customary unit."""
+        """A variable of a block, converted to the unit in which it is usually shown."""
         unit = str(block.variables[name].attrs.get("units", ""))
         shown = _CUSTOMARY.get(name.removesuffix("_error"), unit)
         values = block[name].astype(np.result_type(block[name].dtype, np.float32), copy=False)
@@ -67,19 +67,19 @@ class Quantity:
 
     @property
     def title(self) -> str:
-        """Its name in words."""
+        """The name of the quantity in words."""
         return plain(
             _SHORT.get(self.name) or " ".join(_SPELT.get(word, word) for word in self.name.split("_"))
         )
 
     @property
     def label(self) -> str:
-        """For an axis."""
+        """The axis label of the quantity."""
         return f"{self.title}{' ' if len(self.title) < 14 else chr(10)}({pretty_unit(self.unit)})"
 
     @property
     def is_logarithmic(self) -> bool:
-        """Whether it spans decades."""
+        """Whether the quantity spans orders of magnitude, and so gets a logarithmic scale."""
         return (
             bool(_LOGARITHMIC.search(self.name))
             and self.name != "tb_spectrum"

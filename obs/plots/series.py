@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from obs.plots.drawing import Drawing, title_of
 from obs.plots.panels import TimeAxis
 from obs.plots.quantities import Quantity
 from obs.registry import product_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MAX_PANELS = 7
 _MAX_LINES = 24
@@ -52,15 +55,15 @@ def _is_section(block: Block, name: str) -> bool:
 
 
 def time_series(
-    block: Block, what: str = "", overlay: Callable[[Any, Block, TimeAxis], None] | None = None
+    block: Block, what: str = "", overlay: Callable[["Axes", Block, TimeAxis], None] | None = None
 ) -> Drawing:
-    """`overlay` draws more on the first panel."""
+    """A drawing of a block's main variables against time. `overlay` draws more on the first panel."""
     groups, flags, time = _groups(block), panels.raised_flags(block), TimeAxis.of(block)
     heights: list[float] = [2.2 if _is_section(block, g[0]) or len(groups) < 4 else 1.4 for g in groups] or [
         1
     ]
 
-    def draw(axes: Sequence[Any]) -> None:
+    def draw(axes: Sequence["Axes"]) -> None:
         if not groups:
             axes[0].set_yticks([])
             axes[0].text(0.5, 0.5, "no values", transform=axes[0].transAxes, ha="center", va="center")

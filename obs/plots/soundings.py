@@ -1,7 +1,7 @@
 """Profiles: the skew-T diagram with its indices, and retrievals with a sounding laid over."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from obs.physics.arrays import Array
 from obs.physics.constants import GAS_CONSTANT_DRY_AIR, GRAVITY, REFERENCE_PRESSURE, ZERO_CELSIUS
 from obs.plots.drawing import Drawing, title_of
 from obs.plots.quantities import Quantity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SKEW = 35.0  # K for each factor of e in pressure
 _INDICES = {
@@ -28,7 +31,7 @@ _INDICES = {
 
 
 class Profile(NamedTuple):
-    """From the ground up."""
+    """A vertical profile of the atmosphere, ordered from the ground up."""
 
     time: np.datetime64
     height: Array
@@ -78,7 +81,7 @@ def skew_t(block: Block, profile: Profile) -> Drawing:
     """Temperature, dew point and the surface parcel, over adiabats."""
     grid = np.geomspace(105_000, 10_000, 60)
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list["Axes"]) -> None:
         def curve(temperature: Array, pressure: Array, **style: Any) -> None:
             skewed = temperature - ZERO_CELSIUS + _SKEW * np.log(REFERENCE_PRESSURE / pressure)
             axes[0].plot(skewed.T, pressure / 100, **style)
@@ -136,7 +139,7 @@ def profiles(products: Mapping[str, Block], sounding: Block | None) -> Iterator[
     ascent = ascent_of(sounding, blocks[0].time[len(blocks[0]) // 2]) if sounding else None
     records = [_record_near(block, ascent.time if ascent else block.end) for block in blocks]
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list["Axes"]) -> None:
         top = max(record["height"].max() for record in records)
         for each, name in zip(axes, ("temperature", "absolute_humidity"), strict=True):
             for record in (record for record in records if name in record):

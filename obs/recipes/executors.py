@@ -7,11 +7,16 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 from uuid import uuid4
 
 from obs.errors import ObsError, UsageError
 from obs.recipes.jobs import Outcome
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future, ProcessPoolExecutor
+
+    from distributed import Client
 
 T = TypeVar("T")
 
@@ -27,7 +32,7 @@ class Executor(Protocol):
         """Each item with its outcome, as they finish."""
 
     def close(self) -> None:
-        """Let go of the workers."""
+        """Release the workers."""
 
 
 def usable_cores() -> int:
@@ -35,8 +40,8 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _serve() -> None:
-    """A worker leaves signals to the main process, and does not outlive it."""
+def _start_worker() -> None:
+    """Set up a worker process to leave signals to the main process, and to exit when that does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
@@ -55,7 +60,7 @@ class Processes:
 
     def __init__(self, count: int) -> None:
         self.count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
-        self._pool: Any = None
+        self._pool: ProcessPoolExecutor | None = None
 
     def run(self, work: Callable[[T], Outcome], items: Sequence[T]) -> Iterator[tuple[T, Outcome]]:
         """Each item with its outcome, as they finish."""
@@ -74,8 +79,8 @@ class Processes:
 
         if self._pool is None:
             context = multiprocessing.get_context(START_METHOD)
-            self._pool = ProcessPoolExecutor(self.count, context, _serve)
-        running: dict[Any, T] = {}
+            self._pool = ProcessPoolExecutor(self.count, context, _start_worker)
+        running: dict[Future[Outcome], T] = {}
         try:
             while waiting or running:
                 while waiting and len(running) < width + (
@@ -91,7 +96,7 @@ class Processes:
         return list(running.values())
 
     def close(self) -> None:
-        """End the workers, even in mid-job: their files are not yet named."""
+        """End the workers, even in the middle of a job. This is safe because unfinished files have hidden names."""
         if self._pool:
             import multiprocessing
 
@@ -107,7 +112,7 @@ class Cluster:
 
     def __init__(self, address: str) -> None:
         self.address = address
-        self._client: Any = None
+        self._client: Client | None = None
 
     def run(self, work: Callable[[T], Outcome], items: Sequence[T]) -> Iterator[tuple[T, Outcome]]:
         """Each item with its outcome, as they finish."""

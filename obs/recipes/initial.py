@@ -104,7 +104,7 @@ def _instruments(request: Request) -> list[_Found]:
 
 
 def _written(path: Path, directory: Path) -> str:
-    """Relative if it is near the definition."""
+    """A path as it is written in the site definition: relative if it is near the definition."""
     with suppress(ValueError):
         if not (relative := os.path.relpath(path, directory)).startswith(os.path.join("..", "..", "..")):
             path = Path(relative)
@@ -167,7 +167,7 @@ def _recipe_lines(site: Observatory, found: list[_Found]) -> Iterator[str]:
 
 
 def _steps(site: Observatory, found: _Found) -> tuple[list[str], str]:
-    """As many stages as work on the first hours, and what stops the next."""
+    """The stages that succeed on the first hours of data, and the error that stops the next stage."""
     period, obstacle = Period(found.start, found.start + duration(3 * 3600)), ""
     for steps in (["calibrate", "process", "retrieve"], ["calibrate", "process"]):
         request = Request(

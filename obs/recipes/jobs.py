@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from obs.config.scope import STAGES
 from obs.data.block import Block
-from obs.data.provenance import Definition, Source, hash_file, look_of
+from obs.data.provenance import Definition, Source, file_signature, hash_file
 from obs.data.report import Report, log
 from obs.data.spool import Spool
 from obs.errors import NoDataError, ObsError
@@ -32,7 +32,10 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class Job:
-    """Only what bears on the result. All of it but the directories goes on record in the products."""
+    """Everything that affects the result of one period.
+
+    All of it except the directories is recorded in the products.
+    """
 
     name: str
     definition: Definition
@@ -48,7 +51,7 @@ class Job:
 
 @dataclass
 class Outcome:
-    """What came of a piece of work."""
+    """The result, messages and error of a piece of work."""
 
     result: Any = None
     messages: list[tuple[int, str]] = field(default_factory=list)
@@ -66,8 +69,8 @@ class _Collector(logging.Handler):
 
 
 @contextmanager
-def contained() -> Iterator[Outcome]:
-    """Work whose messages and failure are collected, for the main process to tell."""
+def captured_outcome() -> Iterator[Outcome]:
+    """Collect the messages and any failure of the enclosed work, for the main process to report."""
     outcome = Outcome()
     with _ONE_AT_A_TIME:
         usual = log.handlers, log.propagate
@@ -85,9 +88,12 @@ def contained() -> Iterator[Outcome]:
 
 
 def execute(job: Job) -> Outcome:
-    """Make the outputs; the result is the look and hash of each. A period with no data has not failed."""
+    """Make the outputs.
+
+    The result is the signature and hash of each file. A period with no data is not a failure.
+    """
     report = Report(strict=job.strict)
-    with contained() as outcome, Spool() as spool:
+    with captured_outcome() as outcome, Spool() as spool:
         if job.version != VERSION:
             raise ObsError(f"this worker has obs {VERSION}, not {job.version}")
         outcome.result = {}
@@ -101,7 +107,7 @@ def execute(job: Job) -> Outcome:
         for each in job.outputs:
             if chosen := [t for t in tickets if not each.products or t.block.product in each.products]:
                 for path in _write(map(spool.get, chosen), each, job, report):
-                    outcome.result[str(path)] = look_of(path), hash_file(path)
+                    outcome.result[str(path)] = file_signature(path), hash_file(path)
     outcome.damaged = report.damaged
     return outcome
 
@@ -136,7 +142,7 @@ def _selection(select: Select) -> Selection:
 
 
 def _portable(blocks: Iterable[Block], job: Job) -> Iterator[Block]:
-    """Every input on record, and no directory of this computer."""
+    """Record every input in the blocks, and leave out the directories of this computer."""
     definition = replace(job.definition, directory="")
     for block in blocks:
         sources = [*job.inputs, *(source for source in block.sources if source.role != "input")]

@@ -21,7 +21,7 @@ from obs.pipeline.history import selection_step
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.session import journal_directory
 from obs.recipes.jobs import FIGURES, Job
-from obs.recipes.survey import Facts, Shelves
+from obs.recipes.survey import Facts, FactsCache
 from obs.recipes.tasks import BoundTask, digest_of, locations_in
 from obs.schedule.program import Program
 from obs.version import VERSION
@@ -42,7 +42,7 @@ class Candidate(NamedTuple):
     path: str
     recorded: str  # its path in the products
     instrument: str
-    shelf: str
+    reading_key: str
     limits: tuple[int, int] | None = None  # of the period that it was made for
 
 
@@ -53,21 +53,24 @@ class Unit(NamedTuple):
     task: str
     period: Period
     key: dict[str, str]
-    reason: str  # to do it; empty if it is up to date
+    reason: str  # why it has to be run; empty if it is up to date
 
 
 def ticks(moment: np.datetime64) -> int:
-    """A time as the state holds it."""
+    """A time as the integer that the state file stores."""
     return int((moment - EPOCH) // TICK)
 
 
 @dataclass
 class Planner:
-    """`done` holds, by the title of each unit, its task, key and outputs."""
+    """Decides which periods have to be run.
+
+    `done` holds the task, key and outputs of each finished unit, by its title.
+    """
 
     directory: Path
     period: Period
-    shelves: Shelves
+    facts_cache: FactsCache
     done: dict[str, dict[str, Any]]
     strict: bool = False
     periods: dict[str, Period] = field(default_factory=dict)  # of tasks that need more than `period`
@@ -94,16 +97,18 @@ class Planner:
         period = self._whole_periods(task).widened(*task.margin)
         made = {str(self.directory / path) for entry in self.done.values() for path in entry["outputs"]}
         return [
-            Candidate(str(path), _recorded(path, location, task.site), name, shelf)
+            Candidate(str(path), _recorded(path, location, task.site), name, reading_key)
             for name in ([] if task.is_simulated else task.site.with_companions(task.instruments))
-            for shelf in [task.reading_key(name)]
+            for reading_key in [task.reading_key(name)]
             for location in _source(task, name)
             for path in files_at(location, period)
             if str(path) not in made
         ]
 
     def _whole_periods(self, task: BoundTask) -> Period:
-        """A part of a day must not replace the whole day's product."""
+        """Widen the requested time to whole periods, so that part of a day never replaces the whole day's
+        product.
+        """
         period = self.periods.get(task.name, self.period)
         if task.task.split == "none":
             return period
@@ -114,7 +119,10 @@ class Planner:
         )
 
     def widen_for_readers(self, tasks: dict[str, BoundTask], limits: Period) -> None:
-        """A task also makes what its readers need around the period, within `limits`. `tasks` are in order."""
+        """Extend each task's period by the margin that the tasks reading it need, within `limits`.
+
+        `tasks` are in running order.
+        """
         for task in reversed(tasks.values()):
             needed = self._whole_periods(task).widened(*task.margin)
             for name in task.task.input:
@@ -186,7 +194,9 @@ class Planner:
             task.title(period),
             definition,
             task.instruments,
-            tuple(Source(c.path, facts.look[0], "input", facts.sha256, c.instrument) for c, facts in files),
+            tuple(
+                Source(c.path, facts.signature[0], "input", facts.sha256, c.instrument) for c, facts in files
+            ),
             tuple(step for step in steps if step),
             tuple(task.task.outputs),
             self.directory,
@@ -204,7 +214,7 @@ class Planner:
                 ]
             ),
             "settings": digest_of(definition.content),
-            "files": digest_of([self.shelves.digest(path) for path in named]),
+            "files": digest_of([self.facts_cache.digest(path) for path in named]),
             "inputs": digest_of([(candidate.recorded, facts.sha256) for candidate, facts in files]),
         }
         return Unit(job, task.name, period, key, self._reason(job.name, key))
@@ -228,7 +238,7 @@ class Planner:
         if changed := [reason for part, reason in _REASONS.items() if entry["key"].get(part) != key[part]]:
             return changed[0]
         for path, sha256 in entry["outputs"].items():
-            if (found := self.shelves.digest(str(self.directory / path))) != sha256:
+            if (found := self.facts_cache.digest(str(self.directory / path))) != sha256:
                 return f"{path} has been altered" if found else f"{path} is missing"
         return ""
 
@@ -255,7 +265,9 @@ def _source(task: BoundTask, name: str) -> list[Location]:
 
 
 def _recorded(path: Path, location: Location, site: Observatory) -> str:
-    """Relative to the site definition, unless it was given as an absolute path to somewhere else."""
+    """The path as products record it: relative to the site definition, unless it was given as an absolute
+    path elsewhere.
+    """
     base = site.document.directory
     if os.path.isabs(os.path.expanduser(location.written)) and not path.is_relative_to(base):
         return path.as_posix()

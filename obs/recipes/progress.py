@@ -12,14 +12,14 @@ _WIDTH = 30
 
 
 def say(text: str) -> None:
-    """A line that is no warning, but that only `-q` silences."""
+    """Print a line of progress. It is not a warning, but only `-q` silences it."""
     if log.isEnabledFor(logging.WARNING):
         print(text, file=sys.stderr, flush=True)
 
 
 @dataclass
 class Progress:
-    """Of `total` pieces of work. With `logs`, each is worth a line where there is no bar."""
+    """The progress through `total` pieces of work. With `logs`, each piece gets a line if no bar is shown."""
 
     what: str
     total: int
@@ -37,7 +37,7 @@ class Progress:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
     def advance(self, text: str) -> None:
-        """One more is done."""
+        """Count one more piece of work as done."""
         self.count += 1
         self.clear()
         if not self._has_bar:

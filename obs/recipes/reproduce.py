@@ -40,7 +40,7 @@ class Record:
 
     @classmethod
     def of(cls, path: Path, config: Path | None = None) -> "Record":
-        """Relative paths start at `config`, if given."""
+        """Read the provenance of a product. Relative paths start at `config`, if given."""
         stored = _provenance(path)
         definition = Definition.from_json(stored["definition"])
         if config:
@@ -165,7 +165,7 @@ def _changed(source: Source) -> str | None:
 
 
 class _Fingerprint:
-    """Of one series, whatever its blocks."""
+    """A fingerprint of one series, which does not depend on how it is cut into blocks."""
 
     def __init__(self, block: Block) -> None:
         self.product, self.instrument = block.product, block.instrument

@@ -22,7 +22,7 @@ from obs.recipes.jobs import Outcome, execute
 from obs.recipes.planner import Candidate, Planner, Unit, ticks
 from obs.recipes.progress import Progress, say
 from obs.recipes.settings import Recipe
-from obs.recipes.survey import Facts, Inspection, Shelves, inspect
+from obs.recipes.survey import Facts, FactsCache, Inspection, inspect
 from obs.recipes.tasks import BoundTask, bind
 
 _KIND = "a recipe"
@@ -68,7 +68,7 @@ def run_recipe(path: Path, options: RunOptions) -> int:
         planner = Planner(
             directory,
             period,
-            Shelves(state.setdefault("files", {})),
+            FactsCache(state.setdefault("files", {})),
             state.setdefault("done", {}),
             options.strict,
         )
@@ -109,7 +109,7 @@ class _Run:
     _next_save: float = 0.0
 
     def do(self, tasks: list[BoundTask]) -> None:
-        """Tasks that do not depend on each other."""
+        """Run a group of tasks that do not depend on each other."""
         due: dict[str, Unit] = {}
         for task in tasks:
             awaited = [period for other in task.task.input for period in self.unmade.get(other, ())]
@@ -150,22 +150,28 @@ class _Run:
         return False
 
     def _surveyed(self, task: BoundTask) -> list[tuple[Candidate, Facts]]:
-        shelves, candidates = self.planner.shelves, self.planner.candidates(task)
-        known = {candidate: shelves.get(candidate.shelf, candidate.path) for candidate in candidates}
+        facts_cache, candidates = self.planner.facts_cache, self.planner.candidates(task)
+        known = {
+            candidate: facts_cache.get(candidate.reading_key, candidate.path) for candidate in candidates
+        }
         inspections = []
-        for name, shelf in dict.fromkeys(
-            (c.instrument, c.shelf) for c, facts in known.items() if facts is None
+        for name, reading_key in dict.fromkeys(
+            (c.instrument, c.reading_key) for c, facts in known.items() if facts is None
         ):
             paths = [c.path for c, facts in known.items() if facts is None and c.instrument == name]
             for first in range(0, len(paths), _FILES_PER_INSPECTION):
                 inspections.append(
                     Inspection(
-                        tuple(paths[first : first + _FILES_PER_INSPECTION]), task.definition, name, shelf
+                        tuple(paths[first : first + _FILES_PER_INSPECTION]),
+                        task.definition,
+                        name,
+                        reading_key,
                     )
                 )
         fresh = self._inspected(inspections)
         found = [
-            (candidate, facts or fresh[candidate.shelf, candidate.path]) for candidate, facts in known.items()
+            (candidate, facts or fresh[candidate.reading_key, candidate.path])
+            for candidate, facts in known.items()
         ]
         for candidate, facts in found:
             if facts.problem:
@@ -173,7 +179,7 @@ class _Run:
         return found
 
     def _inspected(self, inspections: list[Inspection]) -> dict[tuple[str, str], Facts]:
-        """By shelf and path: two instruments may share a directory."""
+        """The facts of the files, by reading key and path, since two instruments may share a directory."""
         found: dict[tuple[str, str], Facts] = {}
         again: list[Inspection] = []
         progress = Progress("reading new files", len(inspections), logs=False)
@@ -181,14 +187,14 @@ class _Run:
             progress.advance("")
             if not outcome.error:
                 facts = dict(zip(inspection.paths, outcome.result, strict=True))
-                found |= {(inspection.shelf, path): each for path, each in facts.items()}
-                self.planner.shelves.put(inspection.shelf, facts.items())
+                found |= {(inspection.reading_key, path): each for path, each in facts.items()}
+                self.planner.facts_cache.put(inspection.reading_key, facts.items())
                 self.state["is_running"] = True
                 self._save()
             elif len(inspection.paths) > 1:  # find the file that is to blame
                 again += [replace(inspection, paths=(path,)) for path in inspection.paths]
             else:
-                found[inspection.shelf, inspection.paths[0]] = Facts([], problem=outcome.error)
+                found[inspection.reading_key, inspection.paths[0]] = Facts([], problem=outcome.error)
         return found | (self._inspected(again) if again else {})
 
     def _record(self, unit: Unit, outcome: Outcome) -> str:
@@ -205,7 +211,7 @@ class _Run:
             Path(os.path.relpath(path, job.directory)).as_posix(): sha256
             for path, (_, sha256) in outcome.result.items()
         }
-        self.planner.shelves.put("", ((path, Facts(*known)) for path, known in outcome.result.items()))
+        self.planner.facts_cache.put("", ((path, Facts(*known)) for path, known in outcome.result.items()))
         for path in self.planner.done.get(job.name, {}).get("outputs", {}).keys() - outputs.keys():
             if (job.directory / path).exists():
                 log.warning(
@@ -223,9 +229,9 @@ class _Run:
         self._save()
         return f"{len(outputs)} file{'s' * (len(outputs) != 1)}" if outputs else "no data"
 
-    def _save(self, surely: bool = False) -> None:
-        """Often enough that a killed run loses little, and rarely enough to cost nothing."""
-        if self.state_path and (surely or time.monotonic() >= self._next_save):
+    def _save(self, force: bool = False) -> None:
+        """Save the state: often enough that a killed run loses little, but not so often that it slows the run."""
+        if self.state_path and (force or time.monotonic() >= self._next_save):
             began = time.monotonic()
             save_state(self.state_path, _KIND, self.state)
             self._next_save = began + 30 * (time.monotonic() - began)
@@ -233,7 +239,7 @@ class _Run:
     def tidy_up(self) -> None:
         """Remove what killed workers left of this recipe's files, in this run or an earlier one."""
         if self.state_path and self.state.pop("is_running", False):
-            self._save(surely=True)
+            self._save(force=True)
             directory, done = self.planner.directory, self.planner.done.values()
             made = {directory / path for entry in done for path in entry["outputs"]}
             for parent in {path.parent for path in made}:

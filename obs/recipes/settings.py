@@ -11,7 +11,7 @@ from obs.errors import UsageError, suggest
 from obs.steps.select import parse_heights
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> Any:
     return [item.strip() for item in value.split(",")] if isinstance(value, str) else value
 
 
@@ -27,15 +27,15 @@ class Select(Settings):
     """The flags of `obs select`."""
 
     start: Moment | None = Field(None, alias="from")
-    """The first time kept."""
+    """Keep records from this time on."""
     until: Moment | None = None
-    """The first time not kept."""
+    """Keep records before this time."""
     products: Names = Field(default_factory=list)
-    """Default: all."""
+    """The products to keep. Default: all."""
     variables: Names = Field(default_factory=list)
-    """Default: all."""
+    """The variables to keep. Default: all."""
     heights: str | None = None
-    """As in `100:2km`."""
+    """The range of heights to keep, such as `100:2km`."""
     good: bool = False
     """Drop flagged records."""
 
@@ -61,21 +61,21 @@ class Step(Settings):
     """One command: its name alone, or its name with settings."""
 
     acquire: Nothing | None = None
-    """Does nothing that reading has not done."""
+    """Accepted so that a recipe can mirror a pipe. It has no effect, since a task always reads its input."""
     simulate: Nothing | None = None
-    """As `acquire` from a simulated source, with the product `truth` too."""
+    """Like `acquire` from a simulated source, but also gives the product `truth`."""
     calibrate: dict[str, Any] | None = None
-    """`products`, or the instrument's `calibrations`."""
+    """Run `obs calibrate`. It takes `products`, or the instrument's `calibrations`."""
     process: dict[str, Any] | None = None
-    """`products`, or keys of the instrument's `process`."""
+    """Run `obs process`. It takes `products`, or any key of the instrument's `process` section."""
     retrieve: dict[str, Any] | None = None
-    """`products`, or keys of the instrument's `retrieve`."""
+    """Run `obs retrieve`. It takes `products`, or any key of the instrument's `retrieve` section."""
     convert: Nothing | None = None
-    """Does nothing that writing will not do."""
+    """Accepted so that a recipe can mirror a pipe. It has no effect, since each output sets its own format."""
     concat: Nothing | None = None
-    """Drops exact repeats."""
+    """Drop records that are exact duplicates, as `obs concat` does."""
     select: Select | None = None
-    """Keeps a part."""
+    """Keep only part of the data, as `obs select` does."""
 
     @model_validator(mode="after")
     def _just_one(self) -> Self:
@@ -85,12 +85,12 @@ class Step(Settings):
 
     @property
     def command(self) -> str:
-        """Its name."""
+        """The name of the step's command."""
         return next(iter(self.model_fields_set))
 
     @property
     def products(self) -> list[str]:
-        """What a stage is to put out."""
+        """The products that this step is asked to give."""
         return list(map(str, _listed((getattr(self, self.command) or {}).get("products") or [])))
 
     def plain(self) -> str | dict[str, Any]:
@@ -101,7 +101,7 @@ class Step(Settings):
         return {self.command: {"products": self.products}} if is_stage and self.products else self.command
 
 
-def _spelt_out(value: Any) -> Any:
+def _spelt_out(value: object) -> object:
     return (
         {value: {}}
         if isinstance(value, str)
@@ -115,37 +115,41 @@ Steps = list[Annotated[Step, BeforeValidator(_spelt_out, json_schema_input_type=
 
 
 class Output(Settings):
-    """A file, or a family of files."""
+    """An output file, or a set of files whose path has fields such as the date."""
 
     path: str
-    """Below the output directory, with the fields of `-o`. `.html`, `.png`, `.svg` and `.pdf` are plotted."""
+    """The path below the output directory. It may have the same fields as `-o`. Paths that end in `.html`,
+    `.png`, `.svg` or `.pdf` get plots.
+    """
     products: Names = Field(default_factory=list)
-    """Default: all."""
+    """The products to write. Default: all."""
     to: str | None = None
-    """The format, if the extension does not tell. With `native`, the path is a directory for the vendor's files."""
+    """The file format, if the extension does not determine it. With `native`, the path is a directory for
+    files in the vendor's format.
+    """
     compress: bool = False
-    """For netCDF."""
+    """Whether to compress netCDF files."""
     convention: str | None = None
-    """For netCDF: `actris` or `eprofile`."""
+    """The network whose netCDF layout to follow: `actris` or `eprofile`."""
 
 
-def _as_output(value: Any) -> Any:
+def _as_output(value: object) -> object:
     return {"path": value} if isinstance(value, str) else value
 
 
 class Task(Settings):
-    """A pipe, to be run on each period."""
+    """A sequence of commands, like a shell pipe, that is run once for each period."""
 
     instrument: Name | None = None
-    """Optional if the site has only one, or if the task reads other tasks."""
+    """The instrument whose data to use. Optional if the site has only one, or if the task reads other tasks."""
     split: Split = "day"
-    """The period of one piece of work."""
+    """The length of the periods into which the work is split. Each period is run separately."""
     input: Names = Field(default_factory=list)
     """Earlier tasks whose outputs to read. Default: the instrument's source."""
     files: FilePaths | None = None
     """Files to read instead of the instrument's source."""
     overrides: dict[str, Any] = Field(default_factory=dict, alias="set")
-    """Keys of the site definition, by dotted path, as with `--set`."""
+    """Values that override the site definition for this task, by dotted key, as with `--set`."""
     steps: Steps = Field(default_factory=list)
     """The commands, in order."""
     outputs: Annotated[
@@ -156,7 +160,7 @@ class Task(Settings):
             json_schema_input_type=str | Output | list[str | Output],
         ),
     ]
-    """Paths, or paths with settings."""
+    """The files to write. Each is a path, or a path with settings."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -166,22 +170,22 @@ class Task(Settings):
 
 
 class Recipe(Settings):
-    """Tasks for one site."""
+    """The processing tasks of one site."""
 
     version: Literal[1] = 1
-    """Of the format of this file."""
+    """The version of the recipe file format."""
     site: FilePath | dict[str, Any] = Field("site.yaml", validate_default=True)
-    """The site definition: its file, or its content."""
+    """The path of the site definition, or the definition itself written inline."""
     site_directory: FilePath | None = None
     """What the paths in an inlined site definition are relative to. Default: the recipe's directory."""
     output_dir: FilePath = Field(".", validate_default=True)
-    """Where outputs and the state go, unless `--output-dir` is given."""
+    """The directory for the outputs and the state file, unless `--output-dir` is given."""
     start: Moment | None = Field(None, alias="from")
-    """Default: where the data begin."""
+    """The start of the period to process. Default: where the data begin."""
     until: Moment | None = None
-    """Default: where the data end."""
+    """The end of the period to process. Default: where the data end."""
     tasks: dict[Name, Task] = Field(min_length=1)
-    """By name. Each runs after those that it reads."""
+    """The tasks, by name. Each runs after the tasks whose outputs it reads."""
 
     @model_validator(mode="after")
     def _inputs_resolve(self) -> Self:

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from obs.data.provenance import Definition, hash_file, look_of
+from obs.data.provenance import Definition, file_signature, hash_file
 from obs.data.report import Report
 from obs.data.times import ALL_TIME, EPOCH, TICK
 from obs.formats.base import InputFile
@@ -15,16 +15,16 @@ from obs.pipeline.inputs import Finder, Input, assign
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.reading import Reader
 from obs.pipeline.request import Request
-from obs.recipes.jobs import Outcome, contained
+from obs.recipes.jobs import Outcome, captured_outcome
 
 _HOUR = 3_600_000_000
 _FIRST_BLOCKS = 4  # a file may hold several products
 
 
 class Facts(NamedTuple):
-    """Of one file. Times are microseconds since 1970; `start` is after `end` if it holds no records."""
+    """What is known of one file. Times are microseconds since 1970; `start` is after `end` if it has no records."""
 
-    look: list[int]
+    signature: list[int]
     sha256: str = ""
     start: int = 1
     end: int = 0
@@ -33,7 +33,7 @@ class Facts(NamedTuple):
 
     @property
     def has_records(self) -> bool:
-        """Whether it is an input at all."""
+        """Whether the file holds any records."""
         return self.start <= self.end
 
 
@@ -44,12 +44,12 @@ class Inspection:
     paths: tuple[str, ...]
     definition: Definition
     instrument: str
-    shelf: str  # under which the facts are kept
+    reading_key: str  # identifies the reader settings; the facts are cached under it
 
 
 def inspect(inspection: Inspection) -> Outcome:
-    """The result is the facts of each file."""
-    with contained() as outcome, ExitStack() as cleanup:
+    """Read the files. The outcome's result is a list with the `Facts` of each."""
+    with captured_outcome() as outcome, ExitStack() as cleanup:
         site = Observatory.carried(inspection.definition)
         outcome.result = [
             _facts(path, site, inspection.instrument, outcome, cleanup) for path in inspection.paths
@@ -58,19 +58,19 @@ def inspect(inspection: Inspection) -> Outcome:
 
 
 def _facts(path: str, site: Observatory, name: str, outcome: Outcome, cleanup: ExitStack) -> Facts:
-    look, report = look_of(path), Report()
+    signature, report = file_signature(path), Report()
     finder = Finder(Request(report=report), site, ALL_TIME, cleanup)
     found = assign(finder.identified(InputFile(Path(path)), named=False, owner=name), site, [name])
     said, outcome.messages = outcome.messages, []
     if not found or found[0].instrument not in ("", name):
-        return Facts(look, problem=said[-1][1].removeprefix(f"{path}: ") if report.damaged else "")
+        return Facts(signature, problem=said[-1][1].removeprefix(f"{path}: ") if report.damaged else "")
     reader = Reader(site, ALL_TIME, report)
     extent, damage = reader.extent(found[0])
     start, end = (int((moment - EPOCH) // TICK) for moment in extent[:2])
     if start <= end and start % _HOUR == 0 and _holds_averages(reader, found[0]):
         start -= 1  # the first belongs to the period that it ends
     problem = damage[0] if damage and start > end else ""
-    return Facts(look, hash_file(Path(path), look[0]), start, end, found[0].is_original, problem)
+    return Facts(signature, hash_file(Path(path), signature[0]), start, end, found[0].is_original, problem)
 
 
 def _holds_averages(reader: Reader, item: Input) -> bool:
@@ -78,28 +78,31 @@ def _holds_averages(reader: Reader, item: Input) -> bool:
     return any("time_bounds" in block for block in islice(blocks, _FIRST_BLOCKS))
 
 
-class Shelves:
-    """Facts by path, on a shelf for each way of reading. They live in the recipe's state."""
+class FactsCache:
+    """The facts of files, by reading key (a hash of the reader settings) and path.
+
+    It is saved in the recipe's state.
+    """
 
     def __init__(self, stored: dict[str, dict[str, Any]]) -> None:
         self.stored = stored
 
-    def get(self, shelf: str, path: str) -> Facts | None:
-        """The facts, unless the file has changed since. Those of a file that is gone are empty."""
+    def get(self, reading_key: str, path: str) -> Facts | None:
+        """The cached facts, or None if the file is new or has changed. A file that is gone has empty facts."""
         try:
-            look = look_of(path)
+            signature = file_signature(path)
         except FileNotFoundError:
-            self.stored.get(shelf, {}).pop(path, None)
+            self.stored.get(reading_key, {}).pop(path, None)
             return Facts([])
-        entry = self.stored.get(shelf, {}).get(path)
-        return Facts(*entry) if entry and entry[0] == look else None
+        entry = self.stored.get(reading_key, {}).get(path)
+        return Facts(*entry) if entry and entry[0] == signature else None
 
-    def put(self, shelf: str, found: Iterable[tuple[str, Facts]]) -> None:
-        """Keep facts."""
-        self.stored.setdefault(shelf, {}).update(found)
+    def put(self, reading_key: str, found: Iterable[tuple[str, Facts]]) -> None:
+        """Store the facts of some files, by path."""
+        self.stored.setdefault(reading_key, {}).update(found)
 
     def digest(self, path: str) -> str:
         """The hash of any file; empty if it does not exist."""
         if (facts := self.get("", path)) is None:
-            self.put("", [(path, facts := Facts(look_of(path), hash_file(Path(path))))])
+            self.put("", [(path, facts := Facts(file_signature(path), hash_file(Path(path))))])
         return facts.sha256

@@ -35,7 +35,7 @@ _SECTIONS = {
 }  # and who first reads each
 
 
-def digest_of(value: Any) -> str:
+def digest_of(value: object) -> str:
     """A short hash of JSON values."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
 
@@ -48,12 +48,12 @@ class BoundTask:
     task: Task
     site: Observatory
     instruments: tuple[str, ...]
-    overrides: tuple[tuple[tuple[str, ...], Any, str], ...]  # keys, value and where it was written
+    overrides: tuple[tuple[tuple[str, ...], object, str], ...]  # keys, value and where it was written
     stages_before: frozenset[str]  # that its inputs have passed
 
     @cached_property
     def stages(self) -> frozenset[str]:
-        """Those that its outputs have passed."""
+        """The stages that the task's outputs have been through."""
         named = [STAGES.index(step.command) + 1 for step in self.task.steps if step.command in STAGES]
         return self.stages_before | frozenset(STAGES[: max(named, default=0)])
 
@@ -66,7 +66,7 @@ class BoundTask:
 
     @cached_property
     def definition(self) -> Definition:
-        """Only the instruments and sections that bear on the task."""
+        """The site definition, reduced to the instruments and sections that affect the task."""
         whole, runs = self.site.definition, self.stages - self.stages_before
         idle = {section for section, stage in _SECTIONS.items() if stage not in runs}
         idle = (idle - {"process"} if runs else idle) | {"health"}
@@ -93,7 +93,7 @@ class BoundTask:
         return self.reduced_site.graph(max(runs, key=STAGES.index), self.instruments, products).margin
 
     def definition_for(self, period: Period) -> Definition:
-        """With only the calibrations that hold at some time in a period."""
+        """The task's definition, with only the calibrations that apply at some time in a period."""
         instruments = dict(self.definition.content["instruments"])
         for name, settings in instruments.items():
             if history := settings.get("calibrations"):
@@ -106,7 +106,7 @@ class BoundTask:
         return replace(self.definition, content={**self.definition.content, "instruments": instruments})
 
     def reading_key(self, instrument: str) -> str:
-        """Changes with the version, and with the settings that bear on reading an instrument's files."""
+        """A hash of the version and of the settings that affect how an instrument's files are read."""
         settings = self.site.definition.content["instruments"][instrument]
         idle = (*_SECTIONS, "source", "measurement", "health")
         return digest_of([VERSION, {key: value for key, value in settings.items() if key not in idle}])
@@ -127,7 +127,7 @@ class BoundTask:
         return f"{self.name} {period.start.astype(f'M8[{_UNITS[self.task.split]}]')}"
 
 
-def locations_in(value: Any) -> Iterator[Location]:
+def locations_in(value: object) -> Iterator[Location]:
     """Every path in some settings."""
     if isinstance(value, Location):
         yield value
@@ -202,10 +202,10 @@ def _instruments(
 
 def _overrides(
     task: Task, instruments: tuple[str, ...], document: Document, at: tuple[str, ...]
-) -> Iterator[tuple[tuple[str, ...], Any, str]]:
+) -> Iterator[tuple[tuple[str, ...], object, str]]:
     def leaves(
         keys: tuple[str, ...], value: Any, written: tuple[object, ...]
-    ) -> Iterator[tuple[tuple[str, ...], Any, str]]:
+    ) -> Iterator[tuple[tuple[str, ...], object, str]]:
         if isinstance(value, dict) and value:
             for key, inner in value.items():
                 yield from leaves((*keys, str(key)), inner, (*written, key))
@@ -229,7 +229,7 @@ def _overrides(
 
 
 def _check_outputs(task: BoundTask, all_so_far: Mapping[str, BoundTask], document: Document) -> None:
-    """No two periods or tasks may write the same file."""
+    """Raise if two periods or tasks would write the same file."""
     block = replace(Block.new("product", np.zeros(0, TIME)), site="site", instrument="instrument")
     origin = np.datetime64("2001-01-01", "us")
     hours = {"hour": [1, 12], "day": [24, 168], "month": [744, 8760], "none": []}

@@ -11,13 +11,15 @@ from obs.physics.arrays import Array
 
 
 class Axis(NamedTuple):
-    """A drive, in degrees and seconds."""
+    """The motor of one scanner axis. Angles are in degrees and times in seconds."""
 
     speed: float
     acceleration: float = np.inf
 
     def seconds(self, angle: Array) -> Array:
-        """To turn from rest to rest: at constant acceleration up to full speed, and down again."""
+        """Time (s) to turn by `angle` from rest to rest, with constant acceleration up to full speed and down
+        again.
+        """
         ramp = self.speed / self.acceleration
         return np.where(
             angle >= self.speed * ramp, angle / self.speed + ramp, 2 * np.sqrt(angle / self.acceleration)
@@ -50,6 +52,6 @@ class Abilities:
 
 
 def abilities_of(model: str) -> Abilities:
-    """A model that declares none neither scans nor calibrates."""
+    """The abilities of a model. A model that declares none can neither scan nor calibrate."""
     declared = registry.models()[model].abilities
     return declared(model) if declared else Abilities(integration=60)

@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -14,7 +14,7 @@ Repeats = Annotated[int, Field(ge=1, le=1_000_000)]
 Every = Annotated[Duration, Field(ge=1)]
 
 
-def _time_of_day(value: Any) -> float:
+def _time_of_day(value: object) -> float:
     match = re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?", str(value))
     if not match or (seconds := int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)) > 86400:
         raise ValueError(f"'{value}' is not a time of day; write 06:30 (UTC)")
@@ -25,14 +25,14 @@ TimeOfDay = Annotated[float, BeforeValidator(_time_of_day, json_schema_input_typ
 
 
 class Recurring(Settings):
-    """Something done again and again."""
+    """The timing of a scan or calibration that is repeated."""
 
     reference: Literal["midnight", "start"] = "midnight"
     """Whether periods count from each midnight (UTC) or from the start of the measurement."""
     offset: Seconds = Field(0, ge=0)
-    """Added to each of these times."""
+    """A delay that is added to each scheduled time."""
     at_start: bool = False
-    """Also do it when the measurement starts."""
+    """Whether to also run it once when the measurement starts."""
 
 
 class Frame(Recurring):
@@ -42,15 +42,15 @@ class Frame(Recurring):
         list[Name],
         BeforeValidator(lambda v: v if isinstance(v, list) else [v], json_schema_input_type=str | list[str]),
     ] = Field(default_factory=list)
-    """By name."""
+    """The names of the scans to run, in order."""
     first: Name | None = None
     """The first scan of the loop."""
     last: Name | None = None
     """The last scan; if it is defined before `first`, the loop runs backwards. Default: `first`."""
     repeats: Repeats = 1
-    """Of the loop."""
+    """How many times the loop is run."""
     every: Every | None = None
-    """Without it, the frame runs whenever nothing else is due."""
+    """The time between starts of the frame. Without it, the frame runs whenever nothing else is due."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -70,34 +70,36 @@ class Calibration(Recurring):
     """When to calibrate. Calibrations go before scans that are due at the same time."""
 
     every: Every
-    """The period."""
+    """The time between calibrations."""
     duration: Duration | None = None
-    """For a calibration that does not scan. Default: the model's."""
+    """How long a calibration without a scan takes. Default: the usual duration for the instrument model."""
     scan: Name | None = None
-    """The scan of a `tip`, `hard_target` or `alignment`. A `tip` has a default."""
+    """The name of the scan used for a `tip`, `hard_target` or `alignment` calibration. A `tip` has a default
+    scan.
+    """
 
 
 CalibrationKind = Literal["gain", "noise", "tip", "background", "hard_target", "alignment"]
 
 
 class Trigger(Settings):
-    """When a measurement starts. With no keys, at once."""
+    """When a measurement starts. If no key is given, it starts at once."""
 
     at: Moment | None = None
-    """Not before this time; with `every`, the origin of the raster."""
+    """Do not start before this time. With `every`, periods are counted from this time."""
     daily: TimeOfDay | None = None
-    """At the next such time of day (UTC)."""
+    """Start the next time that the clock shows this time of day (UTC)."""
     every: Every | None = None
-    """At the next multiple of this period, counted from `at`, from `daily` or from midnight."""
+    """Start at the next multiple of this period, counted from `at`, from `daily` or from midnight."""
 
 
 class Awake(Settings):
     """The part of each day (UTC) in which the instrument measures. It may span midnight."""
 
     start: TimeOfDay = Field(alias="from")
-    """Wake time."""
+    """The time of day at which measuring begins."""
     until: TimeOfDay
-    """Sleep time."""
+    """The time of day at which measuring stops."""
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
@@ -112,15 +114,17 @@ class Definition(Settings):
     products: dict[str, Duration] = Field(default_factory=dict)
     """The integration time of each product."""
     stare: Direction = Direction()
-    """Where to look while nothing is due."""
+    """The direction in which the instrument points while no scan or calibration is due."""
     frames: list[Frame] = Field(default_factory=list)
     """The scans to run."""
     calibrations: dict[CalibrationKind, Calibration] = Field(default_factory=dict)
-    """By kind."""
+    """The schedule of each kind of calibration."""
     avoid_sun: Angle = Field(0, ge=0, le=45)
-    """Pointings of a scan that are closer to the sun step aside."""
+    """The smallest angle allowed between a scan's pointing and the sun. Closer pointings are moved away from it."""
     high_pass: Hertz | None = None
-    """The lower cut-off of a scintillometer. Its intervals are those of `structure` and `housekeeping`."""
+    """The lower cut-off frequency of a scintillometer. Its averaging intervals are the integration times of
+    the products `structure` and `housekeeping`.
+    """
     start: Trigger = Trigger()
     """When to start."""
     duration: Every | None = None
@@ -128,7 +132,7 @@ class Definition(Settings):
     until: Moment | None = None
     """When to stop."""
     awake: Awake | None = None
-    """Default: all day."""
+    """The part of each day in which the instrument measures. Default: all day."""
 
     @model_validator(mode="after")
     def _ends_after_it_starts(self) -> Self:
@@ -141,24 +145,26 @@ class Batch(Settings):
     """Definitions run one after another."""
 
     definitions: list[Name] = Field(min_length=1)
-    """By name, in order."""
+    """The names of the definitions to run, in order."""
     repeats: Repeats | Literal["forever"] = 1
-    """Of the whole list."""
+    """How many times the whole list is run, or `forever`."""
 
 
 class Measurement(Definition):
     """A measurement file: its scans, and either the keys of one definition or several with a batch."""
 
     version: Literal[1] = 1
-    """Of the format of this file."""
+    """The version of the measurement file format."""
     scans: dict[Name, Scan] = Field(default_factory=dict)
-    """By name."""
+    """The scans that frames and calibrations can use, by name."""
     definitions: dict[Name, Definition] = Field(default_factory=dict)
-    """By name."""
+    """The measurement definitions that the batch can use, by name."""
     batch: Batch | None = None
-    """Default: each of `definitions` once, in order."""
+    """The order in which the definitions are run. Default: each of `definitions` once, in order."""
     heading: Angle = 0
-    """The true azimuth of the scanner's zero, which is taken off in exported scan files."""
+    """The true azimuth of the scanner's zero direction. It is subtracted from the azimuths in exported scan
+    files.
+    """
 
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:

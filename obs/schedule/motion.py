@@ -33,7 +33,7 @@ class Legs:
 
     @property
     def seconds(self) -> float:
-        """All of it."""
+        """The total duration (s) of all legs, slews included."""
         return float(self.slew.sum() + self.dwell.sum())
 
 
@@ -49,7 +49,7 @@ def scan_legs(scan: BaseScan, pointings: Array, integration: float, origin: Arra
 
 
 def satellites_in_view(scan: SatelliteScan, time: np.datetime64, place: Place) -> Array:
-    """Their directions, in order of azimuth."""
+    """The directions of the satellites that the scan can observe at `time`, in order of azimuth."""
     names, (elevation,), (azimuth,) = satellite_directions(scan.navigation.path, np.array([time]), *place)
     if np.isnan(elevation).all():
         raise UsageError(f"{scan.navigation.path}: it has no orbit within a week of {time.astype('M8[D]')}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from obs.config.document import Document
 from obs.config.scope import Scope
+from obs.config.site import Instrument
 from obs.errors import UsageError, suggest
 from obs.physics.arrays import Array
 from obs.schedule.abilities import Abilities, abilities_of
@@ -35,7 +36,7 @@ class Program:
 
     @classmethod
     def load(cls, path: Path, model: str, place: Place | None = None) -> "Program":
-        """From a file. The error lists all that is wrong with it."""
+        """Read a measurement file. The error lists everything that is wrong with it."""
         document = Document.load(path)
         program = cls(document.validate(Measurement, document.data), model, place)
         if mistakes := [f"{document.where(keys)}: {message}" for keys, message in program._mistakes()]:
@@ -43,8 +44,8 @@ class Program:
         return program
 
     @classmethod
-    def of(cls, scope: Scope[Any]) -> "Program":
-        """That of an instrument. Without a measurement file it stares, for ever."""
+    def of(cls, scope: Scope[Instrument]) -> "Program":
+        """The program of an instrument. Without a measurement file, the instrument stares indefinitely."""
         place = scope.position and (*scope.position, scope.altitude or 0.0)
         if not (location := scope.settings.measurement):
             return cls(Measurement(), scope.settings.model, place)
@@ -58,7 +59,9 @@ class Program:
         return abilities_of(self.model)
 
     def integration(self, definition: Definition, scan: AnyScan | None = None) -> float:
-        """Of one sample. In a scan all products share the longest; between scans the shortest sets the pace."""
+        """Integration time (s) of one sample: the longest among the products in a scan, the shortest between
+        scans.
+        """
         times = [t for name, t in definition.products.items() if name not in ("weather", "housekeeping")]
         if scan is None:
             return min(times, default=self.able.integration)
@@ -75,7 +78,7 @@ class Program:
         return self.measurement.scans[name] if name else _TIP if kind == "tip" else None
 
     def calibration_legs(self, definition: Definition, kind: Any, origin: Array) -> Legs:
-        """Those of a calibration without a scan. A radiometer looks down, at its ambient target."""
+        """The legs of a calibration that has no scan. A radiometer looks down at its ambient target."""
         target = np.array([[_AMBIENT_TARGET, origin[1]] if kind in ("gain", "noise") else origin])
         seconds = definition.calibrations[kind].duration or self.able.calibrations[kind] or 0
         return Legs.through(target, target, seconds, origin, self.able)

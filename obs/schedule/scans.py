@@ -1,6 +1,6 @@
 """The kinds of scan, each able to list its pointings. Angles are in degrees, azimuths from true north."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -24,7 +24,7 @@ class Span(Settings):
     to: Azimuth
     """The last angle; it may be less than the first."""
     step: Step | None = None
-    """Between angles. Without it there are only the two ends, as for continuous motion."""
+    """The spacing of the angles. Without it there are only the two ends, as for continuous motion."""
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:
@@ -37,7 +37,7 @@ Angles = Azimuth | Annotated[list[Azimuth], Field(min_length=1)] | Span
 
 
 def angles(given: Angles) -> Array:
-    """One angle, a list or a span, spelt out."""
+    """Expand one angle, a list or a span into all of its angles."""
     if not isinstance(given, Span):
         return np.atleast_1d(np.array(given, float))
     if given.step is None:
@@ -53,12 +53,12 @@ def _pairs(elevation: Array | float, azimuth: Array | float) -> Array:
 
 
 class BaseScan(Settings):
-    """What all scans have."""
+    """The settings that every kind of scan has."""
 
     integration: Duration | None = None
-    """Of one sample. Default: the longest among the definition's products."""
+    """The integration time of one sample. Default: the longest among the definition's products."""
     samples: int = Field(1, ge=1, le=1_000_000)
-    """At each pointing."""
+    """The number of samples taken at each pointing."""
 
     def pointings(self) -> Array:
         """Elevation and azimuth of each stop or, in continuous motion, of each corner."""
@@ -73,15 +73,15 @@ class Moving(BaseScan):
 
 
 class Stare(BaseScan):
-    """One direction."""
+    """A measurement in one fixed direction."""
 
     type: Literal["stare"]
     elevation: Elevation = 90
-    """Above the horizon."""
+    """The elevation angle above the horizon."""
     azimuth: Azimuth = 0
-    """From true north."""
+    """The azimuth, clockwise from true north."""
     duration: Duration | None = None
-    """Instead of `samples`."""
+    """How long to stare. Give this instead of `samples`."""
 
     def pointings(self) -> Array:
         return _pairs(self.elevation, self.azimuth)
@@ -92,9 +92,9 @@ class ElevationScan(Moving):
 
     type: Literal["elevation", "rhi"]
     elevation: Angles
-    """Past 90° they look to the opposite side."""
+    """The elevation angles. Angles above 90° point to the opposite side."""
     azimuth: Azimuth = 0
-    """From true north."""
+    """The azimuth, clockwise from true north."""
 
     def pointings(self) -> Array:
         return _pairs(angles(self.elevation), self.azimuth)
@@ -105,13 +105,15 @@ class BoundaryLayerScan(BaseScan):
 
     type: Literal["boundary-layer"]
     elevation: Angles = Field(default_factory=lambda: [90.0, 42, 30, 19.2, 10.2, 5.4])
-    """In the first quadrant."""
+    """The elevation angles, given in the first quadrant (up to 90°)."""
     azimuth: Azimuth = 0
-    """From true north."""
+    """The azimuth, clockwise from true north."""
     mode: Literal["first-quadrant", "second-quadrant", "bilateral-average", "bilateral-separate"] = (
         "first-quadrant"
     )
-    """The bilateral modes scan both sides, and store their mean or both."""
+    """Which side of the zenith to scan. The bilateral modes scan both sides, and store either their mean or
+    both.
+    """
 
     def pointings(self) -> Array:
         near = angles(self.elevation)
@@ -124,9 +126,9 @@ class FullSkyScan(BaseScan):
 
     type: Literal["full-sky"]
     elevation: Angles = Field(default_factory=lambda: np.arange(9.0, 91, 9).tolist())
-    """Default: every 9°."""
+    """The elevation angles. Default: every 9°."""
     azimuth: Angles = Field(default_factory=lambda: np.arange(0.0, 360, 10).tolist())
-    """Default: every 10°."""
+    """The azimuth angles. Default: every 10°."""
     repeat_zenith: bool = True
     """Whether to measure the zenith at every azimuth, or only once."""
 
@@ -150,11 +152,11 @@ class AzimuthScan(Moving):
 
     type: Literal["ppi", "vad"]
     elevation: Elevation
-    """Of the cone."""
+    """The elevation angle at which the azimuths are scanned."""
     azimuth: Angles | None = None
-    """Default: the full circle, in `beams` steps."""
+    """The azimuth angles. Default: the full circle, in `beams` steps."""
     beams: int = Field(8, ge=1, le=MAX_POINTS)
-    """Around the full circle."""
+    """The number of evenly spaced beams around the full circle."""
 
     def pointings(self) -> Array:
         circle = np.array([0.0, 360]) if self.speed else np.arange(self.beams) * 360 / self.beams
@@ -166,11 +168,11 @@ class BeamSwinging(BaseScan):
 
     type: Literal["dbs"]
     elevation: Elevation = 70
-    """Of the tilted beams."""
+    """The elevation angle of the tilted beams."""
     azimuth: Azimuth = 0
-    """Of the first tilted beam."""
+    """The azimuth of the first tilted beam."""
     beams: int = Field(3, ge=3, le=5)
-    """With the vertical one."""
+    """The number of beams, including the vertical one."""
 
     def pointings(self) -> Array:
         tilted = _pairs(self.elevation, self.azimuth + 90 * np.arange(self.beams - 1))
@@ -178,12 +180,12 @@ class BeamSwinging(BaseScan):
 
 
 class Direction(Settings):
-    """Where to look."""
+    """A direction in which the instrument points."""
 
     elevation: Elevation = 90
-    """Above the horizon."""
+    """The elevation angle above the horizon."""
     azimuth: Azimuth = 0
-    """From true north."""
+    """The azimuth, clockwise from true north."""
 
 
 class Waypoints(Moving):
@@ -191,7 +193,7 @@ class Waypoints(Moving):
 
     type: Literal["waypoints"]
     points: list[Direction] = Field(min_length=1)
-    """In order."""
+    """The directions to visit, in order."""
 
     def pointings(self) -> Array:
         return np.array([(point.elevation, point.azimuth) for point in self.points], float)
@@ -204,14 +206,14 @@ class SatelliteScan(BaseScan):
     navigation: FilePath
     """A RINEX navigation file."""
     satellites: list[str] = Field(default_factory=list)
-    """Only these, as in `G07`. Default: all."""
+    """The satellites to observe, named as in `G07`. Default: all."""
     min_elevation: Angle = Field(15, ge=0, le=90)
-    """Lower satellites are left out."""
+    """Satellites below this elevation are left out."""
     azimuth: Span | None = None
-    """The free sector, clockwise. Default: all around."""
+    """The sector of azimuths with a free view, clockwise. Default: the full circle."""
 
     def pointings(self) -> Array:
-        """A full sky's worth, by which to judge how long a pass may take."""
+        """Placeholder pointings for a sky full of satellites, used to estimate how long the scan may take."""
         count = len(self.satellites) or 20
         return _pairs(np.resize([self.min_elevation, 80], count), np.arange(count) * 360 / count)
 
@@ -240,7 +242,7 @@ SCAN_TYPES = (
 )
 
 
-def _known_type(value: Any) -> Any:
+def _known_type(value: object) -> object:
     if isinstance(value, dict) and (kind := value.get("type")) not in SCAN_TYPES:
         raise mistake(
             f"{'unknown type' if kind else 'a type is required'}; {suggest(str(kind), SCAN_TYPES)}", "type"

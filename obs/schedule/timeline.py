@@ -33,7 +33,7 @@ class Activity:
 
     @property
     def end(self) -> float:
-        """When the next can begin."""
+        """The time at which the activity ends and the next can begin."""
         return self.start + self.legs.seconds
 
     @property
@@ -48,7 +48,7 @@ class Activity:
 
 
 def seconds_of(moment: np.datetime64) -> float:
-    """A time as this module counts it."""
+    """Convert a time to seconds since 1970."""
     return float(to_seconds(np.asarray(moment)))
 
 
@@ -93,7 +93,7 @@ def _next_due(task: Frame | Calibration, now: float, began: float) -> float:
 
 
 def _waking_hours(awake: Awake | None, now: float) -> tuple[float, float]:
-    """The present or else the next time awake."""
+    """The daily measuring period that includes `now`, or else the next one."""
     if awake is None or (length := (awake.until - awake.start) % DAY) == 0:
         return now, math.inf
     wake = (now - awake.start) // DAY * DAY + awake.start
@@ -121,7 +121,7 @@ class _Runner:
             yield from self._measure(began, min(sleep, end))
 
     def _measure(self, began: float, end: float) -> Iterator[Activity]:
-        """Nothing is interrupted, and nothing begun that cannot be finished by `end`."""
+        """Run one measurement. No activity is interrupted, and none is begun that cannot finish by `end`."""
         definition = self.definition
         tasks: list[tuple[str, Frame | Calibration]] = [*definition.calibrations.items()]
         tasks += [("scan", frame) for frame in definition.frames if frame.every]

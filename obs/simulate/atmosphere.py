@@ -48,60 +48,60 @@ class Weather:
 
     @cached_property
     def _cloudiness(self) -> Array:
-        """Cloud above 0 and rain above 1. Both favour the afternoon."""
+        """An index that means cloud above 0 and rain above 1. Both are likeliest in the afternoon."""
         return np.asarray(0.55 * self._noise("cloud", 4 * HOUR) + 0.9 * self._daily(16) - 0.35)
 
     @cached_property
     def cover(self) -> Array:
-        """From 0 to 1."""
+        """Cloud cover, from 0 to 1."""
         return _step(5 * self._cloudiness - 1)
 
     @cached_property
     def lwp(self) -> Array:
-        """In kg m-2."""
+        """Liquid water path (kg m-2)."""
         return np.asarray(0.3 * self._cloudiness.clip(0, 1.5) * np.exp(0.25 * self._noise("billows", 150)))
 
     @cached_property
     def rainfall_rate(self) -> Array:
-        """In m s-1."""
+        """Rainfall rate (m s-1)."""
         return np.asarray((self._cloudiness - 1).clip(0) * 10e-3 / HOUR)
 
     @cached_property
     def sensible_heat_flux(self) -> Array:
-        """In W m-2."""
+        """Sensible heat flux (W m-2)."""
         return np.asarray(
             330 * self._sun(0) * (1 - 0.6 * self.cover) * (1 + 0.05 * self._noise("flux", 900)) - 20
         )
 
     @cached_property
     def latent_heat_flux(self) -> Array:
-        """In W m-2."""
+        """Latent heat flux (W m-2)."""
         return np.asarray(np.hypot(self.sensible_heat_flux.clip(0) / BOWEN_RATIO, 3))
 
     @cached_property
     def friction_velocity(self) -> Array:
-        """In m s-1."""
+        """Friction velocity (m s-1)."""
         return np.asarray((0.3 + 0.12 * self._sun(0)) * np.exp(0.12 * self._noise("gusts", 2 * HOUR)))
 
     @cached_property
     def mixing_height(self) -> Array:
-        """In m."""
+        """Height of the mixed layer (m)."""
         return np.asarray(200 + 1500 * self._sun(2))
 
     @cached_property
     def cloud_base(self) -> Array:
-        """In m, also where there is no cloud."""
+        """Cloud base height (m). It has a value even when there is no cloud."""
         return np.asarray(1500 + 300 * np.tanh(self._noise("base", 5 * HOUR)))
 
     @cached_property
     def pressure(self) -> Array:
-        """At the ground, in Pa."""
+        """Air pressure at the ground (Pa)."""
         return np.asarray(
             climatology.standard_pressure(self.place[2]) + 700 * self._noise("pressure", 2 * DAY)
         )
 
     def _mean_temperature(self, height: Array) -> Array:
-        """Without the daily cycle."""
+        """Air temperature (K) without the daily cycle."""
         season = np.cos(2 * np.pi * (self.seconds / DAY - 200) / 365.2425) * 9 * np.tanh(self.place[0] / 30)
         surface = -5 + season + 2.5 * self._noise("air mass", 3 * DAY)
         aloft = 2 * self._noise("aloft", DAY)[:, None] * np.sin(np.pi * (height / 9000).clip(0, 1))
@@ -109,7 +109,7 @@ class Weather:
         return np.asarray(standard + surface[:, None] * (1 - height / 14_000).clip(0) + aloft)
 
     def temperature(self, height: Array) -> Array:
-        """In K. The ground's warmth is mixed deep, its cold stays shallow."""
+        """Air temperature (K). Daytime heating reaches through a deep layer; night-time cooling stays shallow."""
         swing = (5 * self._daily(14.5) * (1 - 0.4 * self.cover))[:, None]
         return np.asarray(
             self._mean_temperature(height) + swing * np.exp(-height / np.where(swing > 0, 1200, 180))
@@ -121,7 +121,7 @@ class Weather:
         return _step(above / 100 - 1) * _step((depth - above) / 100 + 2)
 
     def vapour(self, height: Array) -> Array:
-        """In kg m-3."""
+        """Water vapour density (kg m-3)."""
         low, high = (np.tanh(self._noise(name, DAY))[:, None] for name in ("moisture", "moisture aloft"))
         humidity = (
             (0.58 + 0.1 * low)
@@ -136,7 +136,7 @@ class Weather:
 
     @cached_property
     def column(self) -> Atmosphere:
-        """For radiative transfer."""
+        """The atmospheric column in the form that the radiative transfer model takes."""
         height, temperature, vapour = (
             MODEL_HEIGHTS,
             self.temperature(MODEL_HEIGHTS),
@@ -158,7 +158,9 @@ class Weather:
         return speed, (240 + 35 * self._noise("direction", DAY)[:, None] + 0.015 * height) % 360
 
     def w_variance(self, height: Array) -> Array:
-        """In the mixed layer after Lenschow, Wyngaard and Pennell (1980), and small above it."""
+        """Variance of the vertical wind (m2 s-2): Lenschow, Wyngaard and Pennell (1980) in the mixed layer,
+        small above.
+        """
         depth = self.mixing_height[:, None]
         convective = (9.81 / 290 * self.sensible_heat_flux.clip(0)[:, None] / 1200 * depth) ** (2 / 3)
         level = height / depth
@@ -169,7 +171,7 @@ class Weather:
         return np.asarray(0.01 + mixed * _step(10 * (1 - level)))
 
     def air_motion(self, height: Array) -> Array:
-        """`(time, height, [u, v, w])`."""
+        """The wind vector (m s-1), with dimensions `(time, height, [u, v, w])`."""
         speed, direction = self.wind(height)
         level = np.broadcast_to(height, speed.shape).clip(0, 3000) / _EDDY_METRES
         eddies = np.column_stack(

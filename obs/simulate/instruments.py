@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from obs import registry
 from obs.config.scope import Scope
 from obs.config.simulation import Simulation
+from obs.config.site import Instrument
 from obs.data.block import Block
 from obs.data.ordering import sort_blocks
 from obs.data.times import EARLIEST, LATEST, Period, duration, floor_time, now, to_datetime64
@@ -20,12 +20,12 @@ MAX_DAYS = 3700
 _TRUTH_SECONDS = 60
 
 
-def settings_of(scope: Scope[Any]) -> Simulation:
-    """Any instrument can be simulated, also one whose source is real."""
+def settings_of(scope: Scope[Instrument]) -> Simulation:
+    """The simulation settings of an instrument. An instrument with a real source can be simulated too."""
     return (scope.settings.source and scope.settings.source.simulate) or Simulation()
 
 
-def period_for(scope: Scope[Any], asked: Period) -> Period:
+def period_for(scope: Scope[Instrument], asked: Period) -> Period:
     """The period asked for, with both of its ends."""
     settings, start, end = settings_of(scope), asked.start, asked.end
     length = duration(settings.duration)
@@ -39,7 +39,7 @@ def period_for(scope: Scope[Any], asked: Period) -> Period:
     return Period(start, end)
 
 
-def simulated(scope: Scope[Any], period: Period, with_truth: bool = False) -> Iterator[Block]:
+def simulated(scope: Scope[Instrument], period: Period, with_truth: bool = False) -> Iterator[Block]:
     """The blocks of a period, in order."""
     if not (observe := registry.models()[scope.settings.model].simulator):
         raise scope.error("model", f"a {scope.settings.model} cannot be simulated")

@@ -22,12 +22,12 @@ def _normal(key: int, index: Array) -> Array:
 
 
 def smooth_noise(seed: int, name: str, position: Array) -> Array:
-    """Of unit variance everywhere, and uncorrelated beyond a distance of 2."""
+    """Smooth random noise along `position`, with unit variance and no correlation beyond a distance of 2."""
     key, cell = seed << 32 | zlib.crc32(name.encode()), np.floor(position)
     angle = np.pi / 2 * (position - cell)
     return np.asarray(np.cos(angle) * _normal(key, cell) + np.sin(angle) * _normal(key, cell + 1))
 
 
 def generator(seed: int, name: str, seconds: float) -> np.random.Generator:
-    """For the noise of one instrument at one time."""
+    """The random number generator for the noise of one instrument at one time."""
     return np.random.default_rng([seed, zlib.crc32(name.encode()), round(abs(seconds))])

@@ -9,6 +9,7 @@ import numpy as np
 
 from obs.config.scope import Scope
 from obs.config.simulation import Simulation
+from obs.config.site import Instrument
 from obs.data.times import EPOCH, Period, duration, from_seconds, to_datetime64
 from obs.physics.arrays import Array
 from obs.schedule.definition import Definition
@@ -21,7 +22,7 @@ _ROUNDING = 1e-3
 
 
 class Samples(NamedTuple):
-    """Each is stamped at the end of its integration. `activity` is a position in `Shift.activities`."""
+    """Sample times, each at the end of its integration. `activity` is an index into `Shift.activities`."""
 
     seconds: Array
     elevation: Array
@@ -30,19 +31,22 @@ class Samples(NamedTuple):
 
     @property
     def time(self) -> Array:
-        """As blocks have it."""
+        """The sample times as `datetime64`, as blocks store them."""
         return from_seconds(self.seconds.round(3))
 
     def take(self, index: Array) -> "Samples":
-        """Some of them."""
+        """The samples selected by `index`."""
         return Samples(*(column[index] for column in self))
 
 
 @dataclass(frozen=True)
 class Shift:
-    """`activities` are those that reach into the hour, and `past` when each kind last ended before them."""
+    """One hour of a simulation.
 
-    scope: Scope[Any]
+    `activities` overlap the hour; `past` holds when each kind last ended before them.
+    """
+
+    scope: Scope[Any]  # each family reads its own settings class
     program: Program
     settings: Simulation
     start: float
@@ -52,7 +56,7 @@ class Shift:
 
     @cached_property
     def random(self) -> np.random.Generator:
-        """For the instrument's noise."""
+        """The random number generator for the instrument's noise in this hour."""
         return generator(self.settings.seed, self.scope.name, self.start)
 
     def weather(self, seconds: Array) -> Weather:
@@ -61,7 +65,7 @@ class Shift:
         return Weather(self.settings.seed, self.program.place, np.asarray(seconds, float))
 
     def definition(self, activity: Activity) -> Definition:
-        """That to which an activity belongs."""
+        """The measurement definition that an activity belongs to."""
         return dict(self.program.measurement.sequence())[activity.definition]
 
     def asks_for(self, product: str) -> bool:
@@ -79,7 +83,10 @@ class Shift:
         return np.asarray(ends[(np.searchsorted(ends, seconds, "right") - 1).clip(0)])
 
     def samples(self, wanted: Callable[[Activity], bool], product: str = "", usual: float = 0) -> Samples:
-        """Those of the `wanted` activities. A stare keeps the pace of `product`, and a scan its own."""
+        """The samples of the `wanted` activities.
+
+        A stare uses the integration time of `product`; a scan uses its own.
+        """
         parts = [np.zeros((4, 0))]
         for index, activity in enumerate(self.activities):
             if not wanted(activity):
@@ -106,7 +113,7 @@ class Shift:
         return Samples(seconds, elevation, azimuth % 360, index_of.astype(int)).take(self.holds(seconds))
 
 
-def shifts(scope: Scope[Any], settings: Simulation, period: Period) -> Iterator[Shift]:
+def shifts(scope: Scope[Instrument], settings: Simulation, period: Period) -> Iterator[Shift]:
     """Each hour that reaches into a period. The same hour is always the same, whatever the period."""
     program = Program.of(scope)
     if program.place is None:

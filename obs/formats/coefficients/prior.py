@@ -23,7 +23,7 @@ _VARIABLES = {
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """What the atmosphere is like before it is observed. `_VARIABLES` describes the arrays."""
+    """The a priori state of the atmosphere for optimal estimation. `_VARIABLES` describes the arrays."""
 
     height: Array
     mean: Array

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from obs.errors import InputError
 from obs.formats.base import InputFile
 from obs.formats.netcdf.classic import classic_size
 from obs.physics.arrays import Array
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset, Variable
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -22,7 +25,7 @@ def is_netcdf(file: InputFile) -> bool:
     return file.head.startswith((*_CLASSIC, _HDF5))
 
 
-def create(path: Path, form: str = "NETCDF4") -> Any:
+def create(path: Path, form: str = "NETCDF4") -> "Dataset":
     """A new, empty `netCDF4.Dataset`."""
     from netCDF4 import Dataset
 
@@ -30,7 +33,7 @@ def create(path: Path, form: str = "NETCDF4") -> Any:
 
 
 @contextmanager
-def opened(file: InputFile, damage: Callable[[str], None] | None = None) -> Iterator[Any]:
+def opened(file: InputFile, damage: Callable[[str], None] | None = None) -> Iterator["Dataset"]:
     """The `netCDF4.Dataset`, giving raw values. Errors of the library become `InputError`.
 
     The library reads zeros past the end of a cut classic file. Such a file is refused, unless the
@@ -59,12 +62,12 @@ def opened(file: InputFile, damage: Callable[[str], None] | None = None) -> Iter
 
 
 def whole_records(file: InputFile) -> slice:
-    """The part of the unlimited dimension that is really in the file."""
+    """The slice of the unlimited dimension that is really present in a file that may be truncated."""
     stated, whole = classic_size(file) if file.head.startswith(_CLASSIC) else (0, 0)
     return slice(whole if whole < stated else None)
 
 
-def looks_like(file: InputFile, test: Callable[[Any], bool]) -> bool:
+def looks_like(file: InputFile, test: Callable[["Dataset"], bool]) -> bool:
     """For `recognise`: whether the file is netCDF and its dataset passes `test`."""
     if not is_netcdf(file):
         return False
@@ -72,13 +75,13 @@ def looks_like(file: InputFile, test: Callable[[Any], bool]) -> bool:
         return test(dataset)
 
 
-def attributes(holder: Any) -> dict[str, Any]:
+def attributes(holder: "Dataset | Variable[Any]") -> dict[str, Any]:
     """The attributes of a dataset, group or variable as JSON values."""
     values = {name: holder.getncattr(name) for name in holder.ncattrs()}
     return {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in values.items()}
 
 
-def floats(variable: Any, index: Any = ...) -> Array:
+def floats(variable: "Variable[Any]", index: Any = ...) -> Array:
     """Values with their scale and offset applied, and NaN for those marked as missing."""
     from netCDF4 import default_fillvals
 

@@ -23,7 +23,7 @@ def position(block: Block) -> dict[str, float]:
 
 
 def discovery(firsts: Sequence[Block]) -> dict[str, str]:
-    """What a catalogue asks of a file whose series begin with `firsts`."""
+    """The global attributes that data catalogues need. `firsts` holds the first block of each series."""
 
     def each(name: str) -> str:
         return ", ".join(dict.fromkeys(filter(None, (getattr(block, name) for block in firsts))))
@@ -41,11 +41,11 @@ def discovery(firsts: Sequence[Block]) -> dict[str, str]:
     }
 
 
-def provenance_to_json(firsts: Sequence[Block], **more: Any) -> str:
+def provenance_to_json(firsts: Sequence[Block], **more: object) -> str:
     """Version, resolved definition, steps and hashed files."""
     definitions = {block.definition.key: block.definition.to_json() for block in firsts if block.definition}
     sources = sorted(unite(block.sources for block in firsts), key=lambda source: source.size)
-    # Of a file that was read as it grew, the last state stands for all.
+    # If a file was read several times as it grew, only its last state is recorded.
     entries = {(source.role, source.path): source.to_json() for source in sources}
     first, *others = list(definitions.values()) or [{}]
     record = {

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,17 +22,20 @@ from obs.formats.netcdf.access import attributes, looks_like, opened
 from obs.formats.netcdf.metadata import FORMAT_VERSION, TIME_UNITS, provenance_from_json
 from obs.physics.arrays import Array
 
+if TYPE_CHECKING:
+    import netCDF4
+
 _TIME_PIECE = 1 << 20
 _MAX_SECONDS = 1e12
 
 
 def recognise(file: InputFile) -> bool:
-    """By the attribute that holds the format's version."""
+    """Whether the file has the global attribute in which obs stores its format version."""
     return looks_like(file, lambda dataset: "obs_format_version" in dataset.ncattrs())
 
 
 def extent(file: InputFile, options: ReadOptions) -> Extent:
-    """From the time axes alone."""
+    """When the file's records begin and end, read from the time axes alone."""
     start, end, ordered = LATEST, EARLIEST, True
     with opened(file) as dataset:
         for group in _groups(dataset):
@@ -57,7 +60,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 
 def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
-    """In obs's own layout, or in that of the network which `options.convention` names."""
+    """Write the series in obs's own layout, or in that of the network which `options.convention` names."""
     if options.convention is None:
         writing.save(series, path, options)
         return
@@ -72,20 +75,20 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
     writer(series, path, options)
 
 
-def _groups(dataset: Any) -> list[Any]:
+def _groups(dataset: "netCDF4.Dataset") -> list["netCDF4.Dataset"]:
     if (version := dataset.obs_format_version) != FORMAT_VERSION:
         raise InputError(f"netCDF layout version {version} is not {FORMAT_VERSION}; it needs a newer obs")
     return [group for group in (dataset, *dataset.groups.values()) if "obs_block" in group.ncattrs()]
 
 
-def _record_times(group: Any, records: slice) -> Array:
+def _record_times(group: "netCDF4.Dataset", records: slice) -> Array:
     time = _values(group["time"], records, is_time=True)
     if not ((time >= EARLIEST) & (time <= LATEST)).all():
         raise InputError("the time axis holds values that are no times")
     return time
 
 
-def _values(variable: Any, index: Any, is_time: bool) -> Array:
+def _values(variable: "netCDF4.Variable[Any]", index: Any, is_time: bool) -> Array:
     data = np.asarray(variable[index])
     if not is_time:
         return data.astype(str) if data.dtype.kind == "O" else data
@@ -97,7 +100,7 @@ def _values(variable: Any, index: Any, is_time: bool) -> Array:
     return np.array(num2date(data, units, only_use_cftime_datetimes=False), TIME)
 
 
-def _blocks(group: Any, origin: dict[str, Any], options: ReadOptions) -> Iterator[Block]:
+def _blocks(group: "netCDF4.Dataset", origin: dict[str, Any], options: ReadOptions) -> Iterator[Block]:
     stored = json.loads(group.obs_block)
     if options.products and stored["product"] not in options.products:
         return
@@ -121,7 +124,7 @@ def _blocks(group: Any, origin: dict[str, Any], options: ReadOptions) -> Iterato
         yield shell.assign(**variables)
 
 
-def _form(variable: Any, added: list[str]) -> Variable:
+def _form(variable: "netCDF4.Variable[Any]", added: list[str]) -> Variable:
     """A variable without its values, and without the attributes that were `added` for CF's sake."""
     if variable.ndim and variable.chunking() != "contiguous":
         variable.set_var_chunk_cache(size=1 << 21)

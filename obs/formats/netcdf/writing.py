@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from obs.formats.netcdf.metadata import (
     provenance_to_json,
 )
 from obs.physics.arrays import Array
+
+if TYPE_CHECKING:
+    import netCDF4
 
 _PIECE_BYTES = 1 << 22
 _POSITION = {
@@ -69,7 +72,7 @@ def _safe(name: str) -> str:
     return re.sub(r"\W", "_", name, flags=re.ASCII)
 
 
-def _write_series(group: Any, series: Series, options: WriteOptions) -> None:
+def _write_series(group: "netCDF4.Dataset", series: Series, options: WriteOptions) -> None:
     first = series.first
     record_bytes = sum(variable.data.nbytes for variable in first.variables.values() if variable.in_time)
     # Equal pieces, each one chunk: no chunk is written twice, and the last wastes next to nothing.
@@ -91,7 +94,7 @@ def _write_series(group: Any, series: Series, options: WriteOptions) -> None:
                 targets[name][index * records : index * records + len(piece)] = _stored(variable.data)
 
 
-def _describe(group: Any, first: Block, added: dict[str, dict[str, Any]]) -> None:
+def _describe(group: "netCDF4.Dataset", first: Block, added: dict[str, dict[str, Any]]) -> None:
     plain = {
         "product": first.product,
         "site": first.site,
@@ -143,8 +146,13 @@ def _stored(data: Array) -> Array:
 
 
 def _define(
-    group: Any, name: str, variable: Variable, added: dict[str, Any], records: int, options: WriteOptions
-) -> Any:
+    group: "netCDF4.Dataset",
+    name: str,
+    variable: Variable,
+    added: dict[str, Any],
+    records: int,
+    options: WriteOptions,
+) -> "netCDF4.Variable[Any]":
     data, attrs = variable.data, {**variable.attrs, **added}
     for dim, size in zip(variable.dims, data.shape, strict=True):
         if dim not in group.dimensions:

@@ -37,7 +37,7 @@ _USUAL = [
     r"(?P<d>00?)[-/. ]*(?P<b>[a-z]{3})[a-z]*[-/., ]*(?:(?P<Y>0000)|(?P<y>00))" + _CLOCK,
     r"(?P<b>[a-z]{3})[a-z]*[. ]+(?P<d>00?),? (?P<Y>0000)" + _CLOCK,
 ]
-# One mark only, lest a garbled digit beside it pass for a part of it.
+# Match one separator only, so that a garbled digit beside it is not taken for part of it.
 _SEPARATOR = r"\s*[-/.:,;|]\s*|\s+|_"
 _SHORT_YEAR = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(?!\d)")
 _FIELDS = {
@@ -99,7 +99,7 @@ def to_times(cells: Array, pattern: str | None = None, guess: bool = True) -> Ti
 
 
 def _counted(cells: Array, pattern: str | None) -> Times | None:
-    """Seconds since 1970, or a spreadsheet's days since 1900, if that is what the cells hold."""
+    """Read the cells as seconds since 1970 or as a spreadsheet's days since 1900, if they hold such numbers."""
     number = re.compile(rb"\s*(\d+)(?:[.,]\d*)?\s*")
     digits = {len(match[1]) if (match := number.fullmatch(cell)) else 0 for cell in cells[:3].tolist()}
     is_unix = pattern == "%s" or (pattern is None and digits == {10} and cells[0].strip()[:2] < b"19")
@@ -176,7 +176,7 @@ def _fields(match: re.Match[str], codes: Array) -> dict[str, Array]:
 
 
 def _settle_order(groups: list[tuple[Array, dict[str, Array]]], pattern: str | None) -> None:
-    """Names the day and the month in dates such as 01/02/2024."""
+    """Decide which number is the day and which the month in dates such as 01/02/2024."""
     if not groups:
         return
     first, second = (np.concatenate([fields[name] for _, fields in groups]) for name in ("first", "second"))

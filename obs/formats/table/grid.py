@@ -77,7 +77,7 @@ class Grid:
         is_simple = decimal == "." and numbers and not texts and not set(numbers) & set(time)
         parts = [self._by_cell([], np.empty(0, np.int64), numbers, texts, time, decimal)]
         for lines, rows in self._chunks(guard_end=self.layout.width - 1 in (*numbers, *time)):
-            part = self._at_once(lines, rows, numbers, time) if is_simple else None
+            part = self._read_plain_numbers(lines, rows, numbers, time) if is_simple else None
             parts.append(part or self._by_cell(lines, rows, numbers, texts, time, decimal))
         return Columns(
             np.concatenate([part.lines for part in parts]),
@@ -89,14 +89,14 @@ class Grid:
     def _chunks(self, guard_end: bool) -> Iterator[tuple[list[str], Array]]:
         """Lines and their numbers."""
         end, step = len(self.lines), max(1, _CHUNK_CELLS // max(1, self.layout.width))
-        if guard_end and (doubt := self._doubt_of_end()):
+        if guard_end and (doubt := self._why_last_cell_is_suspect()):
             self.losses.add(doubt, [self.offset + end])
             end -= 1
         for first in range(self.layout.first_row, end, step):
             lines = self.lines[first : min(end, first + step)]
             yield lines, np.arange(len(lines)) + self.offset + first + 1
 
-    def _doubt_of_end(self) -> str | None:
+    def _why_last_cell_is_suspect(self) -> str | None:
         """Why the last cell of the file cannot be trusted."""
         if self.is_closed:
             return None
@@ -109,7 +109,7 @@ class Grid:
         is_padded = not ends[-1] and len(self.lines[-1]) == len(self.lines[-2])
         return CUT_SHORT if not is_padded and looks_cut(ends[-1], ends[:-1]) else None
 
-    def _at_once(
+    def _read_plain_numbers(
         self, lines: list[str], rows: Array, numbers: Sequence[int], time: Sequence[int]
     ) -> Columns | None:
         """The fastest way, for lines that are all rows of plain numbers."""
@@ -160,7 +160,7 @@ class Grid:
     def _regular(self, lines: list[str]) -> list[str] | None:
         """All cells in one list, if all lines are rows."""
         delimiter, width = self.layout.delimiter, self.layout.width
-        if not self._furniture.isdisjoint(lines):
+        if not self._header_lines.isdisjoint(lines):
             return None
         text = delimiter.join(lines)
         if any(mark in text for mark in COMMENTS) or (delimiter * (width - 1) in lines):
@@ -173,13 +173,13 @@ class Grid:
         return text.replace('"', "").split(delimiter)
 
     @cached_property
-    def _furniture(self) -> set[str]:
-        """What stands above the rows, and may stand among them again where files were joined."""
+    def _header_lines(self) -> set[str]:
+        """The lines above the first row. They may appear again among the rows where files were joined."""
         return {"", *self.lines[: self.layout.first_row]}
 
     def _cells(self, line: str) -> list[str] | None:
-        """None for a line that is not meant as a row."""
-        if line in self._furniture or line.lstrip().startswith((*COMMENTS, '"TOA5"')):
+        """The cells of a line, or None if the line is not a data row."""
+        if line in self._header_lines or line.lstrip().startswith((*COMMENTS, '"TOA5"')):
             return None
         cells = split_line(line, self.layout.delimiter)
         while len(cells) > self.layout.width and not cells[-1].strip():

@@ -45,7 +45,7 @@ class Layout:
 
 
 def key(name: str) -> str:
-    """A name without what people vary in it."""
+    """A column name normalised for comparison, so that small differences of spelling do not matter."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
@@ -80,7 +80,7 @@ def _share_of_values(cells: Sequence[str]) -> float:
 
 
 def find_delimiter(lines: Sequence[str]) -> str:
-    """The delimiter that makes the most cells values."""
+    """The delimiter with which the most cells read as numbers, dates or times."""
     if lines and (stated := re.fullmatch(r'"?sep=(.)"?', lines[0].strip("\r\n"))):
         return stated[1]
     filled = [line for line in lines if line.strip()]

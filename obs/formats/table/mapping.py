@@ -25,7 +25,7 @@ _CLOCK_ALONE = re.compile(r"\s*\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([AaPp][Mm]|Z)?\s*
 
 
 def recognise(file: InputFile) -> bool:
-    """A logger's table, or one with a time and columns named as variables are."""
+    """Whether the file is a logger's table, or has a time column and columns with the names of obs variables."""
     return file.head_text.startswith(('"TOA5"', "TOA5")) or (not is_netcdf(file) and fits(file, Table()))
 
 
@@ -49,11 +49,11 @@ def fits(file: InputFile, table: Table) -> bool:
     try:
         return not np.isnat(to_times(stamps, table.time.format).values).all()
     except InputError:
-        return True  # they are dates, and reading will tell what is open about them
+        return True  # they are dates; reading will report what is ambiguous
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """By the instrument's `table`."""
+    """Read the file with the column map in the instrument's `table` settings."""
     return read_table(file, options.instrument.table or Table(), options)
 
 
@@ -67,7 +67,7 @@ def read_table(
     if is_netcdf(file):
         yield netcdf.read(file, table, options)
         return
-    for grid in split_tables(file, _respelt(table, options.instrument), _TIME_NAMES):
+    for grid in split_tables(file, _with_user_formats(table, options.instrument), _TIME_NAMES):
         try:
             block = _block(grid, options.instrument, texts or {})
         finally:
@@ -80,8 +80,8 @@ def date_format(instrument: Instrument) -> str | None:
     return instrument.table.time.format if instrument.table else None
 
 
-def _respelt(table: Table, instrument: Instrument) -> Table:
-    """A vendor's table, with what the instrument's settings say of how a spreadsheet has spelt it."""
+def _with_user_formats(table: Table, instrument: Instrument) -> Table:
+    """A vendor's column map, with the instrument's settings for how a spreadsheet has reformatted the file."""
     if instrument.table is None or instrument.table is table:
         return table
     time = table.time.model_copy(update={"format": date_format(instrument) or table.time.format})

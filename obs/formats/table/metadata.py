@@ -38,7 +38,7 @@ def _form(variable: Variable) -> tuple[str, tuple[str, ...]]:
 
 
 def metadata_of(block: Block) -> str:
-    """The text for a block."""
+    """The metadata text that describes a block."""
     forms = {name: _form(v) for name, v in block.variables.items() if name != "time"}
     flags = block.variables["quality_flag"].attrs if "quality_flag" in block else {}
     meanings = zip(flags.get("flag_masks", ()), flags.get("flag_meanings", "").split(), strict=False)
@@ -58,13 +58,13 @@ def metadata_of(block: Block) -> str:
 
 @dataclass(frozen=True)
 class Metadata:
-    """The text, parsed."""
+    """The parsed form of the metadata text."""
 
     fields: Mapping[str, str]
 
     @classmethod
     def parse(cls, text: str) -> "Metadata":
-        """Raises `InputError` for what is not of this version."""
+        """Parse the metadata text. Raises `InputError` if it is not in this version of the format."""
         fields = dict(parse_qsl(text.strip()))
         if "product" not in fields or "version" not in fields:
             raise InputError(f"the {KEY} is damaged")

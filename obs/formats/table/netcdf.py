@@ -1,7 +1,7 @@
 """Time series in anyone's netCDF file, read by a column map."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from obs.formats.netcdf.access import floats, looks_like, opened, whole_records
 from obs.formats.table.numbers import without_marks
 from obs.formats.table.variables import assemble, in_own_units, named_columns
 from obs.physics.arrays import Array
+
+if TYPE_CHECKING:
+    import netCDF4
 
 MAX_RECORDS = 1 << 28
 _CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
@@ -52,13 +55,14 @@ def read(file: InputFile, table: Table, options: ReadOptions) -> Block:
     return assemble(time, values, table)
 
 
-def _variable(dataset: Any, name: str | int) -> Any:
+def _variable(dataset: "netCDF4.Dataset", name: str | int) -> "netCDF4.Variable[Any]":
     if name not in dataset.variables:
         raise InputError(f"there is no variable '{name}'; {suggest(str(name), dataset.variables)}")
-    return dataset[name]
+    variable: netCDF4.Variable[Any] = dataset[name]
+    return variable
 
 
-def _times(axis: Any, records: slice) -> Array:
+def _times(axis: "netCDF4.Variable[Any]", records: slice) -> Array:
     from netCDF4 import num2date
 
     units, calendar = str(getattr(axis, "units", "")), str(getattr(axis, "calendar", "standard")).lower()

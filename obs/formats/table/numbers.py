@@ -71,7 +71,7 @@ def without_marks(values: Array, missing: Sequence[float | str] = ()) -> Array:
 
 
 def looks_cut(last: str, before: Sequence[str]) -> bool:
-    """Whether the cell at the very end of a file is only the beginning of what stands above it."""
+    """Whether the last cell of a file looks truncated, judged by the cells above it."""
     shape, *shapes = (re.sub(r"\d", "0", cell.lstrip("+-")) for cell in (last, *before))
     return shape not in shapes and any(other.startswith(shape) for other in shapes)
 

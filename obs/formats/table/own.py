@@ -26,7 +26,7 @@ _LONGEST_HEADER = 1 << 24
 
 
 def recognise(file: InputFile) -> bool:
-    """By a column of the header, which may be far longer than the head of a file."""
+    """Whether the header has the column that marks obs's CSV. The header may be far longer than `file.head`."""
     if _NAMES_KEY.search(file.head_text):
         return True
     if not file.head.startswith(b"time,") or b"\n" in file.head:

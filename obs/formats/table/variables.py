@@ -96,7 +96,7 @@ def assemble(time: Array, values: Mapping[str, Array], table: Table) -> Block:
 
 
 def _product_with(names: Iterable[str]) -> str:
-    """The first product that one of the variables marks; weather if there is none."""
+    """The first product that one of the variables identifies, or weather if none does."""
     return next(
         (each.name for each in registry.all_products() if set(each.marked_by) & set(names)), "weather"
     )

@@ -7,7 +7,7 @@ from obs.errors import UsageError
 
 
 def holding(blocks: Iterable[Block], names: Sequence[str], form: str) -> Iterator[Block]:
-    """The blocks with one of the variables `names`. Raises if there are others but none of those."""
+    """The blocks that have one of the variables `names`. Raises if there are blocks but none has any of them."""
     others: dict[str, None] = {}
     owner = None
     for block in blocks:
