@@ -90,7 +90,7 @@ class _Corrector:
             known = entry.amplifier_response[: len(power)] if entry else []
             response[: len(known)] = known
             pattern = self._pattern(power / (1 + response), _first_gate(block, settings))
-            yield self._levelled(part, part["intensity"] * pattern[:gates], Correction.FILE, curved=True)
+            yield self._floor_removed(part, part["intensity"] * pattern[:gates], Correction.FILE, curved=True)
 
     def _pattern(self, power: Array, first: int) -> Array:
         if (key := (power.tobytes(), first)) not in self._patterns:
@@ -107,17 +107,21 @@ class _Corrector:
                 bins._replace(level=bins.level[rows], is_noise=bins.is_noise[rows])
             )
             if np.isnan(shared).any():
-                yield self._levelled(part, part["intensity"], 0, curved=False)
+                yield self._floor_removed(part, part["intensity"], 0, curved=False)
             else:
                 floor = noise_floor.polynomial(shared, bins.gate_x.astype(np.float32))
-                yield self._levelled(part, part["intensity"] / floor, Correction.SHARED_FIT, curved=False)
+                yield self._floor_removed(
+                    part, part["intensity"] / floor, Correction.SHARED_FIT, curved=False
+                )
 
     def _bins(self, block: Block, intensity: Array) -> noise_floor.NoiseBins:
         first = _first_gate(block, self.scope.settings)
         return noise_floor.noise_bins(intensity, block["radial_velocity"], first, gates_per_length(block))
 
-    def _levelled(self, block: Block, intensity: Array, done: int, curved: bool) -> Block:
-        """The block with `intensity`, divided by what is left of each ray's own noise floor."""
+    def _floor_removed(self, block: Block, intensity: Array, done: int, curved: bool) -> Block:
+        """Divide `intensity` by the remaining noise floor of each ray, and put it and its backscatter in the
+        block.
+        """
         bins = self._bins(block, intensity)
         coefficients = noise_floor.floor_coefficients(bins, curved)
         is_fitted = ~np.isnan(coefficients[:, 0])

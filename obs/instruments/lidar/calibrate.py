@@ -29,16 +29,16 @@ def calibrate(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
         for part, entry in by_entry(block, settings.calibrations):
             if entry is None and settings.calibrations:
                 scope.warn("some rays are older than the first calibration, and are left as they are")
-            part = _pointed(part, entry or NO_CORRECTION, scope)
+            part = _with_true_pointing(part, entry or NO_CORRECTION, scope)
             part = on_platform(part, context, scope) if settings.platform else part
-            yield _with_signal(part, entry or NO_CORRECTION) if part.product == "rays" else part
+            yield _with_calibrated_signal(part, entry or NO_CORRECTION) if part.product == "rays" else part
 
     needs = [navigation_need(scope)] if settings.platform else []
     return transform(blocks, scope.pending("rays", "acf"), corrected, needs=needs)
 
 
 def scanner_angles(block: Block) -> tuple[Array, Array]:
-    """Azimuth and elevation as the scanner reported them."""
+    """Azimuth and elevation (degrees) as the scanner reported them, before any correction."""
     if "scanner_azimuth" in block:
         return block["scanner_azimuth"], block["scanner_elevation"]
     azimuth = (
@@ -58,7 +58,7 @@ def aligned(block: Block, entry: LidarCalibration) -> tuple[Array, Array]:
     return beam_angles(rotated(beam_vector(azimuth, elevation), 0, pitch + entry.pitch, roll + entry.roll))
 
 
-def _pointed(block: Block, entry: LidarCalibration, scope: Scope[Lidar]) -> Block:
+def _with_true_pointing(block: Block, entry: LidarCalibration, scope: Scope[Lidar]) -> Block:
     if entry.tilt_sensor and "pitch" not in block:
         scope.warn("tilt_sensor is set, but some rays come with no pitch and roll")
     heading = np.full(len(block), entry.heading or 0.0)
@@ -76,14 +76,14 @@ def _pointed(block: Block, entry: LidarCalibration, scope: Scope[Lidar]) -> Bloc
 
 
 def backscatter_curve(distance: Array, entry: LidarCalibration | None) -> Array:
-    """Attenuated backscatter per unit of SNR."""
+    """Attenuated backscatter (m-1 sr-1) per unit of SNR at each range (m), from the entry or else the firmware."""
     if not (entry and entry.backscatter_curve):
         return firmware_curve(distance).astype(np.float32)
     table_range, table_c = np.array(sorted(entry.backscatter_curve.items())).T
     return tabulated_curve(distance, table_range, table_c).astype(np.float32)
 
 
-def _with_signal(block: Block, entry: LidarCalibration) -> Block:
+def _with_calibrated_signal(block: Block, entry: LidarCalibration) -> Block:
     if (correction := block["velocity_correction"]).any():
         block = block.assign(
             radial_velocity=block["radial_velocity"] + correction[:, None].astype(np.float32)

@@ -48,7 +48,7 @@ def clouds(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
 
 
 def _bases(rays: Block, lidar: Lidar) -> Block:
-    """NaN with no flag is a clear sky."""
+    """Cloud base height (m) and vertical velocity (m/s) of each ray. NaN without a flag means a clear sky."""
     settings, distance, backscatter = lidar.retrieve.clouds, rays["range"], rays["attenuated_backscatter"]
     first = min(int(np.searchsorted(distance, lidar.min_range)), len(distance) - 1)
     reach = max(2, round(_EDGE_DEPTH / gate_spacing(rays)))

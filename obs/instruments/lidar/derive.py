@@ -1,7 +1,6 @@
 """New calibrations from hard-target scans and from backgrounds."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from obs.steps.engine import Blocks
 from obs.steps.results import Derived
 
 _RANGE_TOLERANCE = 20.0  # m beyond a gate length, for the error of a hand-held GPS
-_MAX_BIAS = 1.5
+_MAX_BIAS = 1.5  # m/s
 _ENOUGH_BACKGROUNDS = 300
 
 
@@ -95,7 +94,11 @@ def velocity_bias(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
 
 
 def amplifier(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
-    """The pattern that all backgrounds share: the mean of what their smooth fits leave (Vakkari et al. 2019)."""
+    """The amplifier response: the mean relative deviation of the backgrounds from their smooth fits (Vakkari
+    et al.
+
+    2019).
+    """
     series = by_layout(filter(scope.pending("background"), blocks))
     if not series:
         raise NoDataError("no background files were found")
@@ -111,7 +114,10 @@ def amplifier(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
 
 
 def _low_sweeps(blocks: Blocks, scope: Scope[Lidar]) -> Iterator[tuple[Mode, Block]]:
-    """In order of time. Only low rays are held, so the input may be whole days."""
+    """The sweeps at low elevation, in order of time.
+
+    Only low rays are kept in memory, so the input may be whole days.
+    """
     settings = scope.settings.process
     low = (
         rays.take(np.abs(rays["elevation"] - 90) >= 90 - settings.hard_target.max_elevation)
@@ -124,7 +130,9 @@ def _low_sweeps(blocks: Blocks, scope: Scope[Lidar]) -> Iterator[tuple[Mode, Blo
 
 
 def _target(sweep: Block, scope: Scope[Lidar]) -> Array | None:
-    """From the lidar to the target. ARM's files name both positions."""
+    """Vector (m) from the lidar to the target, from the definition or an ARM file; None if a position is
+    unknown.
+    """
     given, attrs = scope.settings.target, sweep.attrs
     here = scope.position or (attrs.get("dlat", np.nan), attrs.get("dlon", np.nan))
     there = (
@@ -136,7 +144,7 @@ def _target(sweep: Block, scope: Scope[Lidar]) -> Array | None:
 
 
 def _angles(sweep: Block, angle: Array, scope: Scope[Lidar]) -> Array:
-    """For each gate, the angle of a narrow target."""
+    """For each gate, the angle (degrees) at which the sweep crosses a narrow hard target; NaN if it has none."""
     continuous = np.unwrap(angle, period=360)
     angles = target_angles(continuous, sweep["intensity"] - 1, scope.settings.process.hard_target.min_snr)
     return np.where(sweep["range"] >= scope.settings.min_range, angles, np.nan)
@@ -158,8 +166,11 @@ def _spread(values: Array, what: str, unit: str) -> str:
     )
 
 
-def _derived(first: Block, scope: Scope[Lidar], notes: Sequence[str], **new: Any) -> Derived:
-    """An entry replaces the one before as a whole, so it repeats what still holds."""
+def _derived(first: Block, scope: Scope[Lidar], notes: Sequence[str], **new: float | list[float]) -> Derived:
+    """The new calibration entry.
+
+    It replaces the previous one as a whole, so it repeats the values that still hold.
+    """
     entry, start = _entry_at(first, scope), first.start.astype("datetime64[s]")
     if entry.start == to_datetime(start):
         notes = [*notes, "it takes the place of the entry of the same time"]

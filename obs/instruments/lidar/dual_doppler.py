@@ -31,7 +31,7 @@ def _place(instrument: Instrument, site: Site) -> list[float | None]:
 
 
 def baseline(scope: Scope[Lidar]) -> Array:
-    """From this lidar to its partner."""
+    """Vector (east, north, up, in m) from this lidar to its partner."""
     assert scope.settings.retrieve.dual_doppler
     name, key = scope.settings.retrieve.dual_doppler.partner, "retrieve.dual_doppler.partner"
     others = [n for n, each in scope.instruments.items() if isinstance(each, Lidar) and n != scope.name]
@@ -61,7 +61,7 @@ def crossed_beams(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
             bounds = np.array([start, start + duration(settings.average)])
             theirs = [b.take(slice(*np.searchsorted(b.moments, bounds))) for b in others]
             for pair in product(_stares(own), [stare for each in theirs for stare in _stares(each)]):
-                if record := _solved(pair, apart, bounds, scope):
+                if record := _wind_at_crossing(pair, apart, bounds, scope):
                     yield scope.made(record)
 
     return transform(
@@ -70,7 +70,7 @@ def crossed_beams(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
 
 
 def _stares(block: Block) -> Iterator[Block]:
-    """The fixed, low rays by their direction."""
+    """The fixed rays at low elevation, grouped by direction."""
     block = block.take(
         (block["sweep_mode"] == Mode.FIXED) & (np.abs(block["elevation"] - 90) >= 90 - _MAX_ELEVATION)
     )
@@ -90,7 +90,9 @@ def _radial(rays: Block, distance: float, threshold: float) -> tuple[float, floa
     return velocity.mean(), velocity.std(ddof=1) / np.sqrt(len(velocity)) if len(velocity) > 1 else np.nan
 
 
-def _solved(pair: tuple[Block, Block], apart: Array, bounds: Array, scope: Scope[Lidar]) -> Block | None:
+def _wind_at_crossing(
+    pair: tuple[Block, Block], apart: Array, bounds: Array, scope: Scope[Lidar]
+) -> Block | None:
     settings = scope.settings.retrieve.dual_doppler
     assert settings
     beams = np.array([pointing.beam_vector(rays["azimuth"], rays["elevation"]).mean(axis=0) for rays in pair])

@@ -12,20 +12,20 @@ class Gates(Settings):
     overlapping: bool | None = None
     """Whether gates begin one sample apart, rather than one gate length."""
     spacing: PositiveLength | None = None
-    """From one gate's centre to the next. It overrides `overlapping`."""
+    """Distance (m) from one gate's centre to the next. It overrides `overlapping`."""
     first: Length | None = Field(None, ge=0)
     """The range of the first gate's centre; half a gate length by default."""
 
 
 class AetLayout(Settings):
-    """What an AET raw file does not say of itself."""
+    """The layout of an AET raw file, which has no header to state it."""
 
     lags: int | None = Field(None, ge=2, le=64)
-    """Lags of each autocovariance; found from the content by default."""
+    """Number of lags in each autocovariance; found from the content by default."""
     samples: int | None = Field(None, ge=32, le=20000)
-    """Samples in range; found from the content by default."""
+    """Number of samples along the beam; found from the content by default."""
     sample_rate: Hertz = 50e6
-    """Of the receiver."""
+    """Rate (Hz) at which the receiver samples the return signal."""
 
 
 class LidarFiles(Instrument):
@@ -34,7 +34,7 @@ class LidarFiles(Instrument):
     gates: Gates = Gates()
     """Overrides the range of the gates."""
     aet: AetLayout = AetLayout()
-    """The shape of raw files."""
+    """The layout of AET raw files."""
     facility: str | None = Field(None, pattern=r"^[A-Z]\d{1,3}$")
     """ARM's name for the place within the site, such as `C1`, for the names of ARM files."""
 

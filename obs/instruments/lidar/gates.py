@@ -11,7 +11,7 @@ def is_stare(block: Block) -> bool:
 
 
 def gate_spacing(block: Block) -> float:
-    """From one gate's centre to the next."""
+    """Distance (m) from one gate's centre to the next."""
     distance = block["range"]
     return float(distance[1] - distance[0]) if len(distance) > 1 else float(block.settings["gate_length"])
 

@@ -12,21 +12,25 @@ from obs.physics.arrays import Array
 from obs.physics.doppler.pointing import beam_angles, beam_vector, rotated, signed_angle
 from obs.steps.context import Context
 
-_MOMENTS = (np.arange(9) - 4) / 9  # within a ray, at which the motion is looked up
+_MOMENTS = (np.arange(9) - 4) / 9  # when the motion is sampled, as fractions of a ray from its middle
 _ATTITUDE = ("heading", "pitch", "roll")
 _OVER_GROUND = ("velocity_east", "velocity_north", "velocity_up")
 _ON_BOARD = ("sway_velocity", "surge_velocity", "heave_velocity")
 
 
 def navigation_need(scope: Scope[Lidar]) -> Need:
-    """The navigation around each ray."""
+    """Request the navigation records from just before and after each ray."""
     assert scope.settings.platform
     reach = navigation_reach(scope.settings)
     return scope.need("navigation", reach, reach, scope.settings.platform.navigation)
 
 
 def on_platform(block: Block, context: Context, scope: Scope[Lidar]) -> Block:
-    """Rays with angles on board, as rays over ground. Without navigation, angles and velocities are NaN."""
+    """Convert beam angles from the ship's frame to the Earth's, and add the ship's motion to the velocity
+    correction.
+
+    Without navigation data, angles and velocities are NaN.
+    """
     platform = scope.settings.platform
     assert platform
     dwell = min(block.settings.get("pulses_per_ray", 0) / scope.settings.pulses_per_second, MAX_DWELL)

@@ -1,9 +1,9 @@
 """Figures of Doppler lidars: stares, sweeps, winds and spectra."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from obs.data.block import Block
 from obs.data.flags import flagged
@@ -22,7 +22,7 @@ _KNOT = 1852 / 3600
 
 
 def rays(block: Block) -> Iterator[Drawing]:
-    """The last whole sweep, if there is one, and the rays against time."""
+    """Draw the longest recent sweep or, if there is none, the rays against time."""
     if "quality_flag" not in block and "intensity" in block:
         block = flagged(block, {Flag.NOISE: _looks_like_noise(block["intensity"])}, like="intensity")
     recent = block.take(slice(-_RAYS_SEARCHED, None))
@@ -71,7 +71,7 @@ def _sweep(mode: Mode, block: Block) -> Drawing:
         else (f"distance towards {np.median(azimuth):.0f}° (km)", "height (km)")
     )
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list[Axes]) -> None:
         for each, name in zip(axes, names, strict=False):
             quantity = Quantity.of(block, name)
             mesh = panels.paint(each, x, y, quantity.values, panels.is_flagged(block, name), quantity)
@@ -87,9 +87,9 @@ def _sweep(mode: Mode, block: Block) -> Drawing:
 
 
 def wind(block: Block) -> Iterator[Drawing]:
-    """Speed and direction, with barbs."""
+    """Draw wind speed and direction against time and height, with wind barbs."""
 
-    def barbs(axes: Any, block: Block, time: panels.TimeAxis) -> None:
+    def barbs(axes: Axes, block: Block, time: panels.TimeAxis) -> None:
         if not ("u" in block and "v" in block and "height" in block):
             return
         below = np.count_nonzero(block["height"] <= axes.get_ylim()[1])
@@ -109,10 +109,10 @@ def wind(block: Block) -> Iterator[Drawing]:
 
 
 def spectra(block: Block) -> Iterator[Drawing]:
-    """Those of the middle ray."""
+    """Draw the Doppler spectra of the middle ray against range."""
     ray = block.take(np.array([len(block) // 2]))
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list[Axes]) -> None:
         power, velocity, distance = (
             Quantity.of(ray, name) for name in ("doppler_spectrum", "velocity", "range")
         )
@@ -132,9 +132,9 @@ def spectra(block: Block) -> Iterator[Drawing]:
 
 
 def autocovariances(block: Block) -> Iterator[Drawing]:
-    """The mean size of the first lags along the beam."""
+    """Draw the mean magnitude of the first four lags along the beam."""
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list[Axes]) -> None:
         size = np.abs(block["acf"][..., 0] + 1j * block["acf"][..., 1]).mean(axis=0)[:4]
         axes[0].semilogy(size.T, linewidth=0.7, label=[f"lag {lag}" for lag in range(len(size))])
         axes[0].set(xlabel="sample along the beam (–)", ylabel="autocovariance (instrument units)")

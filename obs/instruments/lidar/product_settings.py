@@ -20,24 +20,24 @@ class Wind(Screened):
     min_rays: int = Field(4, ge=3)
     """The fewest good rays in a gate. A scan of three beams needs all three."""
     min_sector: Angle = Field(60, gt=0, le=360)
-    """Narrower scans give no wind."""
+    """Narrowest span of azimuth (degrees) that a scan must cover to give a wind."""
     outlier: Speed | None = Field(3, gt=0)
-    """Leave out a ray that misses the wind of all others by this much, if they agree; null never does."""
+    """Leave out a ray that differs by this much (m/s) from the wind on which all others agree. Null keeps all."""
     max_residual: Speed = Field(2, gt=0)
-    """A larger residual is flagged."""
+    """Largest residual of the wind fit (m/s); above it the wind is flagged as a poor fit."""
     max_error: Speed = Field(2, gt=0)
-    """A larger error of `u` or `v` is flagged."""
+    """Largest error of `u` or `v` (m/s); above it the wind is flagged as a poor fit."""
     max_height: PositiveLength | None = None
-    """Where the profile ends."""
+    """Greatest height (m) of the wind profile; by default that of the last gate."""
 
 
 class Windowed(Settings):
     """A product of vertical rays, in windows that are stamped at their end."""
 
     window: Duration = 1800
-    """The length of a window."""
+    """Length (s) of the time window that each record covers."""
     every: Duration = 600
-    """From one window to the next."""
+    """Time (s) from the end of one window to the end of the next."""
     min_rays: int = Field(30, ge=10)
     """A window with fewer vertical rays gives no record."""
 
@@ -54,24 +54,24 @@ class VerticalStatistics(Windowed, Screened):
     """Moments of the vertical velocity, its noise and the dissipation rate."""
 
     max_height: PositiveLength = 4000
-    """Where the profile ends."""
+    """Greatest height (m) for which the statistics are computed."""
     extrapolation: Literal["linear", "two-thirds"] = "linear"
-    """How the autocovariance is taken to lag 0, to part the variance from the noise."""
+    """Law by which the autocovariance is extrapolated to lag 0, to separate the variance from the noise."""
     lags: int = Field(5, ge=2, le=100)
-    """The last lag of that fit."""
+    """Highest lag of the autocovariance that the extrapolation uses."""
     max_noise: Speed = Field(1, gt=0)
-    """More noise is flagged."""
+    """Largest standard deviation of the velocity noise (m/s); noisier gates are flagged."""
     dissipation_window: Duration = 30
     """The dissipation rate comes from the variance over this time, which must lie in the inertial range."""
     wind_speed: Speed | None = Field(None, gt=0)
-    """For the dissipation rate, where the lidar's own scans give none."""
+    """Horizontal wind speed (m/s) to assume for the dissipation rate where the lidar's scans give none."""
 
 
 class MixingLayer(Settings):
     """The height at which turbulence ends, from `w_stats`."""
 
     variance_threshold: Annotated[float, quantity("m2 s-2")] = Field(0.1, gt=0)
-    """The variance of the vertical velocity at that height."""
+    """The mixing layer ends where the variance of the vertical velocity (m2 s-2) falls below this."""
 
 
 class Clouds(Windowed):
@@ -80,7 +80,7 @@ class Clouds(Windowed):
     backscatter_threshold: float = Field(5e-5, gt=0)
     """How far the backscatter rises to a cloud's peak and falls behind it, in m-1 sr-1."""
     max_height: PositiveLength = 10000
-    """Higher clouds are not looked for."""
+    """Greatest height (m) at which a cloud base is reported."""
     max_jump: PositiveLength = 1000
     """A base that is further than this from those of both neighbouring rays is dropped."""
 
@@ -89,22 +89,22 @@ class Availability(Windowed, Screened):
     """How often the signal of vertical rays is strong enough, by height."""
 
     window: Duration = 3600
-    """The length of a window."""
+    """Length (s) of the time window that each record covers."""
     every: Duration = 3600
-    """From one window to the next."""
+    """Time (s) from the end of one window to the end of the next."""
 
 
 class DualDoppler(Screened):
     """The horizontal wind where a fixed beam crosses that of another lidar."""
 
     partner: Name
-    """The other lidar. Both need their own `latitude`, `longitude` and `altitude`."""
+    """Name of the other lidar. Both need their own `latitude`, `longitude` and `altitude`."""
     average: Duration = 60
     """The interval over which each radial velocity is averaged."""
     max_separation: PositiveLength = 30
-    """How far one beam may pass above the other."""
+    """Largest vertical distance (m) between two beams that still count as crossing."""
     min_angle: Angle = Field(30, gt=0, le=90)
-    """Beams that are more nearly parallel are flagged."""
+    """Smallest angle (degrees) between the beams; the wind from more nearly parallel beams is flagged."""
 
 
 class LidarRetrieve(Settings):
@@ -113,14 +113,14 @@ class LidarRetrieve(Settings):
     zenith_tolerance: Angle = Field(0.2, gt=0, le=10)
     """Rays within this angle of the zenith are vertical."""
     wind: Wind = Wind()
-    """From scans."""
+    """Wind profiles from scans."""
     w_stats: VerticalStatistics = VerticalStatistics()
-    """From vertical rays; also for `precision`."""
+    """Statistics of the vertical velocity, from vertical rays. These settings also apply to `precision`."""
     mixing_layer: MixingLayer = MixingLayer()
-    """From `w_stats`."""
+    """Height of the mixing layer, from the variance in `w_stats`."""
     clouds: Clouds = Clouds()
-    """From vertical rays; also for `cloud_base`."""
+    """Cloud statistics from vertical rays. These settings also apply to `cloud_base`."""
     availability: Availability = Availability()
-    """From vertical rays."""
+    """Fraction of vertical rays with enough signal, by height."""
     dual_doppler: DualDoppler | None = None
-    """From two lidars."""
+    """Horizontal wind where the beams of two lidars cross."""

@@ -75,7 +75,10 @@ def _complex(block: Block) -> Array:
 
 @dataclass
 class _Transformer:
-    """Keeps what follows from the latest background, which serves an hour of rays."""
+    """Turns autocovariances into rays and spectra.
+
+    It caches what it computes from a background, which serves an hour of rays.
+    """
 
     scope: Scope[Lidar]
     need: Need
@@ -116,12 +119,12 @@ class _Transformer:
             )
             self._noise_spectra = power_spectra(noise, settings.fft_points) if settings.spectra else None
 
-    def _band(self, block: Block) -> float:
+    def _velocity_span(self, block: Block) -> float:
         """The span of velocities, twice the Nyquist velocity of equation 2."""
         wavelength = self.scope.settings.process.raw.wavelength or block.settings["wavelength"]
         return float(wavelength * block.settings["sample_rate"] / 2)
 
-    def _shell(self, block: Block, product: str) -> Block:
+    def _without_acf(self, block: Block, product: str) -> Block:
         """The block with its ranges and settings, and without its autocovariances."""
         settings = self.scope.settings.process.raw
         gates = np.arange(block["acf"].shape[1])
@@ -131,20 +134,20 @@ class _Transformer:
             .assign(range=(("range",), distance))
             .with_settings(
                 wavelength=settings.wavelength or block.settings["wavelength"],
-                velocity_resolution=self._band(block) / settings.fft_points,
+                velocity_resolution=self._velocity_span(block) / settings.fft_points,
                 velocity_offset=self.scope.settings.velocity_offset,
             )
         )
 
     def _rays(self, block: Block) -> Block:
         assert self._finder
-        acf, band = _complex(block), np.float32(self._band(block))
+        acf, band = _complex(block), np.float32(self._velocity_span(block))
         step = max(1, _GATES_AT_ONCE // acf.shape[1])
         found = [self._finder(acf[first : first + step]) for first in range(0, len(acf), step)]
         intensity, position, width, second, ratio = map(np.concatenate, zip(*found, strict=True))
         correction = block["velocity_correction"][:, None] if "velocity_correction" in block else 0.0
         offset = np.asarray(correction + self.scope.settings.velocity_offset, np.float32)
-        return self._shell(block, "rays").assign(
+        return self._without_acf(block, "rays").assign(
             radial_velocity=position * band + offset,
             intensity=intensity,
             spectral_width=width * band,
@@ -154,10 +157,10 @@ class _Transformer:
 
     def _spectra(self, block: Block) -> Block:
         points = self.scope.settings.process.raw.fft_points
-        velocity = (np.arange(points) - points // 2) * self._band(block) / points
+        velocity = (np.arange(points) - points // 2) * self._velocity_span(block) / points
         with np.errstate(all="ignore"):
             spectra = np.stack([power_spectra(acf, points) / self._noise_spectra for acf in _complex(block)])
-        shell = self._shell(block, "spectra")
+        shell = self._without_acf(block, "spectra")
         return shell.assign(velocity=(("velocity",), velocity + self.scope.settings.velocity_offset)).assign(
             doppler_spectrum=spectra
         )

@@ -43,17 +43,17 @@ class LidarCalibration(Dated):
     elevation_offset: Angle = 0
     """Added to the scanner's elevation."""
     pitch: Angle = 0
-    """How far the instrument's front (azimuth 0) is raised."""
+    """Angle (degrees) by which the instrument's front (azimuth 0) is raised."""
     roll: Angle = 0
-    """How far its right side (azimuth 90) is lowered."""
+    """Angle (degrees) by which the instrument's right side (azimuth 90) is lowered."""
     tilt_sensor: bool = False
     """Add the pitch and roll that the instrument recorded with each ray. Not for ships."""
     velocity_bias: Speed = 0
-    """What the lidar measures on a target at rest; it is taken off every radial velocity."""
+    """Velocity (m/s) that the lidar measures on a target at rest; it is subtracted from every radial velocity."""
     backscatter_curve: dict[PositiveLength, Annotated[float, Field(gt=0)]] | None = Field(None, min_length=2)
     """C by range, where backscatter = C · range² · SNR, in m-3 sr-1. It replaces the firmware's curve."""
     amplifier_response: list[Annotated[float, Field(gt=-0.5, lt=0.5)]] = Field([], max_length=10000)
-    """The lasting pattern in the noise of each gate, as a fraction; from `--derive amplifier`."""
+    """Fixed pattern in the noise power of each gate, as a fraction of it; from `--derive amplifier`."""
 
 
 class Platform(Settings):
@@ -62,41 +62,45 @@ class Platform(Settings):
     navigation: Name
     """The instrument whose table gives `heading`, `pitch`, `roll` and the platform's velocity."""
     lever_arm: tuple[Length, Length, Length] = (0, 0, 0)
-    """From the navigation sensor to the lidar: forward, to starboard, up."""
+    """Position (m) of the lidar relative to the navigation sensor: forward, to starboard, up."""
     time_offset: Seconds = Field(0, ge=-3600, le=3600)
     """Added to the time of a ray, to give the middle of the ray on the navigation's clock."""
     max_gap: Duration = 2
-    """The navigation is not interpolated across a longer gap."""
+    """Longest gap (s) in the navigation data that is bridged by interpolation."""
 
 
 class Target(Settings):
     """A mast or pole that the lidar scans to find its heading."""
 
     latitude: Latitude
-    """Degrees north."""
+    """Latitude of the target, in degrees north."""
     longitude: Longitude
-    """Degrees east."""
+    """Longitude of the target, in degrees east."""
 
 
 class Raw(Settings):
-    """From autocovariances to rays."""
+    """How raw autocovariances are turned into rays."""
 
     gate_length: PositiveLength = 30
-    """A whole number of samples, which are 3 m apart at 50 MHz."""
+    """Length (m) of a range gate. It must be a whole number of samples, which are 3 m apart at 50 MHz."""
     gate_spacing: PositiveLength | None = None
-    """From one gate to the next; less than `gate_length` makes them overlap."""
+    """Distance (m) from one gate to the next; less than `gate_length` makes them overlap."""
     integration: Duration | None = None
     """Average the autocovariances of a fixed beam over intervals of this length before the transform."""
     fft_points: int = Field(1024, ge=16, le=16384)
     """The number of velocities in a spectrum."""
     velocity_offset: Speed | None = None
-    """Added to the velocity, as the firmware does. By default ARM's for the `serial_number`, or else 0."""
+    """Offset (m/s) added to the velocity, as the firmware does. By default ARM's value for the
+    `serial_number`, or else 0.
+    """
     wavelength: PositiveLength | None = None
-    """By default what the file states, or else 1548 nm. The firmware's velocities imply 1565.5 nm."""
+    """Laser wavelength: by default what the file states, or else 1548 nm. The firmware's velocities imply
+    1565.5 nm.
+    """
     spectra: bool = False
     """Also put out `spectra`, which are large."""
     second_peak_ratio: float = Field(0.25, ge=0.15, le=1)
-    """The least height of a second peak, as a part of the first's."""
+    """Smallest height of a second spectral peak that is reported, as a fraction of the main peak's."""
 
 
 class Background(Settings):
@@ -105,35 +109,35 @@ class Background(Settings):
     method: Literal["files", "signal", "auto", "none"] = "files"
     """`files` corrects the rays that have a background file, `signal` needs none, `auto` uses either."""
     max_age: Duration = 3660
-    """An older background is not the one that the firmware used."""
+    """Greatest age (s) of a background that is applied to a ray; an older one is not the one the firmware used."""
 
 
 class HardTarget(Settings):
     """What counts as a return from a building, a mast or the ground."""
 
     min_snr: float = Field(0.5, gt=0)
-    """The weakest."""
+    """Lowest signal-to-noise ratio that counts as a hard target."""
     max_speed: Speed = Field(0.5, gt=0)
-    """The fastest."""
+    """Highest radial speed (m/s) that counts as a hard target."""
     max_elevation: Angle = 10
-    """Steeper beams meet clouds, not hard targets."""
+    """Highest elevation (degrees) at which hard targets are looked for; steeper beams meet clouds instead."""
 
 
 class LidarProcess(Settings):
     """Raw data, the noise floor, sweeps and flags, then averaging."""
 
     raw: Raw = Raw()
-    """For autocovariances."""
+    """How raw autocovariances are turned into rays."""
     background: Background = Background()
-    """For the intensity."""
+    """How the noise floor of the intensity is corrected."""
     snr_threshold: float = 0.008
     """Gates with a lower signal-to-noise ratio are flagged as noise."""
     min_range: Length | None = None
-    """Nearer gates are flagged; 90 m by default, and 50 m for the Pro."""
+    """Gates nearer than this range are flagged; 90 m by default, and 50 m for the Pro."""
     hard_target: HardTarget = HardTarget()
-    """For the flag."""
+    """Which returns are flagged as coming from a hard target."""
     sweep_gap: Duration = 60
-    """A longer pause, or a longer stay in one direction, ends a sweep."""
+    """A sweep ends when the lidar pauses, or stays in one direction, for longer than this (s)."""
     average: Duration | None = None
     """Average the rays of a fixed beam over intervals of this length. Sweeps are left as they are."""
 
@@ -148,13 +152,13 @@ class Lidar(LidarFiles):
     """A Halo Photonics StreamLine Doppler lidar."""
 
     pulse_rate: Hertz | None = None
-    """10 kHz by default for the XR and XR+, and 15 kHz for the others."""
+    """Pulse repetition frequency: 10 kHz by default for the XR and XR+, and 15 kHz for the others."""
     target: Target | None = None
-    """For `--derive heading`."""
+    """Position of the mast or pole that `--derive heading` looks for."""
     platform: Platform | None = None
-    """Set if the lidar moves."""
+    """The ship or other moving platform that carries the lidar; leave it out for a lidar on the ground."""
     calibrations: History[LidarCalibration] = Field([])
-    """Pointing, velocity and backscatter, by date."""
+    """Corrections of pointing, velocity and backscatter, by date."""
     process: LidarProcess = LidarProcess()
     """Settings of `obs process`."""
     retrieve: LidarRetrieve = LidarRetrieve()
@@ -162,18 +166,18 @@ class Lidar(LidarFiles):
 
     @property
     def pulses_per_second(self) -> float:
-        """The pulse repetition frequency."""
+        """Pulse repetition frequency (Hz), from the definition or else the model."""
         return self.pulse_rate or (10e3 if "-xr" in self.model else 15e3)
 
     @property
     def min_range(self) -> float:
-        """Where the gates begin to hold the atmosphere."""
+        """Nearest range (m) at which the gates measure the atmosphere."""
         default = 50.0 if self.model.endswith("-pro") else 90.0
         return default if self.process.min_range is None else self.process.min_range
 
     @property
     def velocity_offset(self) -> float:
-        """What is added to velocities from raw data."""
+        """Offset (m/s) added to velocities computed from raw data."""
         given = self.process.raw.velocity_offset
         return _FACTORY_OFFSETS.get(self.serial_number or "", 0.0) if given is None else given
 

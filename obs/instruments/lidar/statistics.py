@@ -57,7 +57,7 @@ def _w_stats(window: Window, wind: Need, scope: Scope[Lidar]) -> Block | None:
     low, middle, high = turbulence.quantiles_of(strong, (0.25, 0.5, 0.75))
     snr = mean_of(rays["intensity"]) - 1
 
-    # The rate rests on the inertial range, so its noise comes from the law of that range too.
+    # The dissipation rate assumes the inertial range, so its noise is found with the two-thirds law too.
     inertial_noise = np.maximum(covariance[0] - turbulence.noise_free_variance(covariance, 2 / 3), 0)
     count = max(3, round(settings.dissipation_window / step))
     observed, stretches = turbulence.short_term_variance(every, slots, count)
@@ -92,7 +92,7 @@ def _w_stats(window: Window, wind: Need, scope: Scope[Lidar]) -> Block | None:
 
 
 def _wind_speed(window: Window, need: Need, height: Array) -> Array:
-    """The mean of the good profiles in and just before the window."""
+    """Mean wind speed (m/s) at each height, from the unflagged profiles in and just before the window."""
     profiles = [(window.start, np.full(len(height), np.nan))]
     for winds in window.context.series(need):
         if "retrieve" in winds.stages:  # the vendor's are not screened
@@ -128,7 +128,11 @@ def _mixing_layer(window: Window, statistics: Block, scope: Scope[Lidar]) -> Blo
 
 
 def availability(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
-    """Add `availability`: at each height, and below it as in Table 24 of the ARM handbook."""
+    """Add `availability`: the fraction of rays with enough signal at each height, and its mean below that
+    height.
+
+    The second is defined as in Table 24 of the ARM handbook.
+    """
     settings = scope.settings.retrieve.availability
 
     def records(window: Window) -> Iterator[Block]:

@@ -13,13 +13,13 @@ from obs.data.block import Block
 from obs.data.times import duration, to_seconds
 from obs.instruments.lidar.calibrate import scanner_angles
 from obs.instruments.lidar.gates import is_stare
-from obs.instruments.lidar.halo.rays import from_file
+from obs.instruments.lidar.halo.rays import with_file_start
 from obs.instruments.lidar.settings import Lidar
 from obs.steps.engine import Blocks, transform
 
 _JITTER = 0.025  # degrees: a resting scanner reports 89.99 or 90.01
 _WOBBLE = 0.1  # of the resting axis, while the other turns
-_BEAM_SWING = 30.0  # steps so large may come in any order
+_BEAM_SWING = 30.0  # degrees; beams this far apart in azimuth may come in any order, as in DBS
 _MIN_POSITIONS = 3
 _MAX_TRANSITION = 10
 
@@ -36,7 +36,7 @@ class Mode(IntEnum):
 
 
 class Sweep(NamedTuple):
-    """Rays `first` until `end`."""
+    """One sweep: the rays from index `first` up to, but not including, `end`."""
 
     first: int
     end: int
@@ -44,7 +44,7 @@ class Sweep(NamedTuple):
 
 
 class _Position(NamedTuple):
-    """Consecutive rays in one direction. A pause before it, or a stare, joins it to no sweep."""
+    """Consecutive rays in one direction. After a pause, or in a stare, they do not continue the previous sweep."""
 
     first: int
     end: int
@@ -84,7 +84,7 @@ def split_sweeps(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
 
 
 def sweeps_of(block: Block, gap: float) -> Iterator[tuple[Mode, Block]]:
-    """The sweeps in some rays."""
+    """Split rays into sweeps, each with its mode. A pause longer than `gap` (s) ends a sweep."""
     return ((s.mode, block.take(slice(s.first, s.end))) for s in _Splitter(block, gap).sweeps())
 
 
@@ -92,7 +92,7 @@ def _labelled(block: Block, mode: Mode) -> Block:
     is_sweep = mode not in (Mode.FIXED, Mode.OTHER)
     start = np.full(len(block), block.start) if is_sweep else block.time
     block = block.assign(sweep_mode=np.full(len(block), mode, np.int8), sweep_start=start)
-    return from_file(block, block.start) if is_sweep else block
+    return with_file_start(block, block.start) if is_sweep else block
 
 
 def _turn(a: _Position, b: _Position) -> float:
@@ -128,7 +128,7 @@ class _Splitter:
         self.seen = 0  # the furthest position that a decision has looked at
 
     def sweeps(self, settled: bool = False) -> Iterator[Sweep]:
-        """All of them, or only those that no later ray can change."""
+        """Yield all sweeps or, if `settled`, only those that no later ray can change."""
         index = 0
         while index < len(self.positions):
             mode, end = self._sweep(index) or self._strays(index)
@@ -138,7 +138,7 @@ class _Splitter:
             index = end
 
     def _joins(self, index: int) -> bool:
-        """Whether a position may go on from the one before."""
+        """Whether the position at `index` can belong to the same sweep as the one before it."""
         self.seen = max(self.seen, index)
         if index >= len(self.positions):
             return False
@@ -147,13 +147,17 @@ class _Splitter:
 
     def _sweep(self, index: int) -> tuple[Mode, int] | None:
         if self.positions[index].is_zenith and self._joins(index + 1):
-            end = self._pan(index + 1)
+            end = self._end_of_azimuth_turn(index + 1)
             if self._is_swing(index + 1, end):
                 return Mode.DBS, end
-        pan, tilt = self._pan(index), self._tilt(index)
+        pan, tilt = self._end_of_azimuth_turn(index), self._end_of_elevation_turn(index)
         if self._is_swing(index, pan) and self._ends_at_zenith(pan):
             return Mode.DBS, pan + 1
-        mode, end, other = (Mode.PPI, pan, self._tilt) if pan > tilt else (Mode.RHI, tilt, self._pan)
+        mode, end, other = (
+            (Mode.PPI, pan, self._end_of_elevation_turn)
+            if pan > tilt
+            else (Mode.RHI, tilt, self._end_of_azimuth_turn)
+        )
         if end - index < _MIN_POSITIONS:
             return None
         # A short move of one axis that leads into a long one of the other only brings the beam there.
@@ -176,14 +180,14 @@ class _Splitter:
         """Whether a vertical beam follows a swing, and is not the first of a swing at another elevation."""
         if not (self._joins(end) and self.positions[end].is_zenith):
             return False
-        if not (self._joins(end + 1) and self._is_swing(end + 1, self._pan(end + 1))):
+        if not (self._joins(end + 1) and self._is_swing(end + 1, self._end_of_azimuth_turn(end + 1))):
             return True
         return abs(self.positions[end + 1].elevation - self.positions[end - 1].elevation) <= _WOBBLE
 
     def _is_swing(self, first: int, end: int) -> bool:
         return end - first >= 2 and abs(_turn(*self.positions[first : first + 2])) >= _BEAM_SWING
 
-    def _pan(self, first: int) -> int:
+    def _end_of_azimuth_turn(self, first: int) -> int:
         """The end of the turn in azimuth that begins at a position: at most once around, in one sense."""
         positions, end, total = self.positions, first + 1, 0.0
         while self._joins(end) and abs(positions[end].elevation - positions[first].elevation) <= _WOBBLE:
@@ -201,7 +205,7 @@ class _Splitter:
             end += 1
         return end
 
-    def _tilt(self, first: int) -> int:
+    def _end_of_elevation_turn(self, first: int) -> int:
         """The end of the turn in elevation that begins at a position, in one sense."""
         positions, end, total = self.positions, first + 1, 0.0
         while self._joins(end) and abs(_turn(positions[first], positions[end])) <= _WOBBLE:

@@ -46,7 +46,7 @@ def winds(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
 
 
 def usable_velocity(block: Block, snr_threshold: float) -> Array:
-    """The radial velocity, with NaN where it is not that of the air."""
+    """Radial velocity (m/s), with NaN where the gate is flagged as unusable or its SNR is below the threshold."""
     is_good = (block["quality_flag"] & UNUSABLE == 0) & (block["intensity"] - 1 >= snr_threshold)
     return np.where(is_good, block["radial_velocity"], np.nan)
 
@@ -116,7 +116,7 @@ def _fitted_variables(fit: WindFit) -> dict[str, Array]:
 
 
 def wind_variables(u: Array, v: Array, u_error: Array, v_error: Array) -> dict[str, Array]:
-    """The horizontal wind in both its forms."""
+    """The horizontal wind as components and as speed (m/s) and direction (degrees), each with its error."""
     names = ("wind_speed", "wind_direction", "wind_speed_error", "wind_direction_error")
     polar = dict(zip(names, speed_and_direction(u, v, u_error, v_error), strict=True))
     return {"u": u, "v": v, "u_error": u_error, "v_error": v_error, **polar}

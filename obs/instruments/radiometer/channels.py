@@ -17,7 +17,7 @@ _NOISE = {40: 0.4, 53: 1.5, 54.5: 0.7, 60: 0.2, np.inf: 1.0}
 
 
 def frequencies_of(settings: Radiometer) -> Array:
-    """The frequencies that the definition or the model gives."""
+    """Channel frequencies (GHz), from the site definition or else from the model."""
     return np.array(
         [c.frequency for c in settings.channels]
         if settings.channels
@@ -41,7 +41,7 @@ def _given(frequency: float, settings: Radiometer) -> ChannelSettings:
 
 
 def channels_at(frequencies: Iterable[float], settings: Radiometer) -> list[Channel]:
-    """For the forward model."""
+    """The pass band and beam width of the channel at each frequency (GHz), as the forward model needs them."""
     channels = []
     for frequency in map(float, frequencies):
         is_mixed = 0 < frequency - _WATER_LINE < 15

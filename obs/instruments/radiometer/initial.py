@@ -28,7 +28,7 @@ def initial_lines(sources: list[Path], data: set[Path], written: Callable[[Path]
 
 
 def _coefficients(sources: list[Path], data: set[Path]) -> dict[str, Path]:
-    """Those of each product that has exactly one file among the sources."""
+    """The coefficient file of each product for which exactly one lies among the sources."""
     fitting: dict[str, list[Path]] = {}
     directories = dict.fromkeys(path if path.is_dir() else path.parent / "coefficients" for path in sources)
     for path in (path for directory in directories if directory.is_dir() for path in walk(directory)):

@@ -62,12 +62,15 @@ class OffsetTracker:
         while self._recent[0][0] <= self._bin - length:
             self._recent.popleft()
         means = [mean for _, mean in self._recent if mean is not None]
-        # Scans and calibrations leave holes, so half of the window has to do.
+        # Scans and calibrations leave gaps, so it is enough if half of the window has data.
         if len(means) == len(self._recent) and len(means) >= min(length / 2, self._expected(length)):
             self._offset, self._found = float(np.mean(means)), (self._bin + 1) * BIN_SECONDS
 
     def _expected(self, length: float) -> float:
-        """Long averages fill few bins; two that span half of the window are enough."""
+        """Number of clear bins that a window needs.
+
+        Long averages fill few bins, so two that span half of it will do.
+        """
         return 2 if self._recent[-1][0] - self._recent[0][0] >= length / 2 else length
 
     def _is_clear(self, samples: Array) -> bool:

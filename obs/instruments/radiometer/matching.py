@@ -11,8 +11,8 @@ SCAN_TOLERANCE = 0.5  # degrees
 WINDOW_FREQUENCY = 31.4
 
 
-def in_words(values: Array) -> str:
-    """Each value once, for a message."""
+def comma_separated(values: Array) -> str:
+    """The distinct values as comma-separated text, for a message."""
     return ", ".join(f"{value:g}" for value in dict.fromkeys(values.tolist()))
 
 

@@ -29,7 +29,10 @@ class ModelSky:
     mass: Array
 
     def radiating_temperature(self, tb: Array, surface_temperature: Array) -> Array:
-        """For `tb(sample, channel)`: the brighter the sky, the lower and warmer the air that it comes from."""
+        """Mean radiating temperature (K) for `tb(sample, channel)` and the surface temperature (K).
+
+        The brighter the sky, the lower and warmer the air that the radiation comes from.
+        """
         relative = tb / surface_temperature[:, None]
         tables = zip(relative.T, np.maximum.accumulate(self.tb).T, self.radiating.T, strict=True)
         return np.asarray(
@@ -37,7 +40,10 @@ class ModelSky:
         )
 
     def air_mass(self, elevation: Array) -> Array:
-        """`(sample, channel)`, with the Earth's curvature, refraction and the width of the beam; NaN below 3°."""
+        """Air mass `(sample, channel)` at each elevation (degrees); NaN below 3°.
+
+        It allows for the Earth's curvature, refraction and the width of the beam.
+        """
         with np.errstate(all="ignore"):
             plane = 1 / np.sin(np.radians(above_horizon(elevation)))
         grid = 1 / np.sin(np.radians(_ELEVATIONS))
@@ -45,7 +51,7 @@ class ModelSky:
 
 
 def model_sky(frequencies: Array, scope: Scope[Radiometer]) -> ModelSky:
-    """For some channels of an instrument."""
+    """The model atmosphere's tables for the instrument's channels at `frequencies` (GHz)."""
     return _model_sky(
         tuple(channels_at(frequencies, scope.settings)), scope.settings.absorption, scope.altitude or 0.0
     )

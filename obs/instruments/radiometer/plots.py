@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.dates import date2num
 
 from obs.data.block import Block
@@ -22,7 +23,7 @@ _MAX_AIR_MASS = 4.2
 
 
 def brightness(block: Block) -> Iterator[Drawing]:
-    """Against time; and if the beam moved, on the sky or as a tip curve."""
+    """Draw brightness temperatures against time and, if the beam moved, on the sky or as a tip curve."""
     if "elevation" not in block or "frequency" not in block:
         yield time_series(block)
         return
@@ -59,7 +60,7 @@ def _tip(block: Block, elevation: Array, tb: Array) -> Drawing:
         np.median(block["air_temperature"]) if "air_temperature" in block else 285
     ) - _RADIATING_BELOW_SURFACE
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list[Axes]) -> None:
         colours, high = colormaps["viridis"](np.linspace(0, 0.92, len(frequency))), mass <= _MAX_AIR_MASS
         for channel, colour in enumerate(colours):
             axes[0].plot(elevation, tb[:, channel], ".-", color=colour, label=f"{frequency[channel]:g}")
@@ -83,7 +84,7 @@ def _tip(block: Block, elevation: Array, tb: Array) -> Drawing:
     return Drawing(title_of(block, "median scan and tip curves"), [3], draw, columns=2)
 
 
-def _as_sky(axes: Any, mesh: Any, quantity: Quantity) -> None:
+def _as_sky(axes: Axes, mesh: ScalarMappable, quantity: Quantity) -> None:
     axes.set(theta_zero_location="N", theta_direction=-1, ylim=(0, 90))
     axes.set_axisbelow(False)
     axes.set_yticks([30, 60], ["60°", "30°"], color="white")
@@ -96,7 +97,7 @@ def _samples_on_sky(block: Block) -> Drawing:
     channels = dict.fromkeys([0, window_channel(block["frequency"])])
     azimuth = np.radians(block["azimuth"] + 180 * (block["elevation"] > 90))
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list[Axes]) -> None:
         for each, channel in zip(axes, channels, strict=False):
             dots = each.scatter(
                 azimuth,
@@ -112,7 +113,7 @@ def _samples_on_sky(block: Block) -> Drawing:
 
 
 def sky_map(block: Block) -> Iterator[Drawing]:
-    """The last map, the zenith in its middle."""
+    """Draw the last sky map, with the zenith at its centre."""
     names = [
         n
         for n, v in block.variables.items()
@@ -120,7 +121,7 @@ def sky_map(block: Block) -> Iterator[Drawing]:
     ]
     last = block.take(slice(-1, None))
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list[Axes]) -> None:
         for each, name in zip(axes, names, strict=False):
             quantity, bad = Quantity.of(last, name), panels.is_flagged(last, name)[0]
             turn = np.transpose if last.variables[name].dims[1] == "azimuth" else np.asarray
@@ -146,7 +147,7 @@ def drift(block: Block) -> Iterator[Drawing]:
     ]
     days = np.asarray(date2num(block.time))
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list[Axes]) -> None:
         for each, name in zip(axes, names, strict=True):
             values = np.ma.masked_invalid(np.where(block[name] > 0, block[name], np.nan))
             each.set_prop_cycle(color=colormaps["viridis"](np.linspace(0, 0.92, values.shape[1])))

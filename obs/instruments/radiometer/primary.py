@@ -29,7 +29,7 @@ _SLANT = "along the line of sight; see elevation"
 
 def retrieve(blocks: Blocks, wanted: list[str], scope: Scope[Radiometer]) -> Blocks:
     """Adds the `wanted` products."""
-    maker, brightness = _Maker(wanted, scope), scope.pending("tb", "tb_scan")
+    maker, brightness = _StatisticalProducts(wanted, scope), scope.pending("tb", "tb_scan")
     periods = {name: getattr(scope.settings.retrieve, name).average for name in wanted}
     blocks = transform(blocks, brightness, maker.sensors.attach, needs=maker.sensors.needs)
     for period in dict.fromkeys(periods.values()):
@@ -42,7 +42,7 @@ def retrieve(blocks: Blocks, wanted: list[str], scope: Scope[Radiometer]) -> Blo
         maker.retrievers[name].require_a_match()
 
 
-class _Maker:
+class _StatisticalProducts:
     def __init__(self, wanted: list[str], scope: Scope[Radiometer]) -> None:
         self.scope = scope
         settings = scope.settings.retrieve

@@ -1,7 +1,5 @@
 """Quality tests of single records. Values stay as they are."""
 
-from typing import Any
-
 import numpy as np
 
 from obs.config.scope import Scope
@@ -29,11 +27,11 @@ def flag_brightness(block: Block, context: Context, housekeeping: Need, scope: S
         absurd = (np.abs(tb) > _ABSURD_TB).reshape(len(block), -1).any(axis=1)
     status = context.nearest(housekeeping, "status_word", fill=ALL_BITS).astype(np.int64)
     faults = receiver_faults(status, block["frequency"])
-    tests: dict[Flag, Any] = {
+    tests: dict[Flag, Array] = {
         Flag.MISSING: np.isnan(tb),
         Flag.TOO_LOW: tb < settings.tb_min,
         Flag.TOO_HIGH: tb > settings.tb_max,
-        Flag.DAMAGED_RECORD: absurd,
+        Flag.DAMAGED_RECORD: np.asarray(absurd),
         Flag.RECEIVER_FAULT: faults[:, None] if tb.ndim == 3 else faults,
         Flag.RAIN: _rain(block),
         Flag.SUN_IN_BEAM: _sun_in_beam(block, scope),

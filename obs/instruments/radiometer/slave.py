@@ -8,7 +8,7 @@ from obs.config.scope import Scope
 from obs.data.block import Block, Variable
 from obs.instruments.radiometer.channels import frequencies_of
 from obs.instruments.radiometer.flags import Flag
-from obs.instruments.radiometer.matching import SCAN_TOLERANCE, channel_index, closest, in_words
+from obs.instruments.radiometer.matching import SCAN_TOLERANCE, channel_index, closest, comma_separated
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array
 from obs.physics.solar import angular_distance
@@ -19,7 +19,7 @@ TOLERANCES = {"tb": 2.0, "tb_scan": 120.0}  # seconds
 
 
 def slave_scope(scope: Scope[Radiometer]) -> Scope[Radiometer]:
-    """The same stage of the slave."""
+    """The slave radiometer's scope, for the same stage as its master's."""
     name = scope.settings.slave or ""
     settings = scope.instruments.get(name)
     if not isinstance(settings, Radiometer) or settings.slave:
@@ -30,7 +30,7 @@ def slave_scope(scope: Scope[Radiometer]) -> Scope[Radiometer]:
 
 
 def merged(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """Where the slave has no record at that time and in that direction, its channels are flagged as missing."""
+    """Add the slave's channels. They are flagged as missing where it has no record at that time and direction."""
     slave = slave_scope(scope)
     needs = {
         product: scope.nearest(product, tolerance, slave.name) for product, tolerance in TOLERANCES.items()
@@ -81,7 +81,7 @@ def _aligned(other: Block, name: str, block: Block, added: Array, slave: Scope[R
     if (channels < 0).any():
         raise slave.error(
             "",
-            f"its data have {in_words(other['frequency'])} GHz, unlike its model; list them under channels",
+            f"its data have {comma_separated(other['frequency'])} GHz, unlike its model; list them under channels",
         )
     if other.product == "tb":
         return other[name][:, channels]

@@ -6,7 +6,7 @@ from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.flags import flagged
 from obs.instruments.radiometer.flags import Flag
-from obs.instruments.radiometer.matching import channel_index, in_words
+from obs.instruments.radiometer.matching import channel_index, comma_separated
 from obs.instruments.radiometer.predictors import Sensors
 from obs.instruments.radiometer.rpg.layouts import is_line_chart
 from obs.instruments.radiometer.settings import Radiometer
@@ -46,7 +46,7 @@ class SpectralTest:
             is_inconsistent.any(axis=1) & ~(block["quality_flag"] & Flag.RAIN).any(axis=1)
         )
         if self.settings.interpolate and len(suspects):
-            channels, values, is_mended = self._culprits(inputs.take(suspects))
+            channels, values, is_mended = self._find_bad_channel(inputs.take(suspects))
             where, tb = (suspects[is_mended], channels[is_mended]), tb.copy()
             tb[where], is_replaced[where] = values[is_mended], True
             is_inconsistent[where[0]] = is_replaced[where[0]]
@@ -69,10 +69,11 @@ class SpectralTest:
         allowed = np.fmax(self.settings.threshold * error, self.settings.floor * np.where(on_wing, 2, 1))
         return expected, (block["tb"] - expected) / allowed
 
-    def _culprits(self, block: Block) -> tuple[Array, Array, Array]:
-        """A bad channel spoils the predictions of the others too, so each in turn is given its best value.
+    def _find_bad_channel(self, block: Block) -> tuple[Array, Array, Array]:
+        """Find the one channel of each record whose replacement makes the spectrum most consistent.
 
-        Returns the channel that helps most, that value, and whether the spectrum is then consistent.
+        A bad channel spoils the predictions of the others too, so each is tried in turn. Returns the channel,
+        its best value (K), and whether the spectrum is then consistent.
         """
 
         def misfit(channel: int, values: Array) -> Array:
@@ -100,10 +101,10 @@ def _predicted(retriever: Retriever, frequencies: Array) -> tuple[Array, Array]:
         unused = np.flatnonzero(channel_index(retriever.retrievals[0].frequencies, frequencies) < 0)
         if channel not in unused:
             raise retriever.error(
-                f"predicts channel {channel}, which does not fit {in_words(frequencies)} GHz"
+                f"predicts channel {channel}, which does not fit {comma_separated(frequencies)} GHz"
             )
         return np.array([channel]), np.zeros(1, int)
     outputs = channel_index(retriever.first.outputs, frequencies)
     if (outputs < 0).all():
-        raise retriever.error(f"predicts none of the channels at {in_words(frequencies)} GHz")
+        raise retriever.error(f"predicts none of the channels at {comma_separated(frequencies)} GHz")
     return np.flatnonzero(outputs >= 0), outputs[outputs >= 0]

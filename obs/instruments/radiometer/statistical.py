@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from obs.instruments.radiometer.matching import (
     above_horizon,
     channel_index,
     closest,
-    in_words,
+    comma_separated,
     pointing_index,
 )
 from obs.instruments.radiometer.predictors import predictor_columns
@@ -61,7 +61,10 @@ def load_files(
 
 @dataclass
 class Retriever:
-    """Coefficients that fit together, one set for each elevation, and the key that named them."""
+    """Applies the coefficients of one product, one set for each elevation.
+
+    `key` is the setting that named the files.
+    """
 
     files: dict[Path, Coefficients]
     key: str
@@ -85,7 +88,7 @@ class Retriever:
         if self.first.on_opacity and not all(retrieval.radiating for retrieval in self.retrievals):
             if self.retrievals[0].is_scan or "mean_radiating_temperature" in self.key:
                 raise self.error("this product cannot be retrieved from opacities (RB=1)")
-            self._radiating = Radiating(self.scope)
+            self._radiating = MeanRadiatingTemperature(self.scope)
 
     @property
     def predictors(self) -> list[str]:
@@ -96,7 +99,7 @@ class Retriever:
         )
 
     def has_channels(self, block: Block) -> bool:
-        """Whether a block has all that it takes."""
+        """Whether the block has every channel that the coefficients need."""
         return bool((channel_index(block["frequency"], self.retrievals[0].frequencies) >= 0).all())
 
     def typical_output(self) -> float | None:
@@ -113,7 +116,10 @@ class Retriever:
         return self.scope.error(self.key, f"{self.name}: {message}")
 
     def __call__(self, block: Block) -> Estimate:
-        """NaN with a flag for records that lack an input, or look where no coefficients apply."""
+        """Retrieve each record.
+
+        It is NaN, with a flag, if an input is missing or no coefficients fit its elevation.
+        """
         if block["tb"].ndim == 3:
             retrieval, self._has_matched = self.retrievals[0], True
             return self._evaluate(
@@ -135,11 +141,11 @@ class Retriever:
         return result
 
     def require_a_match(self) -> None:
-        """Once the data are used up: raise if they never looked where the coefficients apply."""
+        """Call after the last block: raise an error if no record had an elevation that the coefficients are for."""
         if self._unmatched and not self._has_matched:
-            seen = in_words(np.array(sorted(self._unmatched)))
+            seen = comma_separated(np.array(sorted(self._unmatched)))
             raise self.error(
-                f"made for an elevation of {in_words(self.angles)}°, but the data are at {seen}°"
+                f"made for an elevation of {comma_separated(self.angles)}°, but the data are at {seen}°"
             )
 
     def _at_one_angle(self, block: Block, index: int) -> Estimate:
@@ -148,9 +154,9 @@ class Retriever:
     def _channels(self, block: Block, retrieval: Retrieval) -> Array:
         index = channel_index(block["frequency"], retrieval.frequencies)
         if (index < 0).any():
-            lacking = in_words(retrieval.frequencies[index < 0])
+            lacking = comma_separated(retrieval.frequencies[index < 0])
             raise self.error(
-                f"needs channels at {lacking} GHz, but the data have {in_words(block['frequency'])} GHz"
+                f"needs channels at {lacking} GHz, but the data have {comma_separated(block['frequency'])} GHz"
             )
         return index
 
@@ -159,14 +165,14 @@ class Retriever:
             above_horizon(block["elevation"]), above_horizon(retrieval.elevations), SCAN_TOLERANCE
         )
         if (index < 0).any():
-            lacking = in_words(retrieval.elevations[index < 0])
+            lacking = comma_separated(retrieval.elevations[index < 0])
             raise self.error(
-                f"needs elevations of {lacking}°, but the scans have {in_words(block['elevation'])}°"
+                f"needs elevations of {lacking}°, but the scans have {comma_separated(block['elevation'])}°"
             )
         return index
 
-    def _opacities(self, block: Block, retrieval: Retrieval, inputs: Any) -> Array:
-        """With the radiating temperatures that the coefficients were trained with, if they say."""
+    def _opacities(self, block: Block, retrieval: Retrieval, inputs: tuple[slice | Array, ...]) -> Array:
+        """Opacities (Np) of the input channels, using the mean radiating temperatures of the training if known."""
         if retrieval.radiating:
             radiating = retrieval.radiating(block["air_temperature"][:, None])
         else:
@@ -175,7 +181,7 @@ class Retriever:
         return opacity(retrieval.frequencies, block["tb"][inputs], radiating)
 
     def _evaluate(self, block: Block, retrieval: Retrieval, where: tuple[Array, ...]) -> Estimate:
-        inputs: Any = (slice(None), *where)
+        inputs: tuple[slice | Array, ...] = (slice(None), *where)
         flags = np.zeros(len(block), np.int16)
         if "quality_flag" in block:
             flags |= np.bitwise_or.reduce(block["quality_flag"][inputs], axis=1)
@@ -221,8 +227,10 @@ def _is_untrained(retrieval: Retrieval, x: Array, values: Array) -> Array:
     return outside
 
 
-class Radiating:
-    """The mean radiating temperature of each sample and channel: trained if it can be, else of a model sky."""
+class MeanRadiatingTemperature:
+    """Mean radiating temperature of each sample and channel, from coefficients if any, or else a model
+    atmosphere.
+    """
 
     def __init__(self, scope: Scope[Radiometer]) -> None:
         self.scope, is_trained = scope, scope.settings.retrieve.mean_radiating_temperature
@@ -230,7 +238,7 @@ class Radiating:
         self.predictors = ["air_temperature", *(self.retriever.predictors if self.retriever else ())]
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
-        """With its error, for a block to which `Sensors` were attached."""
+        """Mean radiating temperature and its error (K), for a block to which `Sensors` were attached."""
         # Few coefficients need it, and it brings the whole forward model.
         from obs.instruments.radiometer.model_sky import RADIATING_ERROR, model_sky
 

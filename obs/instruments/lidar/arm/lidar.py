@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from obs.formats.netcdf.access import attributes, floats, looks_like, opened, wh
 from obs.instruments.lidar.arm.lidar_writing import SCAN_TYPES, SETTINGS, file_name, save
 from obs.instruments.lidar.gates import STARE
 from obs.instruments.lidar.halo.autocovariance import WAVELENGTH, acf_block, background_due
-from obs.instruments.lidar.halo.rays import PROFILES, from_file, gate_layout
+from obs.instruments.lidar.halo.rays import PROFILES, gate_layout, with_file_start
 from obs.physics.arrays import Array
+
+if TYPE_CHECKING:
+    import netCDF4
 
 __all__ = ["extent", "file_name", "read", "recognise", "save"]
 
@@ -35,7 +38,7 @@ _TEXT_ATTRS = ("serial_number", "site_id", "facility_id", "datastream")
 _NUMBER_ATTRS = ("target_latitude", "target_longitude", "target_altitude", "dlat", "dlon")
 
 
-def _main_variable(dataset: Any) -> str | None:
+def _main_variable(dataset: "netCDF4.Dataset") -> str | None:
     names = dataset.variables.keys()
     return next(
         (main for main, rest in _KINDS.items() if {main, "base_time", "time_offset", *rest} <= names), None
@@ -43,12 +46,12 @@ def _main_variable(dataset: Any) -> str | None:
 
 
 def recognise(file: InputFile) -> bool:
-    """By ARM's two time variables beside those of a lidar."""
+    """Whether the file has ARM's two time variables and the variables of a Doppler lidar."""
     return looks_like(file, lambda dataset: _main_variable(dataset) is not None)
 
 
-def _times(file: InputFile, dataset: Any) -> Array:
-    """Of the records that are really in the file; NaT for those that are no times."""
+def _times(file: InputFile, dataset: "netCDF4.Dataset") -> Array:
+    """Times of the records that the file really holds; NaT where a time is impossible."""
     variable = dataset["time_offset"]
     if variable.size > _MAX_RECORDS and whole_records(file).stop is None:
         raise InputError(f"it states an impossible {variable.size} records")
@@ -59,7 +62,7 @@ def _times(file: InputFile, dataset: Any) -> Array:
 
 
 def extent(file: InputFile, options: ReadOptions) -> Extent:
-    """From the time variables alone."""
+    """The period that the file covers, read from its time variables alone."""
     with opened(file, options.damage) as dataset:
         time = _times(file, dataset)
     if not len(time := time[~np.isnat(time)]):
@@ -86,23 +89,23 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         numbers = {name: n for name in _NUMBER_ATTRS if (n := _number(attrs, name)) is not None}
         for block in reader(dataset, time, pieces, options):
             block = replace(block, attrs=described | numbers, simulated=attrs.get("simulated") == "true")
-            yield from_file(block.take(~np.isnat(block.time)) if lost.any() else block, time[~lost][0])
+            yield with_file_start(block.take(~np.isnat(block.time)) if lost.any() else block, time[~lost][0])
 
 
-def _number(attrs: dict[str, Any], name: str) -> float | None:
+def _number(attrs: dict[str, object], name: str) -> float | None:
     """Numbers are stored as text, some with words after them."""
     match = re.match(r"\s*[-+]?\d+\.?\d*(e[-+]?\d\d?)?", str(attrs.get(name, "")))
     return float(match[0]) if match and float(match[0]) != -9999 else None
 
 
-def _records(dataset: Any, name: str, piece: slice) -> Array:
+def _records(dataset: "netCDF4.Dataset", name: str, piece: slice) -> Array:
     """A file of one ray may have lost its time dimension."""
     with np.errstate(invalid="ignore"):
         values = floats(dataset[name], piece) if dataset["time_offset"].ndim else floats(dataset[name])[None]
         return np.where(np.abs(values) < _GARBAGE, values, np.nan)
 
 
-def _angles(dataset: Any, count: int) -> dict[str, Array]:
+def _angles(dataset: "netCDF4.Dataset", count: int) -> dict[str, Array]:
     angles = {}
     for name in ("azimuth", "elevation"):
         values = _records(dataset, name, slice(count)).astype(float)
@@ -112,13 +115,15 @@ def _angles(dataset: Any, count: int) -> dict[str, Array]:
     return angles | {"azimuth": angles["azimuth"] % 360}
 
 
-def _scan_type(attrs: dict[str, Any]) -> str:
+def _scan_type(attrs: dict[str, object]) -> str:
     source = re.search(r"aet_(\w+?)_\d+_\d{8}", str(attrs.get("input_source")))
     stated = str(attrs.get("scan_type", source[1] if source else ""))
     return STARE if "dlfpt" in str(attrs.get("datastream")) or SCAN_TYPES["fpt"].search(stated) else stated
 
 
-def _rays(dataset: Any, time: Array, pieces: list[slice], options: ReadOptions) -> Iterator[Block]:
+def _rays(
+    dataset: "netCDF4.Dataset", time: Array, pieces: list[slice], options: ReadOptions
+) -> Iterator[Block]:
     attrs, angles, layout = attributes(dataset), _angles(dataset, len(time)), None
     stated = np.round(floats(dataset["range"]).astype(float), 3)
     if not (stated[0] >= 0 and (np.diff(stated) > 0).all()):
@@ -135,7 +140,9 @@ def _rays(dataset: Any, time: Array, pieces: list[slice], options: ReadOptions) 
         yield layout.applied(block)
 
 
-def _autocovariances(dataset: Any, time: Array, pieces: list[slice], options: ReadOptions) -> Iterator[Block]:
+def _autocovariances(
+    dataset: "netCDF4.Dataset", time: Array, pieces: list[slice], options: ReadOptions
+) -> Iterator[Block]:
     attrs, angles = attributes(dataset), _angles(dataset, len(time))
     # The handbook has these as variables, and the files as attributes.
     attrs |= {n: dataset[n][...] for n in ("wavelength", "sampling_rate") if n in dataset.variables}
@@ -161,8 +168,8 @@ def _autocovariances(dataset: Any, time: Array, pieces: list[slice], options: Re
             first += len(part)
 
 
-def _missing_marks(variable: Any) -> list[float] | None:
-    """What stands for a missing value; None unless the values are plain single-precision records."""
+def _missing_marks(variable: "netCDF4.Variable[Any]") -> list[float] | None:
+    """The numbers that mark a missing value; None unless the variable holds unscaled single-precision records."""
     attrs = attributes(variable)
     if variable.dtype != np.float32 or variable.ndim != 4 or attrs.keys() & {"scale_factor", "add_offset"}:
         return None
@@ -170,7 +177,7 @@ def _missing_marks(variable: Any) -> list[float] | None:
     return [mark for mark in marks if isinstance(mark, float) and not np.isnan(mark)]
 
 
-def _lags_first(dataset: Any, piece: slice, marks: list[float] | None) -> Array:
+def _lags_first(dataset: "netCDF4.Dataset", piece: slice, marks: list[float] | None) -> Array:
     """Autocovariances come by the gigabyte, so they are copied only once, as complex numbers."""
     if marks is None:
         return _records(dataset, "acf", piece).swapaxes(1, 2)
@@ -182,7 +189,9 @@ def _lags_first(dataset: Any, piece: slice, marks: list[float] | None) -> Array:
     return acf
 
 
-def _backgrounds(dataset: Any, time: Array, pieces: list[slice], options: ReadOptions) -> Iterator[Block]:
+def _backgrounds(
+    dataset: "netCDF4.Dataset", time: Array, pieces: list[slice], options: ReadOptions
+) -> Iterator[Block]:
     for piece in pieces:
         power = _records(dataset, "background", piece).astype(float)
         gates = np.arange(power.shape[1], dtype=np.int32)

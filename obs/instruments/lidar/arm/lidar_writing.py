@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +15,12 @@ from obs.formats.base import WriteOptions
 from obs.formats.netcdf.access import create
 from obs.formats.netcdf.metadata import position
 from obs.instruments.lidar.halo.autocovariance import only_background
-from obs.instruments.lidar.halo.rays import PROFILES, defined, only_series, require, start_digits
+from obs.instruments.lidar.halo.rays import PROFILES, instrument_setting, only_series, require, start_digits
 from obs.physics.arrays import Array
 from obs.version import VERSION
+
+if TYPE_CHECKING:
+    import netCDF4
 
 SCAN_TYPES = {
     "fpt": re.compile(r"(?i)^stare|fixed"),
@@ -55,7 +58,9 @@ def _place(block: Block) -> tuple[str, str]:
     """ARM's site and facility: from the definition, or else from the file that was read."""
     is_defined = block.definition and block.definition.file_name
     site = block.site if is_defined else block.attrs.get("site_id", block.site)
-    facility = defined(block, "facility") or str(block.attrs.get("facility_id", "X1")).partition(":")[0]
+    facility = (
+        instrument_setting(block, "facility") or str(block.attrs.get("facility_id", "X1")).partition(":")[0]
+    )
     return re.sub(r"[\W_]", "", str(site)).lower(), re.sub(r"\W", "", str(facility))
 
 
@@ -113,7 +118,7 @@ def _global_attributes(records: Series, options: WriteOptions) -> dict[str, str]
     attrs |= {"site_id": site, "facility_id": facility, "datastream": _datastream(first)}
     attrs |= {its: first.settings[ours] for ours, (its, _) in SETTINGS.items() if ours in first.settings}
     attrs |= {
-        "serial_number": defined(first, "serial_number") or first.attrs.get("serial_number"),
+        "serial_number": instrument_setting(first, "serial_number") or first.attrs.get("serial_number"),
         "scan_type": first.settings.get("scan_type"),
         "simulated": "true" if first.simulated else None,
         "history": f"written by obs {VERSION}",
@@ -132,7 +137,7 @@ def _global_attributes(records: Series, options: WriteOptions) -> dict[str, str]
     return {name: str(value) for name, value in attrs.items() if value not in (None, "")}
 
 
-def _define_time(dataset: Any, first: Block) -> np.datetime64:
+def _define_time(dataset: "netCDF4.Dataset", first: Block) -> np.datetime64:
     day = first.start.astype("datetime64[D]")
     dataset.createDimension("time", None)
     seconds = int(day.astype("datetime64[s]").astype(np.int64))
@@ -145,7 +150,9 @@ def _define_time(dataset: Any, first: Block) -> np.datetime64:
     return np.datetime64(day, "us")
 
 
-def _define(dataset: Any, name: str, dims: tuple[str, ...], values: Array | None = None) -> None:
+def _define(
+    dataset: "netCDF4.Dataset", name: str, dims: tuple[str, ...], values: Array | None = None
+) -> None:
     variable = dataset.createVariable(name, "f4", dims)
     units, long_name = _VARIABLES[name]
     variable.setncatts({"long_name": long_name, "units": units, "missing_value": np.float32(_MISSING)})
@@ -153,8 +160,10 @@ def _define(dataset: Any, name: str, dims: tuple[str, ...], values: Array | None
         variable[...] = np.where(np.isnan(values), _MISSING, values)
 
 
-def _define_data(dataset: Any, first: Block, noise: Array | None, options: WriteOptions) -> list[str]:
-    """Writes what does not vary in time, and returns the names of what does."""
+def _define_data(
+    dataset: "netCDF4.Dataset", first: Block, noise: Array | None, options: WriteOptions
+) -> list[str]:
+    """Write the variables that are constant in time, and return the names of those that vary."""
     place = {"latitude": first.attrs.get("dlat"), "longitude": first.attrs.get("dlon")} | position(first)
     for ours, its in (("latitude", "lat"), ("longitude", "lon"), ("altitude", "alt")):
         _define(dataset, its, (), np.array(place.get(ours), float))
@@ -182,7 +191,9 @@ def _define_data(dataset: Any, first: Block, noise: Array | None, options: Write
     return list(dims)
 
 
-def _write(dataset: Any, block: Block, names: list[str], rows: slice, midnight: np.datetime64) -> None:
+def _write(
+    dataset: "netCDF4.Dataset", block: Block, names: list[str], rows: slice, midnight: np.datetime64
+) -> None:
     dataset["time_offset"][rows] = dataset["time"][rows] = to_seconds(block.time, midnight)
     for name in names:
         values = block[name].swapaxes(1, 2) if name == "acf" else block[name]

@@ -24,5 +24,5 @@ _MODELS = {
 
 
 def abilities(model: str) -> Abilities:
-    """Those of one model."""
+    """The products, scans and drive speeds of one lidar model."""
     return _MODELS[model]

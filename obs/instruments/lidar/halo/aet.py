@@ -62,7 +62,7 @@ def _begins_ray(data: bytes) -> bool:
 
 
 def recognise(file: InputFile) -> bool:
-    """By lag 0 of the first background or ray."""
+    """Whether the file begins with lag 0 of a background or a ray, which is real and positive."""
     return _real_samples(file.head) >= _PROBE_SAMPLES or _begins_ray(file.head)
 
 
@@ -72,7 +72,9 @@ def _bytes_at(source: BinaryIO, offset: int, count: int) -> bytes:
 
 
 def _layout(file: InputFile, source: BinaryIO, given: AetLayout) -> _Layout:
-    """The shape with which a ray begins where one should."""
+    """Find the numbers of lags and samples, by trying which of them puts the start of a ray at the expected
+    byte.
+    """
     has_background = not _begins_ray(file.head)
     if given.lags and given.samples:
         return _Layout(given.lags, given.samples, has_background)
@@ -111,7 +113,7 @@ def _times(file: InputFile, source: BinaryIO, layout: _Layout, options: ReadOpti
 
 
 def extent(file: InputFile, options: ReadOptions) -> Extent:
-    """From the head of each ray."""
+    """The period that the file covers, read from the first bytes of each ray."""
     with file.open() as source:
         _, time = _times(file, source, _layout(file, source, lidar_files(options.instrument).aet), options)
     if not len(time):
@@ -150,7 +152,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 
 def file_name(block: Block) -> str:
-    """As the processed file of the same rays, between `aet_` and `.raw`."""
+    """The name of the processed file of the same rays, with the prefix `aet_` and the extension `.raw`."""
     return f"aet_{vendor_stem(block)}.raw"
 
 

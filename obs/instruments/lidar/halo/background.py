@@ -19,12 +19,15 @@ _MAX_BYTES = 1 << 20
 
 
 def recognise(file: InputFile) -> bool:
-    """By a run of numbers with six decimals, one to a line or run together."""
+    """Whether the file begins with numbers of six decimals, one to a line or run together."""
     return bool(_FIRST_VALUES.match(file.head_text.replace("\0", "")))
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """The values up to the first that is damaged, since nothing but its place tells a value's gate."""
+    """Read the noise profile up to the first damaged value.
+
+    Later values are dropped, because only its position tells which gate a value belongs to.
+    """
     time = time_in_name(file.name, r"(\d{6})-(\d{6})", "%d%m%y%H%M%S", "Background_DDMMYY-HHMMSS.txt")
     text = (file.read_text() if file.size < _MAX_BYTES else file.head_text).rstrip()
     values, position, is_lined = [], 0, "\n" in text.strip()[:40]
@@ -45,12 +48,12 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 
 def file_name(block: Block) -> str:
-    """With the day first."""
+    """The vendor's name for a background file, whose date has the day first."""
     return "Background_{time:%d%m%y-%H%M%S}.txt"
 
 
 def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
-    """One profile, a value to a line."""
+    """Write one noise profile, with one value on each line."""
     profiles = only_series(series, "background", options)
     if len(profiles) > 1:
         raise ObsError(f"{options.name}: a background file holds one profile; write to a directory")

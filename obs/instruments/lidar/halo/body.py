@@ -106,7 +106,7 @@ class Body:
 
     @property
     def losses(self) -> str:
-        """In words; empty if there were none."""
+        """A message about the lines that were skipped; empty if there were none."""
         if not self.lost_lines:
             return ""
         rays = f"{self.lost_rays} damaged or incomplete rays" if self.lost_rays else "they have no ray line"

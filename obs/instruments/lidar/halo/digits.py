@@ -37,13 +37,16 @@ def gate_keys(count: int) -> Array:
 
 
 def _at(text: bytes, positions: Array, kind: np.dtype[np.generic]) -> Array:
-    """The items that begin at any bytes. NumPy gathers opaque items faster than unaligned numbers."""
+    """Read an item of type `kind` at each byte position. NumPy gathers raw bytes faster than unaligned numbers."""
     items = np.ndarray((len(text) - kind.itemsize,), f"V{kind.itemsize}", text, strides=(1,))
     return np.asarray(items[positions].view(kind))
 
 
 def _integer(digits: Array, point: int, usual: Array) -> Array:
-    """The number in words of digit values that have a zero at byte `point`. Other words clear `usual`."""
+    """Convert 8-byte words of digits, with the decimal point at byte `point`, to whole numbers.
+
+    Where a word holds anything else, `usual` is set to False.
+    """
     limits = np.uint64(_word(b"\x76" * point + b"\x7f" + b"\x76" * (7 - point)))
     usual &= ((digits + limits) | digits) & np.uint64(0x8080808080808080) == 0
     digits += (digits & np.uint64(256**point - 1)) * np.uint64(255)  # close the gap of the point
@@ -72,7 +75,10 @@ def _speed(text: bytes, starts: Array, usual: Array) -> tuple[Array, Array]:
 
 
 def parse_gate_lines(text: bytes, starts: Array, ends: Array, has_width: bool) -> GateLines:
-    """The lines `text[start:end]`. Every byte of a usual line has been checked."""
+    """Parse the lines `text[start:end]`.
+
+    A line is marked as `usual` only if every byte of it has the expected form.
+    """
     characters, one_digit = np.frombuffer(text, np.uint8), np.uint64(_word(b"0.000000"))
     blank = starts + 3
     blank += characters.take(blank) != _SPACE  # the gate number widens at 1000

@@ -24,11 +24,11 @@ class Header:
     stated_range: Array
     declares_overlap: bool
     settings: dict[str, Any]
-    attrs: dict[str, Any]
+    attrs: dict[str, str | float]
 
 
 def parse_header(text: str) -> Header:
-    """From the lines up to and including `****`."""
+    """Parse the header of an `.hpl` file: the lines up to and including `****`."""
     pairs = (line.partition(":") for line in text.splitlines())
     fields = {key.strip().lower(): value.strip() for key, _, value in pairs}
 
@@ -52,7 +52,7 @@ def parse_header(text: str) -> Header:
         "focus_range": number("focus range", 0, 1e6),
         "velocity_resolution": number("resolution (m/s)", 1e-4, 10),
     }
-    attrs: dict[str, Any] = {"serial_number": fields.get("system id", "")}
+    attrs: dict[str, str | float] = {"serial_number": fields.get("system id", "")}
     if width := re.search(r"(?i)spectral width = (\d+[.,]\d+)", text):
         attrs["instrument_spectral_width"] = float(width[1].replace(",", "."))
     # The formula of newer firmware may round the spacing, so only its form is used.

@@ -16,7 +16,7 @@ from obs.formats.base import Extent, InputFile, ReadOptions
 from obs.instruments.lidar.halo.body import RAY_LINE, Body, Rays
 from obs.instruments.lidar.halo.header import Header, parse_header
 from obs.instruments.lidar.halo.hpl_writing import file_name, save
-from obs.instruments.lidar.halo.rays import PROFILES, HourClock, from_file, gate_layout
+from obs.instruments.lidar.halo.rays import PROFILES, HourClock, gate_layout, with_file_start
 from obs.physics.arrays import Array
 
 __all__ = ["extent", "file_name", "read", "recognise", "save"]
@@ -38,13 +38,13 @@ class _Piece(NamedTuple):
 
 
 def recognise(file: InputFile) -> bool:
-    """By the keys of the header."""
+    """Whether the file begins with the keys of an `.hpl` header."""
     head = file.head_text[:1000].lower()
     return "number of gates:" in head and "range gate length" in head
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """The whole rays, at their true range."""
+    """Read the complete rays of the file, with the range corrected where the file misstates it."""
     line = 0
     for (_, text), pieces in groupby(_pieces(file, options.warn), lambda piece: piece.header):
         header = parse_header(decode(text))
@@ -54,7 +54,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
             block = _block(rays, options.instrument.to_utc(clock.times(rays.heads[:, 0])), header, body)
             layout = layout or gate_layout(block, options, header.declares_overlap)
             start = block.time[0] if start is None else start
-            yield from_file(layout.applied(block), start)
+            yield with_file_start(layout.applied(block), start)
         if body.losses:
             options.damage(body.losses)
         elif layout is None:
@@ -63,7 +63,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 
 def extent(file: InputFile, options: ReadOptions) -> Extent:
-    """From the ray lines, found by hopping from each first gate to about the next."""
+    """The period that the file covers, from the ray lines alone. Most gate lines are skipped unread."""
     found = []
     try:
         for (_, text), pieces in groupby(_pieces(file, lambda _: None), lambda piece: piece.header):
@@ -118,18 +118,18 @@ def _pieces(file: InputFile, warn: Callable[[str], None]) -> Iterator[_Piece]:
                 header, rest = (header[0] + 1, rest[: end.end()]), rest[end.end() :]
                 yield _Piece(header, b"")
             elif b"F" in rest and (following := rest.find(_HEADER_START)) > 0:
-                yield _Piece(header, _ended(rest[:following].removesuffix(b"\xef\xbb\xbf")))
+                yield _Piece(header, _with_line_end(rest[:following].removesuffix(b"\xef\xbb\xbf")))
                 rest = rest[following:]
             else:
                 cut = len(rest) if is_last else _last_ray_start(rest)
                 if cut:
-                    yield _Piece(header, _ended(rest[:cut]))
+                    yield _Piece(header, _with_line_end(rest[:cut]))
                 rest = rest[cut:]
                 break
 
 
-def _ended(body: bytes) -> bytes:
-    """With a final line end. Without one, `E-1` is what a cut left of `E-10`, so it is spoilt."""
+def _with_line_end(body: bytes) -> bytes:
+    """Add a missing final line end. A final `E-1` may be a truncated `E-10`, so that line is made unreadable."""
     return body if body.endswith(b"\n") else body + (b"?\n" if body.endswith(b"E-1") else b"\n")
 
 
@@ -147,7 +147,7 @@ def _last_ray_start(text: bytes) -> int:
 
 
 def _without_nuls(chunk: bytes) -> bytes:
-    """Among decimals that are all there, a NUL has taken the place of none."""
+    """Remove NUL bytes. A NUL among a full set of decimals has replaced no digit, so that number is kept."""
 
     def cleaned(decimals: re.Match[str]) -> str:
         digits = decimals[0].replace("\0", "")

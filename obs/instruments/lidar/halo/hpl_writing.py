@@ -51,7 +51,7 @@ def check_gaps(series: Series, options: WriteOptions) -> None:
 
 
 def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
-    """One series of rays."""
+    """Write one series of rays as an `.hpl` file."""
     rays = only_series(series, "rays", options)
     require(rays.first, _NEEDED, options)
     check_gaps(rays, options)

@@ -31,7 +31,7 @@ class GateLayout:
     garbage: int
 
     def applied(self, block: Block) -> Block:
-        """The rays at their true range, with NaN for what is no measurement."""
+        """Give the rays their true range, and set the gates that hold no measurement to NaN."""
         velocity = block["radial_velocity"]
         void = (block["intensity"] == 0) & (block["attenuated_backscatter"] == 0)
         void |= np.abs(velocity) > _IMPOSSIBLE_SPEED
@@ -43,7 +43,7 @@ class GateLayout:
 
 
 def gate_layout(first: Block, options: ReadOptions, declared_overlap: bool = False) -> GateLayout:
-    """From the first rays of a file, which bear the range that the file states."""
+    """Work out the true range of the gates from the first rays of a file, which still have the stated range."""
     stated, wanted = first["range"], lidar_files(options.instrument).gates
     length, samples = first.settings["gate_length"], first.settings["samples_per_gate"]
     gates = np.arange(len(stated))
@@ -107,8 +107,8 @@ def plausible_rays(hours: Array, azimuth: Array, elevation: Array) -> Array:
     )
 
 
-def from_file(block: Block, start: np.datetime64) -> Block:
-    """Notes when the block's file or sweep began, which is what vendor files are named by."""
+def with_file_start(block: Block, start: np.datetime64) -> Block:
+    """Record when the block's file or sweep began; vendor files are named after that time."""
     return block.with_attrs(file_start=stamp(start))
 
 
@@ -120,12 +120,14 @@ def start_digits(block: Block) -> tuple[str, str]:
 
 def system_id(block: Block) -> str:
     """The last part of the serial number, fit for a file name."""
-    serial = block.attrs.get("serial_number") or defined(block, "serial_number") or "0"
+    serial = block.attrs.get("serial_number") or instrument_setting(block, "serial_number") or "0"
     return re.sub(r"\W", "", str(serial).rpartition("-")[2], flags=re.ASCII) or "0"
 
 
-def defined(block: Block, key: str) -> object:
-    """A key of the block's instrument in the definition that it carries, or None."""
+def instrument_setting(block: Block, key: str) -> object:
+    """The value of `key` for the block's instrument, in the site definition stored with the block; None if
+    unset.
+    """
     instruments = block.definition.content.get("instruments", {}) if block.definition else {}
     return instruments.get(block.instrument, {}).get(key)
 

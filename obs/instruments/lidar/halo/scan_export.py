@@ -18,7 +18,7 @@ _NO_FOCUS = 7
 
 
 def halo_files(program: Program, day: Iterable[Activity]) -> dict[str, bytes]:
-    """By file name: each scan that is run in a `day` from midnight, and when."""
+    """The contents, by file name, of a scan file for each scan in `day` and of the schedule that runs them."""
     scans: dict[str, list[str]] = {}
     schedule = []
     for activity in day:

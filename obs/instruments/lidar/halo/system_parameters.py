@@ -18,7 +18,7 @@ _CELSIUS = 273.15
 
 
 def recognise(file: InputFile) -> bool:
-    """By rows of a time and six or seven numbers, with no header."""
+    """Whether the file has rows of a time and six or seven numbers, with no header."""
     rows = file.head_text.replace("\0", "").translate(_SPREADSHEET).strip().split("\n")[:3]
     return bool(_TIME.match(rows[0])) and any(_values(row) for row in rows)
 
@@ -51,7 +51,7 @@ def _time(row: str, named_month: int | None) -> datetime | None:
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """Every whole row."""
+    """Read every complete row as a `housekeeping` record, in SI units."""
     named = re.search(r"_\d{4}(\d\d)(?!\d)", file.name)
     rows = file.read_text().translate(_SPREADSHEET).split("\n")
     times, table, bad = [], [], []

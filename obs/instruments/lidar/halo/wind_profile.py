@@ -15,12 +15,12 @@ _START = re.compile(rf"\s*\d+[ \t]*\n\s*{_LEVEL}\n", re.I)
 
 
 def recognise(file: InputFile) -> bool:
-    """By a count, followed by lines of three numbers."""
+    """Whether the file begins with a count, followed by lines of three numbers."""
     return bool(_START.match(file.head_text))
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """One profile."""
+    """Read the file's one wind profile: height (m), direction (degrees) and speed (m/s)."""
     example = "Processed_Wind_Profile_ID_YYYYMMDD_HHMMSS.hpl"
     time = time_in_name(file.name, r"(\d{8})_(\d{6})", "%Y%m%d%H%M%S", example)
     text = file.read_text()

@@ -7,7 +7,7 @@ import numpy as np
 from obs.data.block import Block
 from obs.data.times import EPOCH, duration
 from obs.instruments.lidar.gates import STARE
-from obs.instruments.lidar.halo.rays import from_file
+from obs.instruments.lidar.halo.rays import with_file_start
 from obs.instruments.lidar.simulation.signals import (
     Receiver,
     radial_velocity,
@@ -35,7 +35,7 @@ _FALL_SPEED = 4.0
 
 
 def observe(shift: Shift) -> Iterator[Block]:
-    """An hour's backgrounds and rays or, if they are asked for, autocovariances."""
+    """Simulate an hour of backgrounds and rays, or of autocovariances if those are asked for."""
     for activity in shift.activities:
         if activity.kind == "background" and shift.holds(activity.end):
             yield _background(shift, activity.end)
@@ -53,7 +53,7 @@ def _receiver(shift: Shift, integration: float = 1) -> Receiver:
 
 
 def _background(shift: Shift, seconds: float) -> Block:
-    """The same whenever it is asked for: the rays of the next hours bear its noise."""
+    """The background measured at a given time. It is the same at every call, because later rays carry its noise."""
     random = generator(shift.settings.seed, f"{shift.scope.name} background", seconds)
     return synthetic_background(EPOCH + duration(np.floor(seconds + 1e-3)), _receiver(shift, 10), random)
 
@@ -78,17 +78,21 @@ def _rays(shift: Shift, activity: Activity, samples: Samples, product: str) -> I
     start = EPOCH + duration(activity.start if activity.scan else shift.start)
     if product == "acf":
         for block in synthetic_acf(*rays, [(velocity, snr)], receiver, random, scan_type):
-            yield from_file(block, start)
+            yield with_file_start(block, start)
         return
     since = float(shift.last(("background",), samples.seconds[:1])[0])
     background = _background(shift, since) if since > shift.launched else None
     block = synthetic_rays(*rays, velocity, snr, receiver, random, background, scan_type)
     drift = _FLOOR_DRIFT * shift.settings.drift * np.tanh((samples.seconds - since) / HOUR)
-    yield from_file(block.assign(intensity=(block["intensity"] + drift[:, None]).astype(np.float32)), start)
+    yield with_file_start(
+        block.assign(intensity=(block["intensity"] + drift[:, None]).astype(np.float32)), start
+    )
 
 
 def _signal(weather: Weather, height: Array, distance: Array, is_raining: Array) -> Array:
-    """Aerosol in the lowest two kilometres, and a cloud that shines at its base and hides what is above."""
+    """SNR of aerosol in the lowest two kilometres, and of a cloud that is bright at its base and hides all
+    above.
+    """
     aerosol = (
         0.04
         * np.exp(-((height / 2000) ** 6))
@@ -103,7 +107,7 @@ def _signal(weather: Weather, height: Array, distance: Array, is_raining: Array)
 def _with_target(
     shift: Shift, samples: Samples, receiver: Receiver, snr: Array, velocity: Array
 ) -> tuple[Array, Array]:
-    """A mast, 50 m high, at the definition's `target`."""
+    """Add the return of a mast, 50 m high, at the definition's `target` to the SNR and the velocity."""
     if not (target := shift.scope.settings.target) or not shift.program.place:
         return snr, velocity
     latitude, longitude, _ = shift.program.place

@@ -11,7 +11,7 @@ from obs.data.block import Block
 from obs.instruments.lidar.gates import STARE
 from obs.instruments.lidar.halo.autocovariance import WAVELENGTH, acf_block
 from obs.instruments.lidar.halo.backscatter import firmware_curve
-from obs.instruments.lidar.halo.rays import from_file
+from obs.instruments.lidar.halo.rays import with_file_start
 from obs.physics.arrays import Array
 from obs.physics.doppler.pointing import beam_vector
 
@@ -37,17 +37,17 @@ class Receiver:
 
     @property
     def gate_length(self) -> float:
-        """In metres."""
+        """Length (m) of a range gate."""
         return self.samples_per_gate * 1.5e8 / self.sample_rate
 
     @property
     def distance(self) -> Array:
-        """The range of each gate."""
+        """Range (m) of each gate's centre."""
         return (np.arange(self.gates) + 0.5) * self.gate_length
 
     @property
     def band(self) -> float:
-        """The span of velocities."""
+        """Span of velocities (m/s): twice the Nyquist velocity."""
         return self.wavelength * self.sample_rate / 2
 
     @property
@@ -64,7 +64,9 @@ class Receiver:
 
 
 def radial_velocity(wind: Array, azimuth: Array, elevation: Array) -> Array:
-    """Along each ray, of `wind(ray, gate, [u, v, w])` or of what broadcasts to that shape."""
+    """Component (m/s) along each ray of `wind(ray, gate, [u, v, w])`, or of an array that broadcasts to that
+    shape.
+    """
     return np.asarray((wind * beam_vector(azimuth, elevation)[:, None]).sum(axis=-1))
 
 
@@ -84,7 +86,7 @@ def synthetic_background(time: np.datetime64, receiver: Receiver, random: np.ran
         1 + 0.5 * receiver.intensity_noise * random.standard_normal(receiver.gates)
     )
     gates = np.arange(receiver.gates, dtype=np.int32)
-    return _marked(
+    return _marked_simulated(
         Block.new("background", np.array([time]), {"gate": gates}, background=power[None]), receiver
     )
 
@@ -134,7 +136,7 @@ def synthetic_rays(
         focus_range=65535.0,
         velocity_resolution=round(step, 4),
     )
-    return _marked(block, receiver)
+    return _marked_simulated(block, receiver)
 
 
 def synthetic_acf(
@@ -155,7 +157,7 @@ def synthetic_acf(
         signal = signal + snr * _echo(lag, velocity, receiver)
     angles = {"azimuth": np.asarray(azimuth, float) % 360, "elevation": np.asarray(elevation, float)}
     background, rays = (
-        _marked(block, receiver).with_settings(
+        _marked_simulated(block, receiver).with_settings(
             scan_type=scan_type, wavelength=receiver.wavelength, sample_rate=receiver.sample_rate
         )
         for block in (
@@ -191,6 +193,6 @@ def _sampled(gated: Array, receiver: Receiver, random: np.random.Generator | Non
     return np.asarray(acf * (_NOISE_POWER / receiver.samples_per_gate))
 
 
-def _marked(block: Block, receiver: Receiver) -> Block:
-    block = from_file(block, block.start).with_attrs(serial_number=receiver.serial_number)
+def _marked_simulated(block: Block, receiver: Receiver) -> Block:
+    block = with_file_start(block, block.start).with_attrs(serial_number=receiver.serial_number)
     return replace(block, simulated=True)

@@ -21,7 +21,7 @@ _MIN_DIODE_RISE = 1.02
 
 
 class Views(NamedTuple):
-    """Means `(view, channel)` of the records on the target."""
+    """Views of the ambient target: the time (s) of each, and its mean voltage and load (K) by channel."""
 
     seconds: Array
     voltage: Array
@@ -29,7 +29,7 @@ class Views(NamedTuple):
 
 
 def views(block: Block, diode: bool, calibrator: Calibrator) -> Views:
-    """Of the ambient target, with the diode on or off."""
+    """Average the records that look at the ambient target, with the noise diode on or off."""
     part = block.take(on_target(block) & (diode_is_on(block) == diode))
     columns = to_seconds(part.time), part["voltage"].astype(np.float64), calibrator.target(part)
     is_sound = (columns[1] > 0).all(axis=1) & np.isfinite(columns[1] + columns[2]).all(axis=1)
@@ -53,7 +53,11 @@ def between(times: Array, values: Array, wanted: Array, max_age: float) -> Array
 
 
 def diode_ratios(off: Views, on: Views) -> tuple[Array, Array]:
-    """For each view with the diode on: its voltage over that without, NaN if it gave next to nothing; and the load."""
+    """For each view with the noise diode on, the ratio of its voltage to that with the diode off, and the
+    load (K).
+
+    The ratio is NaN where the diode added almost nothing.
+    """
     ratio = on.voltage / between(off.seconds, off.voltage, on.seconds, VIEW_SECONDS)
     return np.where(ratio > _MIN_DIODE_RISE, ratio, np.nan), on.load
 
@@ -61,7 +65,9 @@ def diode_ratios(off: Views, on: Views) -> tuple[Array, Array]:
 def receiver_for(
     block: Block, around: Block, entry: RadiometerCalibration | None, calibrator: Calibrator
 ) -> tuple[Receiver, Array]:
-    """The parameters of each record and channel, and where a cycle that they need is not in `around`."""
+    """Receiver parameters by record and channel, and a mask of where `around` lacks the calibration cycle
+    they need.
+    """
     receiver, is_stale = calibrator.stated_receiver(block, entry), np.zeros(block["voltage"].shape, bool)
     if entry is None:
         return receiver, is_stale

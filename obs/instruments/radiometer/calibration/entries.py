@@ -10,7 +10,7 @@ from obs.config.scope import Scope
 from obs.data.block import Block, by_layout, differences, join
 from obs.data.times import stamp
 from obs.errors import NoDataError, ObsError
-from obs.instruments.radiometer.matching import in_words
+from obs.instruments.radiometer.matching import comma_separated
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.calibration import RadiometerCalibration
 from obs.physics.arrays import Array
@@ -18,7 +18,7 @@ from obs.physics.microwave.receiver import Receiver
 
 
 def gathered(blocks: Iterable[Block], scope: Scope[Radiometer], *products: str) -> Block:
-    """All records of the first of `products` that there are any of."""
+    """Join all records of one product: the first of `products` that the input holds."""
     blocks = list(filter(scope.pending(*products), blocks))
     for product in products:
         series = [join(parts).sorted() for parts in by_layout(b for b in blocks if b.product == product)]
@@ -34,18 +34,18 @@ def gathered(blocks: Iterable[Block], scope: Scope[Radiometer], *products: str) 
 
 
 def entry_in_force(block: Block, scope: Scope[Radiometer]) -> RadiometerCalibration | None:
-    """At the last record."""
+    """The calibration entry that holds at the block's last record, or None."""
     return next(by_entry(block.take(slice(-1, None)), scope.settings.calibrations))[1]
 
 
 def refuse_where(is_bad: Array, frequency: Array, reason: str) -> None:
-    """Raises if any channel `is_bad`."""
+    """Refuse the calibration if any channel `is_bad`, naming the channels and the reason."""
     if is_bad.any():
-        raise ObsError(f"calibration refused: {reason} at {in_words(frequency[is_bad])} GHz")
+        raise ObsError(f"calibration refused: {reason} at {comma_separated(frequency[is_bad])} GHz")
 
 
 def listed(frequency: Array, values: Array, digits: int = 7) -> dict[float, float]:
-    """By channel, as plain numbers."""
+    """Map each channel frequency to its value, rounded to `digits` significant digits."""
     return {float(f): float(f"{value:.{digits}g}") for f, value in zip(frequency, values, strict=True)}
 
 
@@ -71,7 +71,7 @@ def new_entry(
 
 
 def table(frequency: Array, columns: Mapping[str, Array]) -> list[str]:
-    """Figures by channel."""
+    """Lines of a text table with one row for each channel."""
     rows = zip(frequency, *columns.values(), strict=True)
     return [
         "".join(f"{title:>16}" for title in ("GHz", *columns))[8:],

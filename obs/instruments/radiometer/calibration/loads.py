@@ -31,7 +31,7 @@ _SESSION = np.timedelta64(30, "m")
 _MIN_DIODE = 20.0  # K
 _MAX_SCATTER = 2.0  # K, of single records on a load
 _ALPHA_LIMITS = (0.9, 1.03)
-_CHECKED_AT = 20.0  # K: a clear sky
+_CHECKED_AT = 20.0  # K: the clear-sky brightness at which the effect of a calibration is reported
 
 
 class _View(NamedTuple):
@@ -76,7 +76,7 @@ class _Loads:
     def derived(
         self, method: str, solve: Callable[..., Receiver], views: list[_View], notes: list[str]
     ) -> Derived:
-        """The entry, with what it changes in a clear sky's brightness temperature and how well that is known."""
+        """Solve for the receiver and make its entry, with the change (K) it causes in a clear sky and its error."""
         voltages = [view.voltage for view in views]
         receiver = solve(*voltages)
         is_sound = (receiver.gain > 0) & (receiver.system_temperature > 0) & np.isfinite(receiver).all(axis=0)
@@ -98,7 +98,7 @@ class _Loads:
 
 
 def _last_cycle(block: Block, last_of: Array) -> Block:
-    """The run of records on the target that holds the last of some records; the whole block if there is none."""
+    """The unbroken run of target views around the last record marked in `last_of`; the whole block if none is."""
     if not last_of.any():
         return block
     last, runs = np.flatnonzero(last_of)[-1], np.cumsum(np.r_[0, np.diff(on_target(block))])
@@ -131,7 +131,7 @@ def noise(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
 
 @np.errstate(all="ignore")
 def ln2(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
-    """All four parameters, from the last session with the cold load."""
+    """Gain, system temperature, noise diode temperature and alpha, from the last liquid nitrogen calibration."""
     block = entries.gathered(blocks, scope, "voltage")
     if not (is_cold := _on_cold_load(block)).any():
         raise ObsError("calibration refused: no cold load; no record is near 77 K in every channel")

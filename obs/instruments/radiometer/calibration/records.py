@@ -32,12 +32,12 @@ def on_target(block: Block) -> Array:
 
 
 def diode_is_on(block: Block) -> Array:
-    """For each record."""
+    """Whether the noise diode was on, for each record."""
     return np.asarray(block["status_word"] >> DIODE_BIT & 1, bool)
 
 
 def is_dicke(block: Block) -> Array:
-    """For each record and channel."""
+    """Whether the receiver is Dicke-switched, for each record and channel."""
     return np.asarray(block["alpha"] < _LEAKAGE_BELOW)
 
 
@@ -56,7 +56,7 @@ class Calibrator:
     _histories: dict[str, list[Block]] = field(default_factory=dict)
 
     def power(self, block: Block, temperature: Array) -> Array:
-        """What a black body adds to the system temperature in each channel."""
+        """The power (K) that a black body at `temperature` (K) adds to the system temperature in each channel."""
         frequency = block["frequency"]
         return (
             radiance(frequency, temperature)
@@ -65,7 +65,7 @@ class Calibrator:
         )
 
     def temperature(self, block: Block, power: Array) -> Array:
-        """The inverse of `power`."""
+        """Brightness temperature (K) for a detected power (K): the inverse of `power`."""
         return (
             brightness_temperature(block["frequency"], power)
             if self.scope.settings.calibrate.planck
@@ -73,7 +73,10 @@ class Calibrator:
         )
 
     def target(self, block: Block) -> Array:
-        """The `power` of the ambient target. A slave's channels, which the model lacks, see its own."""
+        """The `power` (K) of the ambient target in each channel.
+
+        The channels of a slave use the slave's own target.
+        """
         temperature = block["target_temperature_1"][:, None].astype(np.float64)
         if "slave_target_temperature" in block:
             is_own = channel_index(frequencies_of(self.scope.settings), block["frequency"]) >= 0

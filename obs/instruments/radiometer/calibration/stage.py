@@ -22,7 +22,7 @@ def calibrate(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
 
     def corrected(block: Block, _: object) -> Iterator[Block]:
         for part, entry in by_entry(block, scope.settings.calibrations):
-            yield _pointed(_offset(part, entry, scope), entry) if entry else part
+            yield _with_pointing_offsets(_with_tb_offset(part, entry, scope), entry) if entry else part
 
     blocks = _from_voltages(blocks, scope)
     return (
@@ -50,7 +50,7 @@ def _from_voltages(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     yield from held
 
 
-def _offset(block: Block, entry: RadiometerCalibration, scope: Scope[Radiometer]) -> Block:
+def _with_tb_offset(block: Block, entry: RadiometerCalibration, scope: Scope[Radiometer]) -> Block:
     frequency, given = block["frequency"], entry.tb_offset
     if is_line_chart(block):  # it has only some of the channels
         given = {f: offset for f, offset in given.items() if channel_index(frequency, np.array([f]))[0] >= 0}
@@ -62,7 +62,7 @@ def _offset(block: Block, entry: RadiometerCalibration, scope: Scope[Radiometer]
     return block.assign(tb=block["tb"] + offset)
 
 
-def _pointed(block: Block, entry: RadiometerCalibration) -> Block:
+def _with_pointing_offsets(block: Block, entry: RadiometerCalibration) -> Block:
     if entry.elevation_offset:
         block = block.assign(elevation=np.round(block["elevation"] + entry.elevation_offset, 9))
     if entry.azimuth_offset and "azimuth" in block:

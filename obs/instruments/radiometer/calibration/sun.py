@@ -21,7 +21,7 @@ _MIN_RECORDS = 8
 
 
 def azimuth(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
-    """The offset with which a Gaussian beam on the sun best explains the first channel."""
+    """Find the azimuth offset (degrees) by fitting a Gaussian beam on the sun to the first channel."""
     if scope.position is None:
         raise scope.error("", "the sun's position needs the site's latitude and longitude")
     block = entries.gathered(blocks, scope, "tb", "voltage")

@@ -38,7 +38,7 @@ class _Refused(Exception):
 
 
 class _Result(NamedTuple):
-    """By channel."""
+    """The outcome of one tip curve, by channel: the correction (K), and the correlation and χ² of its fit."""
 
     correction: Array
     correlation: Array
@@ -69,7 +69,7 @@ class _Curve:
         self.sky = model_sky(self.frequency, self.scope)
 
     def _opacities(self, tb: Array) -> tuple[Array, Array]:
-        """And the air masses."""
+        """Opacity (Np) and air mass of each view and channel."""
         radiating = self.sky.radiating_temperature(tb, np.full(len(tb), self.surface_temperature))
         for frequency, given in self.settings.mean_radiating_temperature.items():
             radiating[:, channel_index(np.array([frequency]), self.frequency) == 0] = given
@@ -82,7 +82,11 @@ class _Curve:
         return tau, mass, slope, tau.mean(axis=0) - slope * mass.mean(axis=0)
 
     def solve(self, brightness: Callable[[Array], Array]) -> _Result:
-        """The correction, of about 1 K per unit, with which `brightness` puts the line through the origin."""
+        """Find the correction with which the line of opacity against air mass passes through the origin.
+
+        `brightness` gives the brightness temperatures for a correction, and changes by about 1 K per unit of
+        it.
+        """
         correction = np.zeros(len(self.frequency))
         for _ in range(6):
             here, there = (self._line(brightness(correction + step))[3] for step in (0, 0.01))
@@ -124,7 +128,10 @@ Tip = tuple[Block, _Result, Receiver | None]
 
 @np.errstate(all="ignore")
 def tip(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
-    """From the mean of the good tips: a receiver for voltages, or offsets for scans of brightness temperature."""
+    """Calibrate from the mean of the good tip curves.
+
+    Voltages give new receiver parameters, and scans of brightness temperature give offsets.
+    """
     block = entries.gathered(blocks, scope, "voltage", "tb_scan")
     if not (transparent := block["frequency"] < _TRANSPARENT_BELOW).any():
         raise ObsError(f"calibration refused: no channel is below {_TRANSPARENT_BELOW:g} GHz")
@@ -167,25 +174,25 @@ def _tips(
 ) -> Iterator[tuple[Block, Callable[[], tuple[_Result, Receiver | None]]]]:
     if block.product == "tb_scan":
         for scan in block.runs(np.arange(len(block))):
-            yield scan, partial(_of_brightness, scan.take(channels, "frequency"), scope)
+            yield scan, partial(_tip_from_brightness, scan.take(channels, "frequency"), scope)
         return
     in_tip = (block["status_word"] >> _TIP_BIT & 1 == 1) & ~on_target(block) & ~diode_is_on(block)
     marked = block.take(in_tip)
     gaps = np.r_[0, np.diff(to_seconds(marked.time)) > _TIP_SECONDS / 10]
     for run in marked.runs(np.cumsum(gaps)) if len(marked) else ():
-        yield run, partial(_of_voltages, run, block, channels, scope)
+        yield run, partial(_tip_from_voltages, run, block, channels, scope)
 
 
-def _of_brightness(scan: Block, scope: Scope[Radiometer]) -> tuple[_Result, None]:
+def _tip_from_brightness(scan: Block, scope: Scope[Radiometer]) -> tuple[_Result, None]:
     surface = float(np.mean(scan["air_temperature"])) if "air_temperature" in scan else np.nan
     curve = _Curve(scan["frequency"], scan["elevation"], surface, scope)
     return curve.solve(lambda offset: scan["tb"][0] + offset), None
 
 
-def _of_voltages(
+def _tip_from_voltages(
     run: Block, block: Block, channels: Array, scope: Scope[Radiometer]
 ) -> tuple[_Result, Receiver]:
-    """The ambient target fixes the gain for any system temperature, so the tip is solved for that alone."""
+    """Solve one tip of voltages for the system temperature; the ambient target then fixes the gain."""
     calibrator, middle = Calibrator(scope), to_seconds(run.time).mean(keepdims=True)
     near = block.take(np.abs(to_seconds(block.time) - middle) <= 2 * _TIP_SECONDS)
     off, on = views(near, False, calibrator), views(near, True, calibrator)

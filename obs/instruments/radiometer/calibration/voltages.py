@@ -32,7 +32,7 @@ _CARRIED = {
 
 
 def from_voltages(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """Brightness temperatures from voltages take the place of those recorded at the same time."""
+    """Compute brightness temperatures from voltages. They replace any that were recorded at the same time."""
     is_tb, full = scope.pending("tb"), scope.need("tb", SAME_SAMPLE, SAME_SAMPLE)
     blocks = transform(
         blocks, lambda b: is_tb(b) and is_line_chart(b), partial(_unless_covered, need=full), needs=[full]

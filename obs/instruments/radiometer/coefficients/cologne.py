@@ -1,7 +1,5 @@
 """The University of Cologne's regression coefficients: one netCDF file per product and elevation."""
 
-from typing import Any
-
 import numpy as np
 
 from obs.errors import InputError
@@ -24,7 +22,7 @@ _REQUIRED = ("freq", "elevation_predictor", "coefficient_mvr", "offset_mvr")
 
 
 def read(file: InputFile) -> Coefficients:
-    """The file's one retrieval."""
+    """Read the one retrieval that a Cologne file holds."""
     with opened(file) as dataset:
         attrs = attributes(dataset)
         stored = {name: np.atleast_1d(variable[...]) for name, variable in dataset.variables.items()}
@@ -55,7 +53,10 @@ def read(file: InputFile) -> Coefficients:
 
 
 def _channels(stored: dict[str, Array]) -> tuple[Array, Array]:
-    """A scan takes the zenith-only channels first, then every angle of each scanned channel."""
+    """Frequency (GHz) and elevation (degrees) of each input.
+
+    A scan takes the zenith-only channels first, then every angle of each scanned channel.
+    """
     frequencies, angles = as_written(stored["freq"]), as_written(stored["elevation_predictor"])
     if len(angles) == 1:
         return frequencies, np.repeat(angles, len(frequencies))
@@ -67,7 +68,7 @@ def _channels(stored: dict[str, Array]) -> tuple[Array, Array]:
     )
 
 
-def _polynomial(stored: dict[str, Array], inputs: int, attrs: dict[str, Any]) -> Polynomial:
+def _polynomial(stored: dict[str, Array], inputs: int, attrs: dict[str, object]) -> Polynomial:
     offset, terms = stored["offset_mvr"].astype(np.float64), stored["coefficient_mvr"].astype(np.float64)
     is_quadratic = attrs.get("regression_type") == "quadratic"
     if len(terms) != inputs * (1 + is_quadratic) or terms.size != len(terms) * len(offset):

@@ -22,7 +22,7 @@ _CODES = {
 
 
 def to_text(coefficients: Coefficients, customer: str, comments: Iterable[str] = ()) -> str:
-    """The file's content."""
+    """The coefficients as the text of a `.RET` file."""
     product, first = coefficients.products[0], coefficients.retrievals[0]
     function = first.function
     kind = 2 if isinstance(function, Network) else int(function.quadratic is not None)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -48,7 +47,7 @@ def flat_table(products: Mapping[str, Block], has_position: bool) -> Block:
         table, tolerance = _brightness(products, has_position), _TOLERANCE
     for name, block in products.items():
         if name not in ("tb", "tb_scan"):
-            table = _with(table, block, tolerance)
+            table = _with_product(table, block, tolerance)
     if all(name in table for name in ("absolute_humidity", "temperature", "potential_temperature")):
         pressure = REFERENCE_PRESSURE * (table["temperature"] / table["potential_temperature"]) ** (
             1 / thermo.KAPPA
@@ -143,7 +142,7 @@ def _brightness(products: Mapping[str, Block], has_position: bool) -> Block:
 
 
 def _own_variables(block: Block) -> dict[str, Variable]:
-    """Named so that those of different products do not clash."""
+    """The block's variables, renamed so that those of different products do not clash."""
     variables = {name: v for name, v in block.variables.items() if name not in ("time", *_UNWANTED)}
     if block.product == "housekeeping":
         return {
@@ -169,8 +168,12 @@ def _own_variables(block: Block) -> dict[str, Variable]:
     return {f"{main}_{name}" if name in specific else name: v for name, v in variables.items()}
 
 
-def _with(table: Block, block: Block, tolerance: np.timedelta64) -> Block:
-    """Each row gets the block's nearest record, or with no tolerance its very own."""
+def _with_product(table: Block, block: Block, tolerance: np.timedelta64) -> Block:
+    """Add the block's variables to the table.
+
+    Each row gets the nearest record within `tolerance` or, if that is zero, the record with its own time
+    stamp.
+    """
     later = np.minimum(
         np.searchsorted(block.time, table.time) + (0 if tolerance else _occurrence(table.time)),
         len(block) - 1,
@@ -182,9 +185,10 @@ def _with(table: Block, block: Block, tolerance: np.timedelta64) -> Block:
     is_there, added = np.abs(block.time[index] - table.time) <= tolerance, {}
     for name, variable in _own_variables(block).items():
         if variable.in_time:
-            none: Any = {"f": np.nan, "M": table.time[:, None], "U": ""}.get(variable.data.dtype.kind, -1)
+            fills: dict[str, Array | float | str] = {"f": np.nan, "M": table.time[:, None], "U": ""}
+            missing = fills.get(variable.data.dtype.kind, -1)
             variable = variable.holding(
-                np.where(is_there.reshape(-1, *[1] * (variable.data.ndim - 1)), variable.data[index], none)
+                np.where(is_there.reshape(-1, *[1] * (variable.data.ndim - 1)), variable.data[index], missing)
             )
         if name not in table:
             added[name] = variable

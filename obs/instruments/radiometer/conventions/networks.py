@@ -15,7 +15,7 @@ class Renamed(NamedTuple):
 
 @dataclass(frozen=True)
 class Network:
-    """What is not listed keeps its name and units."""
+    """A network's naming convention. Variables that are not listed keep their names and units."""
 
     title: str
     variables: Mapping[str, Renamed]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,11 +16,17 @@ from obs.formats.netcdf.metadata import discovery, position, provenance_to_json
 from obs.instruments.radiometer.conventions.assembly import flat_table
 from obs.instruments.radiometer.conventions.networks import NETWORKS, Network, Renamed
 
+if TYPE_CHECKING:
+    import netCDF4
+
 _POSITION_UNITS = {"latitude": "degrees_north", "longitude": "degrees_east", "altitude": "m"}
 
 
 def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
-    """The products of one radiometer, all in memory: these are files of a day."""
+    """Write the products of one radiometer to one file.
+
+    They are held in memory, as these files cover only a day.
+    """
     network = NETWORKS[str(options.convention).lower().replace("-", "")]
     firsts, products = [each.first for each in series], dict[str, Block]()
     for each in sorted(series, key=lambda each: each.first.product):
@@ -44,8 +50,8 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
         raise ObsError(f"{options.name}: cannot be written; is the disk full? ({error})") from None
 
 
-def _export(products: dict[str, Block], options: WriteOptions) -> dict[str, Any]:
-    """What went into the file. It is not read back, so only this lets it be made again."""
+def _export(products: dict[str, Block], options: WriteOptions) -> dict[str, object]:
+    """Describe what went into the file. obs cannot read such a file back, so only this lets it be made again."""
     moments = np.concatenate([block.moments for block in products.values()])
     return {
         "convention": options.convention,
@@ -57,7 +63,7 @@ def _export(products: dict[str, Block], options: WriteOptions) -> dict[str, Any]
 
 
 def _located(table: Block, place: dict[str, float], network: Network) -> Block:
-    """With the position, heights above sea level, and what only this network has."""
+    """Add the position and the network's own variables, and count heights from sea level."""
     for name, value in place.items():
         table = table.assign(
             **{name: Variable((), np.asarray(value), {"units": _POSITION_UNITS[name], "standard_name": name})}
@@ -92,7 +98,12 @@ def _renamed(name: str, network: Network) -> Renamed:
 
 
 def _write(
-    dataset: Any, name: str, variable: Variable, network: Network, epoch: np.datetime64, compress: bool
+    dataset: "netCDF4.Dataset",
+    name: str,
+    variable: Variable,
+    network: Network,
+    epoch: np.datetime64,
+    compress: bool,
 ) -> None:
     (stored, units, factor), data = _renamed(name, network), variable.data
     attrs = {key: value for key, value in variable.attrs.items() if key != "C_format"} | (

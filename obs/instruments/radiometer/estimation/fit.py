@@ -15,7 +15,7 @@ from obs.physics.constants import GAS_CONSTANT_DRY_AIR, GRAVITY
 from obs.physics.estimation import Linearisation, Posterior, estimate
 from obs.physics.microwave.forward import Atmosphere, ForwardModel
 
-_SUPERSATURATION = 0.1  # what costs as much as an observation that is off by its error
+_SUPERSATURATION = 0.1  # the excess relative humidity that costs as much as a one-sigma misfit
 
 
 class Observations(NamedTuple):
@@ -30,7 +30,11 @@ class Observations(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """A solution. Pairs are for temperature and for ln humidity."""
+    """The solution of one fit.
+
+    `kernels` holds the averaging kernels of temperature and ln humidity; `freedom` holds the degrees of
+    freedom of those two and of the liquid water path.
+    """
 
     temperature: Array
     temperature_error: Array
@@ -41,7 +45,7 @@ class Fit(NamedTuple):
     iwv: float
     iwv_error: float
     kernels: tuple[Array, Array]
-    freedom: tuple[float, float, float]  # and for the liquid
+    freedom: tuple[float, float, float]
     chi_square: float
     observation_count: int
     converged: bool
@@ -92,7 +96,7 @@ class Estimator:
             return self._solution(posterior, seen, len(errors))
 
     def _relative_humidity(self, state: Array) -> tuple[Array, Array]:
-        """At each level, and its Jacobian."""
+        """Relative humidity (as a fraction) at each level, and its Jacobian with respect to the state."""
         temperature, vapour = state[: self.levels], np.exp(state[self.levels : -1])
         humidity, warmer = (thermo.relative_humidity(vapour, temperature + step) for step in (0, 0.01))
         return humidity, np.column_stack(

@@ -16,9 +16,9 @@ from obs.formats.coefficients import prior as prior_file
 from obs.instruments.radiometer.channels import is_opaque
 from obs.instruments.radiometer.estimation.fit import Estimator, Fit, Observations
 from obs.instruments.radiometer.flags import UNUSABLE, Flag
-from obs.instruments.radiometer.matching import above_horizon, channel_index, in_words
+from obs.instruments.radiometer.matching import above_horizon, channel_index, comma_separated
 from obs.instruments.radiometer.predictors import SENSOR_NOISE, Sensors
-from obs.instruments.radiometer.products.ingredients import ZENITH, at_zenith, made
+from obs.instruments.radiometer.products.ingredients import ZENITH, at_zenith, flagged_product
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics import thermo
 from obs.physics.arrays import Array
@@ -76,7 +76,7 @@ class _Step:
         if (index < 0).any():
             raise self.scope.error(
                 "retrieve.optimal_estimation.frequencies",
-                f"the channels are {in_words(block['frequency'])} GHz",
+                f"the channels are {comma_separated(block['frequency'])} GHz",
             )
         return block.take(np.unique(index), "frequency")
 
@@ -140,7 +140,7 @@ class _Step:
             "converged": np.array([bool(fit and fit.converged) for fit in fits], np.int8),
             "sample_count": block["sample_count"],
         }
-        result = made(product, block, axes, flags, self.scope, **values).assign(**extra)
+        result = flagged_product(product, block, axes, flags, self.scope, **values).assign(**extra)
         return result.with_settings(method="optimal-estimation")
 
 

@@ -9,11 +9,11 @@ from obs.data.block import Block
 from obs.instruments.radiometer.channels import frequencies_of
 from obs.instruments.radiometer.flags import UNUSABLE, Flag
 from obs.instruments.radiometer.predictors import Sensors
-from obs.instruments.radiometer.products.ingredients import Ingredients, combining, made
+from obs.instruments.radiometer.products.ingredients import Ingredients, add_derived_product, flagged_product
 from obs.instruments.radiometer.retrieve import require_settings
 from obs.instruments.radiometer.rpg.layouts import is_line_chart
 from obs.instruments.radiometer.settings import Radiometer
-from obs.instruments.radiometer.statistical import Radiating, Retriever, load_retriever
+from obs.instruments.radiometer.statistical import MeanRadiatingTemperature, Retriever, load_retriever
 from obs.physics import climatology
 from obs.physics.arrays import Array
 from obs.physics.constants import DECIBELS_PER_NEPER
@@ -27,7 +27,7 @@ _LEAST_CONTRAST = 4  # of Tmr less Tb, in multiples of Tmr's error; with less th
 _USUAL_CLOUD = (1000.0, 2500.0)  # m
 
 
-def beam_attenuation(radiating_of: Radiating, block: Block) -> tuple[dict[str, Array], Array]:
+def beam_attenuation(radiating_of: MeanRadiatingTemperature, block: Block) -> tuple[dict[str, Array], Array]:
     """The attenuation (dB) with its error, and its flags, each by sample and channel."""
     radiating, error = radiating_of(block)
     flags = block["quality_flag"] if "quality_flag" in block else np.zeros(radiating.shape, np.int16)
@@ -54,7 +54,7 @@ def from_brightness(
     period: float | None,
     scope: Scope[Radiometer],
 ) -> Blocks:
-    """Adds what `make` makes of whole periods of `tb`, with the readings of `sensors` attached."""
+    """Call `make` on whole periods of `tb`, with the readings of `sensors` attached, and add its results."""
     readings, is_tb = Sensors(sensors, scope), scope.pending("tb")
     blocks = transform(blocks, is_tb, readings.attach, needs=readings.needs)
 
@@ -76,19 +76,21 @@ def _by_coefficients(blocks: Blocks, product: str, scope: Scope[Radiometer]) -> 
             block = average(block, period) if period else block
             values, errors, flags = retriever(block)
             found = {product: values, f"{product}_error": errors, **pointing(block)}
-            yield made(product, block, axes, flags, scope, **found).citing(retriever.sources)
+            yield flagged_product(product, block, axes, flags, scope, **found).citing(retriever.sources)
 
     return from_brightness(blocks, make, retriever.predictors, period, scope)
 
 
 def mean_radiating_temperature(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """By its coefficients."""
+    """Add the mean radiating temperature (K) of each channel, retrieved with its coefficients."""
     require_settings("mean_radiating_temperature", scope)
     return _by_coefficients(blocks, "mean_radiating_temperature", scope)
 
 
 def attenuation(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """By coefficients, from the profiles, or else from the brightness temperatures (section 4.4)."""
+    """Add the attenuation (dB): by coefficients, from the profiles, or from the brightness temperatures
+    (section 4.4).
+    """
     settings = scope.settings.retrieve.attenuation
     assert settings
     if settings.coefficients:
@@ -100,12 +102,12 @@ def attenuation(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             settings.tolerance,
             scope,
         )
-    radiating = Radiating(scope)
+    radiating = MeanRadiatingTemperature(scope)
 
     def make(block: Block) -> Iterable[Block]:
         block = average(block, settings.average) if settings.average else block
         values, flags = beam_attenuation(radiating, block)
-        yield made(
+        yield flagged_product(
             "attenuation", block, {"frequency": block["frequency"]}, flags, scope, **values, **pointing(block)
         )
 
@@ -126,9 +128,9 @@ def _from_profiles(blocks: Blocks, frequency: Array, tolerance: float, scope: Sc
         inside = np.diff(np.clip(air.height, *_USUAL_CLOUD)) / np.diff(air.height) / np.ptp(_USUAL_CLOUD)
         air = air._replace(liquid=parts.nearest("lwp", lambda block: block["lwp"])[:, None] * inside)
         decibels = DECIBELS_PER_NEPER * model(air).opacity[:, 0]
-        return made(
+        return flagged_product(
             "attenuation", parts.block, {"frequency": frequency}, parts.flags, scope, attenuation=decibels
         )
 
     source = scope.settings.retrieve.temperature_for("attenuation")
-    return combining(blocks, source, ["humidity", "lwp", "weather"], tolerance, make, scope)
+    return add_derived_product(blocks, source, ["humidity", "lwp", "weather"], tolerance, make, scope)

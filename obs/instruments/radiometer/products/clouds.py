@@ -6,7 +6,7 @@ from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.flags import flags_on
 from obs.instruments.radiometer.flags import UNUSABLE, Flag
-from obs.instruments.radiometer.products.ingredients import Ingredients, combining, made
+from obs.instruments.radiometer.products.ingredients import Ingredients, add_derived_product, flagged_product
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.retrieval import CloudBase
 from obs.physics import clouds, profiles, thermo
@@ -34,7 +34,10 @@ def _base(height: Array, temperature: Array, sky: Array, settings: CloudBase) ->
 
 
 def cloud_base(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """For each infrared record; NaN, flagged `no_solution`, under a clear sky."""
+    """Add the cloud base height (m) for each infrared record.
+
+    Under a clear sky it is NaN, flagged `no_solution`.
+    """
     settings, source = (
         scope.settings.retrieve.cloud_base,
         scope.settings.retrieve.temperature_for("cloud_base"),
@@ -45,13 +48,15 @@ def cloud_base(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
         sky, flags = _sky(parts.block, settings)
         parts.flags = flags | Flag.NO_INPUT * np.isnan(sky)
         base = _base(_SEARCH_HEIGHTS, parts.profile(source, "temperature", _SEARCH_HEIGHTS), sky, settings)
-        return made("cloud_base", parts.block, {}, parts.flags, scope, cloud_base_height=base)
+        return flagged_product("cloud_base", parts.block, {}, parts.flags, scope, cloud_base_height=base)
 
-    return combining(blocks, "infrared", [source], settings.tolerance, make, scope)
+    return add_derived_product(blocks, "infrared", [source], settings.tolerance, make, scope)
 
 
 def liquid_water(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """For each temperature profile: one cloud that holds the water path, or none."""
+    """Add a liquid water profile for each temperature profile: one cloud that holds the whole water path, or
+    none.
+    """
     settings = scope.settings.retrieve.liquid_water
     assert settings
 
@@ -71,9 +76,9 @@ def liquid_water(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             "cloud_base_height": np.where(is_clear, np.nan, base),
             "cloud_top_height": np.where(is_clear, np.nan, top),
         }
-        return made("liquid_water", parts.block, {"height": height}, parts.flags, scope, **values)
+        return flagged_product("liquid_water", parts.block, {"height": height}, parts.flags, scope, **values)
 
     source = scope.settings.retrieve.temperature_for("liquid_water")
-    return combining(
+    return add_derived_product(
         blocks, source, ["lwp", "infrared", "weather"], min(settings.tolerance, _SAME_CLOUD), make, scope
     )

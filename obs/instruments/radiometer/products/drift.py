@@ -8,7 +8,7 @@ from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.times import to_seconds
 from obs.instruments.radiometer.flags import Flag
-from obs.instruments.radiometer.products.ingredients import made
+from obs.instruments.radiometer.products.ingredients import flagged_product
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array
 from obs.steps.engine import Blocks, transform
@@ -54,6 +54,8 @@ def calibration_drift(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             "cycle_type": np.full(len(block), _ABSOLUTE, np.int32) if is_absolute else block["cycle_type"],
         }
         flags = Flag.NO_INPUT * np.isnan(values["gain_change"])
-        return made("calibration_drift", block, {"frequency": block["frequency"]}, flags, scope, **values)
+        return flagged_product(
+            "calibration_drift", block, {"frequency": block["frequency"]}, flags, scope, **values
+        )
 
     return transform(blocks, scope.pending("absolute_calibration", "calibration_log"), make, keep=True)

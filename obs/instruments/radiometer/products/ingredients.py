@@ -29,18 +29,18 @@ def record_flags(block: Block) -> Array:
 
 
 def at_zenith(block: Block) -> Block:
-    """The records that look up. Those that do not say are taken to."""
+    """The records that point to the zenith. Records without an elevation are assumed to."""
     if "elevation" not in block or (is_up := above_horizon(block["elevation"]) >= ZENITH).all():
         return block
     return block.take(is_up)
 
 
 def _usable(block: Block) -> Block:
-    """An infrared sensor's angle can be nonsense while it sees the sky."""
+    """The zenith records, or all infrared ones: that sensor's recorded angle can be wrong while it sees the sky."""
     return block if block.product == "infrared" else at_zenith(block)
 
 
-def made(
+def flagged_product(
     product: str,
     block: Block,
     axes: Mapping[str, Array],
@@ -65,7 +65,9 @@ def made(
 
 @dataclass
 class Ingredients:
-    """Some records, the products nearest to them in time, and the flags of all that has been taken."""
+    """The inputs of a derived product: some records, the other products nearest in time, and the flags of all
+    used.
+    """
 
     block: Block
     context: Context
@@ -76,7 +78,7 @@ class Ingredients:
 
     @property
     def height(self) -> Array:
-        """Of the records' own profiles."""
+        """Heights (m) of the records' own profiles."""
         return self.block["height"].astype(np.float64)
 
     def nearest(
@@ -85,7 +87,9 @@ class Ingredients:
         pick: Callable[[Block], Array | None],
         flags: Callable[[Block], Array] | None = record_flags,
     ) -> Array:
-        """What `pick` makes of a product; NaN with a flag where there is none."""
+        """The values that `pick` takes from the nearest record of `product`; NaN, with a flag, where there is
+        none.
+        """
         need, time = self.needs[product], self.block.time
         usable = filter(len, map(_usable, self.context.companions[need]))
         context = Context(self.block, {need: list(usable)}, used=self.context.used)
@@ -96,7 +100,9 @@ class Ingredients:
         return values
 
     def profile(self, product: str, name: str, height: Array | None = None) -> Array:
-        """On the records' own heights, unless others are given."""
+        """The nearest profile `name` of `product`, interpolated to `height` (m) or else to the records' own
+        heights.
+        """
         grid = self.height if height is None else height
         values = self.nearest(
             product, lambda b: interpolate_columns(b[name], b["height"], grid) if name in b else None
@@ -104,7 +110,7 @@ class Ingredients:
         return np.broadcast_to(values.reshape(len(values), -1), (len(values), len(grid)))
 
     def surface_pressure(self) -> Array:
-        """From the weather station."""
+        """Air pressure (Pa) from the nearest weather record."""
         return self.nearest("weather", credible("air_pressure"), flags=None).astype(np.float32)
 
     def moist_air(self) -> tuple[Array, Array, Array]:
@@ -120,7 +126,7 @@ class Ingredients:
         )
 
 
-def combining(
+def add_derived_product(
     blocks: Blocks,
     base: str,
     others: Iterable[str],
@@ -129,7 +135,11 @@ def combining(
     scope: Scope[Radiometer],
     looks_ahead: bool = True,
 ) -> Blocks:
-    """Adds what `make` makes of the zenith records of `base`, whether these were retrieved here or read."""
+    """Call `make` on the zenith records of `base`, with the `others` within `tolerance` (s), and add its
+    results.
+
+    The records may have been retrieved in this run or read from a file.
+    """
     needs = {product: scope.need(product, tolerance, tolerance * looks_ahead) for product in others}
 
     def step(block: Block, context: Context) -> Iterable[Block]:

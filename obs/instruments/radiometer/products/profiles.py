@@ -7,7 +7,7 @@ import numpy as np
 from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.instruments.radiometer.flags import Flag
-from obs.instruments.radiometer.products.ingredients import Ingredients, combining, made
+from obs.instruments.radiometer.products.ingredients import Ingredients, add_derived_product, flagged_product
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics import profiles, thermo
 from obs.physics.stability import indices
@@ -31,15 +31,17 @@ def temperature_composite(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
                 parts.height, scan, parts.block[name], settings.lower, settings.upper
             )
             flags = flags if len(values) > 1 else parts.flags.copy()  # a scan need not state its error
-        return made("temperature_composite", parts.block, {"height": parts.height}, flags, scope, **values)
+        return flagged_product(
+            "temperature_composite", parts.block, {"height": parts.height}, flags, scope, **values
+        )
 
-    return combining(
+    return add_derived_product(
         blocks, "temperature", ["temperature_scan"], settings.tolerance, make, scope, looks_ahead=False
     )
 
 
 def thermodynamics(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """All that a thermodynamic diagram shows."""
+    """Add profiles of pressure (Pa), dew point, and potential and equivalent potential temperature (K)."""
 
     def make(parts: Ingredients) -> Block:
         pressure, temperature, humidity = parts.moist_air()
@@ -56,20 +58,22 @@ def thermodynamics(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             "air_pressure": pressure,
         }
         flags = parts.flags[:, None] | np.zeros(temperature.shape, np.int16)
-        return made("thermodynamics", parts.block, {"height": parts.height}, flags, scope, **values)
+        return flagged_product(
+            "thermodynamics", parts.block, {"height": parts.height}, flags, scope, **values
+        )
 
     return _of_moist_air(blocks, "thermodynamics", make, scope)
 
 
 def stability(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """The indices. Without free convection its level is NaN and CAPE 0, and neither is flagged."""
+    """Add the stability indices. Without free convection its level is NaN and CAPE is 0, and neither is flagged."""
 
     def make(parts: Ingredients) -> Block:
         pressure, temperature, humidity = parts.moist_air()
         vapour = thermo.vapour_pressure(np.maximum(humidity, _LEAST_VAPOUR), temperature)
         found = indices(parts.height, pressure, temperature, vapour)
         is_lacking = np.isnan(found[:-1]).any(axis=0) & (parts.flags & Flag.NO_INPUT == 0)
-        return made(
+        return flagged_product(
             "stability",
             parts.block,
             {},
@@ -82,7 +86,7 @@ def stability(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
 
 
 def delay(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """The zenith delays of radio signals."""
+    """Add the wet and dry path delays (m) of radio signals at zenith."""
     latitude, altitude = (scope.position or (45.0, 0.0))[0], scope.altitude or 0.0
 
     def make(parts: Ingredients) -> Block:
@@ -90,13 +94,13 @@ def delay(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
         wet = profiles.wet_delay(parts.height, parts.block["temperature"], humidity)
         dry = profiles.hydrostatic_delay(parts.surface_pressure(), latitude, altitude)
         wet = wet if parts.height[-1] >= _DEEP_ENOUGH else wet * np.nan
-        return made("delay", parts.block, {}, parts.flags, scope, wet_delay=wet, dry_delay=dry)
+        return flagged_product("delay", parts.block, {}, parts.flags, scope, wet_delay=wet, dry_delay=dry)
 
     return _of_moist_air(blocks, "delay", make, scope)
 
 
 def boundary_layer(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """Its height and kind."""
+    """Add the height (m) of the boundary layer, and whether it is convective."""
     settings = scope.settings.retrieve.boundary_layer
     assert settings
 
@@ -105,7 +109,7 @@ def boundary_layer(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             parts.height, parts.block["temperature"], settings.excess
         )
         top = np.where(top <= settings.max_height, top, np.nan)
-        return made(
+        return flagged_product(
             "boundary_layer",
             parts.block,
             {},
@@ -115,14 +119,16 @@ def boundary_layer(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             convective=is_convective.astype(np.int8),
         )
 
-    return combining(blocks, scope.settings.retrieve.temperature_for("boundary_layer"), [], 0, make, scope)
+    return add_derived_product(
+        blocks, scope.settings.retrieve.temperature_for("boundary_layer"), [], 0, make, scope
+    )
 
 
 def _of_moist_air(
     blocks: Blocks, product: str, make: Callable[[Ingredients], Block], scope: Scope[Radiometer]
 ) -> Blocks:
     settings = scope.settings.retrieve
-    return combining(
+    return add_derived_product(
         blocks,
         settings.temperature_for(product),
         ["humidity", "weather"],

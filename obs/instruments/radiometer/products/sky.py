@@ -13,11 +13,16 @@ from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.matching import above_horizon, channel_index, pointing_index
 from obs.instruments.radiometer.model_sky import model_sky
 from obs.instruments.radiometer.products.beam import beam_attenuation, from_brightness, pointing
-from obs.instruments.radiometer.products.ingredients import made
+from obs.instruments.radiometer.products.ingredients import flagged_product
 from obs.instruments.radiometer.retrieve import require_settings
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.retrieval import SkyMap
-from obs.instruments.radiometer.statistical import Estimate, Radiating, Retriever, load_retriever
+from obs.instruments.radiometer.statistical import (
+    Estimate,
+    MeanRadiatingTemperature,
+    Retriever,
+    load_retriever,
+)
 from obs.physics import profiles
 from obs.physics.arrays import Array
 from obs.physics.microwave.geometry import air_mass
@@ -43,7 +48,11 @@ def _retrievers(product: str, scope: Scope[Radiometer]) -> dict[str, Retriever]:
 
 
 def slant_column(retriever: Retriever, block: Block, scope: Scope[Radiometer]) -> Estimate:
-    """At any elevation. Where there are no coefficients, the opacities are scaled to the nearest that has some."""
+    """Water column (kg m-2) along the beam at any elevation.
+
+    At an elevation without coefficients, the opacities are scaled by air mass to the nearest one that has
+    some.
+    """
     elevation, surface, frequency = block["elevation"], block["air_temperature"], block["frequency"]
     mass, trained_mass = air_mass(elevation), air_mass(retriever.angles)
     nearest = np.abs(np.log(mass[:, None] / trained_mass)).argmin(axis=1)
@@ -124,7 +133,7 @@ def sky_map(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
         end = np.array([start + duration(settings.period)])
         stamped = block.derive("sky_map", end, time_bounds=np.array([[start, end[0]]]))
         unknown = gridded(np.where(count > 0, 0, raised | Flag.NO_INPUT))
-        product = made(
+        product = flagged_product(
             "sky_map", stamped, axes, unknown, scope, **values, sample_count=gridded(count).astype(np.int32)
         )
         yield product.citing(source for each in retrievers.values() for source in each.sources)
@@ -144,7 +153,7 @@ def satellite(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     settings, retrievers, radiating = (
         scope.settings.retrieve.satellite,
         _retrievers("satellite", scope),
-        Radiating(scope),
+        MeanRadiatingTemperature(scope),
     )
     assert settings
     if (position := scope.position) is None:
@@ -179,7 +188,7 @@ def satellite(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             "air_mass": air_mass(block["elevation"]),
             "satellite": np.array(names)[distance[is_tracking].argmin(axis=1)],
         }
-        yield made(
+        yield flagged_product(
             "satellite",
             block,
             {"frequency": block["frequency"]},

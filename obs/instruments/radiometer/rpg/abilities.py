@@ -34,5 +34,5 @@ _LIMITED = {
 
 
 def abilities(model: str) -> Abilities:
-    """Those of one model."""
+    """The products, scans and drive speeds of one radiometer model."""
     return _LIMITED.get(model, _RADIOMETER)

@@ -24,7 +24,7 @@ _BY_RECEIVER = ("calibration_type", "air_temperature", "hot_load_temperature", "
 
 
 def recognise(file: InputFile) -> bool:
-    """By the file code."""
+    """Whether the file begins with the code of an `ABSCAL.HIS`."""
     return file.head[:4] == CODE.to_bytes(4, "little")
 
 
@@ -65,12 +65,12 @@ def _block(entry: dict[str, Any]) -> Block:
 
 
 def file_name(block: Block) -> str:
-    """As on the instrument."""
+    """The name that the file has on the instrument."""
     return "ABSCAL.HIS"
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
-    """An entry for each record."""
+    """Write each record as one entry of the history."""
     entries = [_entry(b, n) for b in only(blocks, "absolute_calibration", options) for n in range(len(b))]
     file.write(pack(OPENING, {"code": CODE, "count": len(entries)}) + b"".join(entries))
 

@@ -36,12 +36,12 @@ class _Body:
 
 
 def recognise(file: InputFile) -> bool:
-    """By the file code."""
+    """Whether the file begins with one of RPG's known file codes."""
     return len(file.head) >= 4 and int.from_bytes(file.head[:4], "little") in LAYOUTS
 
 
 def extent(file: InputFile, options: ReadOptions) -> Extent:
-    """From the time stamps alone."""
+    """The period that the file covers, read from its time stamps alone."""
     start, end, previous, ordered = LATEST, EARLIEST, EARLIEST, True
     with file.open() as content:
         body = _locate(content, file.size, options)
@@ -120,9 +120,10 @@ def _pieces(content: BinaryIO, body: _Body, options: ReadOptions) -> Iterator[tu
 
 
 def _misaligned(seconds: Array) -> Array:
-    """Where bytes were lost, what follows only looks like records.
+    """Mark the records that follow lost bytes, and so are read at the wrong offset.
 
-    Its times are far from the first. Their neighbours go too: one holds the cut, others pass by chance.
+    Their times are far from the first record's. Their neighbours are marked too: one holds the cut, and
+    others have a credible time only by chance.
     """
     far = np.abs(seconds.astype(np.int64) - seconds[0]) > 400 * 86400
     return np.asarray(far | np.r_[far[1:], False] | np.r_[False, far[:-1]])

@@ -12,7 +12,8 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class _Element(NamedTuple):
         ]
 
     def coded(self, values: Array) -> Array:
-        """As ecCodes takes them, which for a local descriptor is the packed number; NaN beyond the range."""
+        """The values as ecCodes takes them (the packed number for a local descriptor); NaN where out of range."""
         values = values.astype(np.float64) * self.factor
         steps = np.rint(values * 10.0 ** (self.scale + self.finer)) - self.reference
         return np.where(
@@ -109,7 +110,7 @@ _PRODUCTS = {
 
 
 @cache
-def _eccodes() -> Any:
+def _eccodes() -> ModuleType:
     """The library, with the local descriptors made known to it."""
     try:
         import eccodes
@@ -127,11 +128,11 @@ def _eccodes() -> Any:
         "#code|abbreviation|type|name|unit|scale|reference|width\n" + "".join(rows)
     )
     eccodes.codes_set_definitions_path(f"{eccodes.codes_definition_path()}{os.pathsep}{root}")
-    return eccodes
+    return cast(ModuleType, eccodes)
 
 
 def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
-    """Messages of one product after another."""
+    """Write the BUFR messages of one product after another."""
     if unknown := [each.first.product for each in series if each.first.product not in _PRODUCTS]:
         raise UsageError(
             f"{options.name}: BUFR has no layout for {unknown[0]}; choose with -p from {', '.join(_PRODUCTS)}"

@@ -10,6 +10,7 @@ from obs.errors import InputError, UsageError
 from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.packed_records import as_written, implausible_times, pack, to_stamps, to_time, unpack
 from obs.instruments.radiometer.rpg.writing import only
+from obs.physics.arrays import Array
 
 OLD, NEW = 657643, 657645
 _COUNTS = "counts:i[3] k:i m:i frequency:f[k+m]"
@@ -31,12 +32,12 @@ Entry = dict[str, Any]
 
 
 def recognise(file: InputFile) -> bool:
-    """By the file code."""
+    """Whether the file begins with a code of `CAL.LOG`."""
     return len(file.head) >= 4 and int.from_bytes(file.head[:4], "little") in _HEADERS
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """A record per calibration; what its type lacks is NaN."""
+    """Read one record for each calibration. Values that its kind of calibration does not give are NaN."""
     data = file.read_bytes()
     header, offset = unpack(_HEADERS[int.from_bytes(data[:4], "little")], data)
     frequency, stated = as_written(header["frequency"]), sum(header["counts"].tolist())
@@ -74,7 +75,7 @@ def _entry(data: bytes, offset: int, sizes: Entry) -> tuple[Entry, int]:
     return entry, offset
 
 
-def _block(entries: list[Entry], frequency: Any, first_receiver: int, angles: int) -> Block:
+def _block(entries: list[Entry], frequency: Array, first_receiver: int, angles: int) -> Block:
     shape = (len(entries), len(frequency))
     arrays = {name: np.full(shape, np.nan, np.float32) for name in _BY_CHANNEL + _OF_CURVES * bool(angles)}
     curves = {name: np.full((*shape, angles), np.nan, np.float32) for name in ("tip_voltage", "opacity")}
@@ -110,12 +111,12 @@ def _block(entries: list[Entry], frequency: Any, first_receiver: int, angles: in
 
 
 def file_name(block: Block) -> str:
-    """As on the instrument."""
+    """The name that the file has on the instrument."""
     return "CAL.LOG"
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
-    """With the file code of the first block."""
+    """Write the log, in the layout that the first block was read from or else the newest."""
     parts = list(only(blocks, "calibration_log", options))
     first, code = parts[0], OLD if parts[0].attrs.get("rpg_file_code") == OLD else NEW
     if any(not np.array_equal(part["frequency"], first["frequency"]) for part in parts):

@@ -32,13 +32,13 @@ KEPT = {
 
 
 def product_of(layout: Layout, file_name: str) -> str:
-    """Nothing but the name tells a composite from a plain temperature profile."""
+    """The product in a file. Only the file's name tells a composite from a plain temperature profile."""
     is_composite = file_name.upper().removesuffix(".ASC").endswith(("CMP.TPC", "COM.TPC"))
     return "temperature_composite" if is_composite and layout.extension == "TPC" else layout.product
 
 
 def to_utc(seconds: Array, time_reference: int, options: ReadOptions) -> Array:
-    """The time stamps of a file whose header says 0 for local time."""
+    """Convert RPG's time stamps to UTC. `time_reference` is 0 if they are local time, and 1 if they are UTC."""
     if time_reference:
         return to_time(seconds)
     if not options.instrument.knows_clock:
@@ -49,8 +49,8 @@ def to_utc(seconds: Array, time_reference: int, options: ReadOptions) -> Array:
     return options.instrument.to_utc(to_time(seconds))
 
 
-def in_table_units(name: str, values: Array) -> Value:
-    """Values from a file, converted in double precision so that the file's bits can be had back."""
+def from_file_units(name: str, values: Array) -> Value:
+    """Convert a file's values to obs's units, in double precision so that writing them back gives the same bits."""
     if name not in FILE_UNITS:
         return np.ascontiguousarray(values)
     scale, offset = conversion(FILE_UNITS[name], describe(name)["units"])
@@ -108,7 +108,7 @@ def _plain(columns: dict[str, Array], axes: Mapping[str, Array]) -> dict[str, Va
     columns = {name: column for name, column in columns.items() if column.size}
     if "gps_latitude" in columns:
         columns |= _position(columns["gps_latitude"], columns["gps_longitude"])
-    values = {name: in_table_units(name, column) for name, column in columns.items()}
+    values = {name: from_file_units(name, column) for name, column in columns.items()}
     if "irt" in values and "wavelength" not in axes:  # the oldest code does not name its one wavelength
         values["irt"] = Variable(("time", "wavelength"), np.asarray(values["irt"]), describe("irt"))
     elif "irt" in values:
@@ -119,7 +119,9 @@ def _plain(columns: dict[str, Array], axes: Mapping[str, Array]) -> dict[str, Va
 
 
 def _receiver(header: Header, values: Mapping[str, Value]) -> dict[str, Value]:
-    """What an LV0 header says, for each record: files with other calibrations can then be joined."""
+    """Repeat the values of an LV0 header for each record, so that files with different calibrations can be
+    joined.
+    """
     status = np.asarray(values["status_word"])
     position = _position(
         *(np.full(len(status), header[f"gps_{n}"], np.float32) for n in ("latitude", "longitude"))

@@ -82,7 +82,7 @@ def header_of(code: int, block: Block) -> dict[str, Any]:
 
 
 def in_band(code: int, block: Block) -> Block:
-    """A line chart holds one receiver's channels."""
+    """For a line chart (OLC or WVL file), keep only the channels of its receiver; otherwise keep all."""
     if code not in LINE_CHARTS:
         return block
     is_oxygen = (block["frequency"] > 50) & (block["frequency"] < 60)
@@ -92,7 +92,7 @@ def in_band(code: int, block: Block) -> Block:
 
 
 def in_file_units(name: str, values: Array) -> Array:
-    """The inverse of `decoding.in_table_units`."""
+    """The inverse of `decoding.from_file_units`."""
     if name not in FILE_UNITS:
         return values
     scale, offset = conversion(FILE_UNITS[name], describe(name)["units"])
@@ -109,7 +109,10 @@ def pointing(block: Block) -> tuple[Array, Array]:
 
 
 def flag_bytes(block: Block) -> Array:
-    """The vendor's own, or else the rain bit; and "low quality" for every other flag of ours."""
+    """The flag byte of each record: the vendor's own, or else the rain bit.
+
+    Any other flag of obs sets the vendor's "low quality" bits.
+    """
     flags = next(
         (block[n] for n in ("alarm", "vendor_flags", "rain_flag") if n in block), np.zeros(len(block), int)
     )

@@ -53,7 +53,7 @@ _ONE_PER_LINE = ("ranges", "present", "select")
 
 
 def recognise(file: InputFile) -> bool:
-    """By its title."""
+    """Whether the file has the title line of one of RPG's `.ASC` files."""
     return bool(_TITLE.search(file.head_text[:500]))
 
 
@@ -90,8 +90,8 @@ def _sections(text: str) -> list[list[str]]:
     return sections
 
 
-def _pointed(line: str) -> str:
-    """With commas between the cells, and decimal points."""
+def _with_decimal_points(line: str) -> str:
+    """Rewrite a line with commas between its cells and points as decimal marks."""
     return (
         line.replace(",", ".").replace(";", ",").replace("\t", ",")
         if ";" in line or ("\t" in line and ", " not in line)
@@ -100,7 +100,9 @@ def _pointed(line: str) -> str:
 
 
 def _header(code: int, lines: list[str]) -> dict[str, Any]:
-    numbers = [float(n) for line in lines for n in _NUMBER.findall(_pointed(line).partition("#")[0])]
+    numbers = [
+        float(n) for line in lines for n in _NUMBER.findall(_with_decimal_points(line).partition("#")[0])
+    ]
     header: dict[str, Any] = {"code": code}
     for name, kind, shape in fields(f"count:i {LAYOUTS[code].header}", header):
         size = 6 if name == "select" else int(np.prod(shape))
@@ -125,7 +127,7 @@ def _columns(
 ) -> dict[str, Array]:
     record = record_type(notation, header)
     sizes = {name: int(np.prod(record[name].shape)) for name in record.names or ()}
-    rows = [_pointed(line).replace('"', "").rstrip(", ").split(",") for line in lines]
+    rows = [_with_decimal_points(line).replace('"', "").rstrip(", ").split(",") for line in lines]
     usual = int(np.bincount([len(row) for row in rows] or [0]).argmax())
     width = _CLOCK + 1 + sum(sizes.values())
     if "angle" in sizes and usual == width - 1:  # the oldest files have none
@@ -169,7 +171,7 @@ def _numbers(rows: list[list[str]], width: int) -> Array:
 
 
 def _seconds(clock: Array) -> Array:
-    """RPG's seconds; 0 for what is no time."""
+    """Convert rows of year, month, day, hour, minute and second to seconds since 2001; 0 for an invalid time."""
     is_valid = (
         (clock >= (1, 1, 1, 0, 0, 0)) & (clock <= (68, 12, 31, 23, 59, 59)) & (clock == np.floor(clock))
     ).all(axis=1)
@@ -189,13 +191,13 @@ def _matched(first: dict[str, Array], second: dict[str, Array]) -> Array:
 
 
 def file_name(block: Block) -> str:
-    """As the vendor's daily files."""
+    """The name of the vendor's daily file, with `.ASC` added."""
     return f"{writing.file_name(block)}.ASC"
 
 
 def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
-    """With all the digits of the binary file."""
-    one = writing.the_series(series, options)
+    """Write one product as text, with all the digits that the binary file would hold."""
+    one = writing.single_series(series, options)
     extension = LAYOUTS[code_for(one.first, writing.extension_of(options.name))].extension
     if extension not in _CODES:
         raise UsageError(f"{options.name}: the text form of .{extension} files is not published; use .csv")

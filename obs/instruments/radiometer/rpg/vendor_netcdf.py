@@ -12,9 +12,9 @@ from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.netcdf.access import create, floats, looks_like, opened, whole_records
 from obs.formats.netcdf.metadata import position
 from obs.formats.packed_records import implausible_times, to_stamps
-from obs.instruments.radiometer.rpg.decoding import in_table_units, to_utc, with_precision
+from obs.instruments.radiometer.rpg.decoding import from_file_units, to_utc, with_precision
 from obs.instruments.radiometer.rpg.encoding import flag_bytes, in_file_units, pointing
-from obs.instruments.radiometer.rpg.writing import the_series
+from obs.instruments.radiometer.rpg.writing import single_series
 
 _PRODUCTS = {"LWP_data": "lwp", "IWV_data": "iwv"}
 _UNITS = {"lwp": "g / m^2", "iwv": "kg / m^2"}
@@ -22,14 +22,14 @@ _ANGLES = {"elevation_angle": "elevation", "azimuth_angle": "azimuth"}
 
 
 def recognise(file: InputFile) -> bool:
-    """By the variables that all its exports have."""
+    """Whether the file has the variables that all of RPG's netCDF exports have."""
     return looks_like(
         file, lambda dataset: {"time", "time_reference", "rain_flag"} <= dataset.variables.keys()
     )
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """The file's one product."""
+    """Read the file's one product, `lwp` or `iwv`."""
     with opened(file, options.damage) as dataset:
         stored = next((name for name in _PRODUCTS if name in dataset.variables), None)
         if stored is None:
@@ -39,7 +39,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         block = Block.new(
             name,
             to_utc(seconds, int(dataset["time_reference"][...]), options),
-            **{name: in_table_units(name, floats(dataset[stored], records))},
+            **{name: from_file_units(name, floats(dataset[stored], records))},
             **{
                 ours: floats(dataset[its], records)
                 for its, ours in _ANGLES.items()
@@ -56,13 +56,13 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 
 def file_name(block: Block) -> str:
-    """A file for each day."""
+    """The vendor's name for a daily netCDF file."""
     return f"{{time:%y%m%d}}.{block.product.upper()}.NC"
 
 
 def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
-    """The variables of the vendor's export."""
-    block = join(the_series(series, options))
+    """Write `lwp` or `iwv` with the variables of the vendor's export."""
+    block = join(single_series(series, options))
     if (name := block.product) not in _UNITS:
         raise UsageError(f"{options.name}: RPG's netCDF is known only for lwp and iwv, not for {name}")
     values, (elevation, azimuth) = in_file_units(name, block[name]), pointing(block)

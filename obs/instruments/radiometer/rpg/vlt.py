@@ -16,10 +16,10 @@ from obs.data.spool import Series
 from obs.errors import InputError, UsageError
 from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.packed_records import implausible_times, pack, to_stamps, unpack
-from obs.instruments.radiometer.rpg.decoding import in_table_units, to_utc, with_precision
+from obs.instruments.radiometer.rpg.decoding import from_file_units, to_utc, with_precision
 from obs.instruments.radiometer.rpg.encoding import in_file_units
 from obs.instruments.radiometer.rpg.layouts import OPENING
-from obs.instruments.radiometer.rpg.writing import the_series
+from obs.instruments.radiometer.rpg.writing import single_series
 
 _CHANNELS = "slave:i k:i first:f[k] m:i second:f[m] p:i?slave third:f[p]?slave q:i?slave fourth:f[q]?slave"
 _HEADERS = {
@@ -42,12 +42,12 @@ _LONGEST = 366 * 86400
 
 
 def recognise(file: InputFile) -> bool:
-    """By the file code."""
+    """Whether the file begins with a code of a VLT file."""
     return len(file.head) >= 4 and int.from_bytes(file.head[:4], "little") in _HEADERS
 
 
 def _start(name: str) -> int | None:
-    """In RPG's seconds, from `YYMMDD`, `YYMMDDhh` or `YYMMDD_hhmmss`."""
+    """Start time in seconds since 2001, from `YYMMDD`, `YYMMDDhh` or `YYMMDD_hhmmss` in the file's name."""
     match = _START.search(Path(name).name)
     try:
         start = datetime.strptime(
@@ -65,7 +65,7 @@ def _record(sources: Sequence[int]) -> np.dtype[np.void]:
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """The sources that were recorded."""
+    """Read the diagnostic channels that were recorded, as `diagnostics`."""
     data = file.read_bytes()
     header, offset = unpack(_HEADERS[int.from_bytes(data[:4], "little")], data)
     if not all(0 <= source < len(_SOURCES) for source in header["sources"]):
@@ -84,7 +84,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     values: dict[str, Value] = {}
     for slot, source in enumerate(header["sources"]):
         if name := _SOURCES[source]:
-            column = np.asarray(in_table_units(name, records[str(slot)]))
+            column = np.asarray(from_file_units(name, records[str(slot)]))
             values[name] = (("time", "channel")[: column.ndim], column)
     time = to_utc(start + seconds, not options.instrument.knows_clock, options)
     kept = {name: np.asarray(value).tolist() for name, value in header.items() if name != "count"}
@@ -92,13 +92,13 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 
 def file_name(block: Block) -> str:
-    """A file for each day."""
+    """The name of a daily VLT file."""
     return "{time:%y%m%d}.VLT"
 
 
 def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
-    """With the header that the data came with."""
-    one, start = the_series(series, options), _start(options.name)
+    """Write `diagnostics`, with the header of the file that they were read from."""
+    one, start = single_series(series, options), _start(options.name)
     if one.first.product != "diagnostics":
         raise UsageError(f"{options.name}: this format holds diagnostics, not {one.first.product}")
     if start is None or start > to_stamps(one.column("time")).min():

@@ -28,7 +28,7 @@ _SPLIT = "write to a directory or choose one with -p"
 
 
 def only(blocks: Iterable[Block], product: str, options: WriteOptions) -> Iterator[Block]:
-    """The blocks, for a format that holds just one product."""
+    """Pass the blocks on, and refuse any that is not of the one `product` that the format holds."""
     for block in blocks:
         if block.product != product:
             raise UsageError(
@@ -37,7 +37,7 @@ def only(blocks: Iterable[Block], product: str, options: WriteOptions) -> Iterat
         yield block
 
 
-def the_series(series: Sequence[Series], options: WriteOptions) -> Series:
+def single_series(series: Sequence[Series], options: WriteOptions) -> Series:
     """The one series that a file of RPG's can hold."""
     if len(products := dict.fromkeys(each.first.product for each in series)) > 1:
         raise UsageError(
@@ -50,13 +50,13 @@ def the_series(series: Sequence[Series], options: WriteOptions) -> Series:
 
 
 def extension_of(name: str) -> str:
-    """That of the binary file, also from `a.lwp.asc`; empty if it is none of RPG's."""
+    """The RPG extension in a file name, such as LWP for `a.lwp` or `a.lwp.asc`; empty if there is none."""
     extension = name.upper().removesuffix(".ASC").rpartition(".")[2]
     return extension if extension in _EXTENSIONS else ""
 
 
 def file_name(block: Block) -> str:
-    """As the vendor's daily files."""
+    """The vendor's name for the daily file of this product."""
     composite = "CMP." * (block.product == "temperature_composite")
     return f"{{time:%y%m%d}}.{composite}{LAYOUTS[code_for(block)].extension}"
 
@@ -73,7 +73,7 @@ class Content:
         self._known = header_of(self.code, in_band(self.code, self.series.first))
 
     def records(self, second: bool = False) -> Iterator[Array]:
-        """Those of the first block of the file, or of the `second`."""
+        """Yield the encoded records of the file's first block, or of its `second`."""
         layout = self.layout
         notation = (
             f"{RECORD_OPENING} {layout.second_record}"
@@ -125,13 +125,13 @@ def _range(values: Array) -> Array:
 
 
 def overall(extremes: dict[str, Array]) -> Array:
-    """The least and greatest of all."""
+    """The minimum and maximum over all fields and channels."""
     return _range(np.concatenate([each.ravel() for each in extremes.values()]))
 
 
 def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
     """One product, in the layout that the extension names."""
-    one = the_series(series, options)
+    one = single_series(series, options)
     content = Content(one, code_for(one.first, extension_of(options.name)))
     with path.open("wb") as file:
         file.write(pack(f"{OPENING} {content.layout.header}", content.header))

@@ -14,31 +14,31 @@ from obs.instruments.radiometer.settings.training import RadiometerTrain
 
 
 class ChannelSettings(Settings):
-    """A channel. What is left out is as in RPG's radiometers at that frequency."""
+    """One channel. Keys that are left out take the values of RPG's radiometers at that frequency."""
 
     frequency: Gigahertz
-    """Its centre; for a double-sideband channel, that of the sideband which the files name."""
+    """Centre frequency (GHz); for a double-sideband channel, that of the sideband which the files name."""
     bandwidth: Gigahertz | Literal[0] | None = None
-    """0 for a single frequency."""
+    """Width (GHz) of the pass band; 0 for a single frequency."""
     beamwidth: Angle | None = Field(None, ge=0, le=10)
-    """Between the half-power points; 0 for a pencil beam."""
+    """Full width (degrees) of the beam between its half-power points; 0 for a pencil beam."""
     local_oscillator: Gigahertz | Literal[0] | None = None
-    """The frequency between two sidebands; 0 for a single band."""
+    """Frequency (GHz) midway between the two sidebands; 0 for a single band."""
     noise: TemperatureDifference | None = Field(None, gt=0)
-    """The error that retrievals reckon with: noise, calibration and absorption model together."""
+    """Error (K) that retrievals assume for this channel: noise, calibration and absorption model together."""
 
 
 class Radiometer(Instrument):
     """A microwave radiometer."""
 
     channels: list[ChannelSettings] | None = Field(None, min_length=1)
-    """All its channels, if they are not those of its model."""
+    """All channels of the radiometer, if they differ from those of its model."""
     absorption: Literal["r98", "p676", "r98-pyrtlib"] = "r98"
-    """The gases in the forward model: Rosenkranz 1998, ITU-R P.676-12, or the first with pyrtlib's widths."""
+    """Gas absorption model: Rosenkranz 1998, ITU-R P.676-12, or Rosenkranz 1998 with pyrtlib's line widths."""
     slave: Name | None = None
     """Another radiometer of the site, whose channels `obs process` adds to this one's."""
     calibrations: History[RadiometerCalibration] = Field(default_factory=list)
-    """Each entry holds until the next."""
+    """Calibrations by date. Each entry holds until the next."""
     calibrate: RadiometerCalibrate = RadiometerCalibrate()
     """Settings of `obs calibrate`."""
     process: RadiometerProcess = RadiometerProcess()

@@ -21,23 +21,25 @@ class RadiometerCalibration(Dated):
     """Corrections that hold from a date until the next entry."""
 
     tb_offset: dict[Gigahertz, TemperatureDifference] = Field(default_factory=dict)
-    """Added to the brightness temperature, by channel frequency."""
+    """Offset (K) added to the brightness temperature, by channel frequency."""
     elevation_offset: Angle = 0
     """Added to the recorded elevation."""
     azimuth_offset: Angle = 0
     """Added to the recorded azimuth, to count it from true north."""
     gain: dict[Gigahertz, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
-    """For voltages, in V/K. Channels that this and the next three leave out keep the file's own values."""
+    """Receiver gain (V/K) by channel frequency, to calibrate voltages. A channel that is left out here, or in
+    `system_temperature`, `noise_diode_temperature` or `alpha`, keeps the file's own value.
+    """
     system_temperature: dict[Gigahertz, Temperature] = Field(default_factory=dict)
-    """For voltages."""
+    """System noise temperature (K) by channel frequency, to calibrate voltages."""
     noise_diode_temperature: dict[Gigahertz, Temperature] = Field(default_factory=dict)
-    """For voltages."""
+    """Temperature (K) that the noise diode adds, by channel frequency, to calibrate voltages."""
     alpha: dict[Gigahertz, Annotated[float, Field(ge=0.7, le=1.3)]] = Field(default_factory=dict)
-    """For voltages: the detector's non-linearity."""
+    """Exponent of the detector's non-linearity (1 is linear) by channel frequency, to calibrate voltages."""
     abscal: FilePath | None = None
-    """An `ABSCAL.HIS` to take these four from."""
+    """An `ABSCAL.HIS` file from which to take the gain, system temperature, noise diode temperature and alpha."""
     abscal_entry: int | None = Field(None, ge=1)
-    """Which of its entries, counted from 1. By default the last one made by `from`."""
+    """Which entry of `abscal` to use, counted from 1. By default the last one made at or before `from`."""
     cycles: Literal["none", "recorded", "gain", "noise"] | None = None
     """How drift is followed. `noise` takes gain and system temperature from the views of the target in the
     voltages, and `gain` only the gain. `recorded` repeats the instrument's own cycles with the new diode
@@ -45,29 +47,39 @@ class RadiometerCalibration(Dated):
 
 
 class Nitrogen(Settings):
-    """`--derive ln2`."""
+    """Settings of the liquid nitrogen calibration, `--derive ln2`."""
 
     pressure: Pressure | None = None
-    """At the load. By default that recorded with the voltages."""
+    """Air pressure (Pa) at the cold load, which sets its boiling point. By default that recorded with the
+    voltages.
+    """
     reflection: TemperatureDifference | None = Field(None, ge=0)
-    """What the liquid's surface adds. By default it follows from the ambient target's temperature."""
+    """Brightness (K) added by reflection at the nitrogen's surface. By default it is computed from the
+    ambient target's temperature.
+    """
 
 
 class Tip(Settings):
-    """`--derive tip`."""
+    """Settings of the tip-curve calibration, `--derive tip`."""
 
     min_elevation: Angle = Field(19, ge=5, lt=90)
-    """Lower views are left out."""
+    """Lowest elevation (degrees) that is used in a tip curve."""
     max_zenith_tb: dict[Gigahertz, Temperature] = Field(default_factory=dict)
-    """A brighter zenith is cloud. By default 50 K at 31 GHz, and no limit elsewhere."""
+    """Highest zenith brightness temperature (K) that counts as clear sky, by channel frequency. By default 50
+    K at 31 GHz, and no limit elsewhere.
+    """
     min_correlation: float = Field(0.9995, gt=0, lt=1)
-    """Of opacity with air mass."""
+    """Lowest correlation of opacity with air mass for a tip curve to be accepted."""
     max_chi_square: float = Field(1, gt=0)
-    """Of the scatter about the line, per degree of freedom and in units of the channel's `noise`."""
+    """Largest χ² of the scatter about the fitted line, per degree of freedom and in units of the channel's
+    `noise`.
+    """
     max_asymmetry: float = Field(0.05, gt=0)
-    """The relative difference in opacity between the two sides of a bilateral tip."""
+    """Largest relative difference in opacity between the two sides of a bilateral tip."""
     mean_radiating_temperature: dict[Gigahertz, Temperature] = Field(default_factory=dict)
-    """By default from a model atmosphere on the surface temperature."""
+    """Mean radiating temperature (K) by channel frequency. By default that of a model atmosphere, scaled to
+    the surface temperature.
+    """
 
 
 class RadiometerCalibrate(Settings):
@@ -76,7 +88,7 @@ class RadiometerCalibrate(Settings):
     planck: bool = False
     """Take the detected power to follow Planck's law, not the temperature itself."""
     max_age: Duration = 3600
-    """How far in time a view of the target may be from a sample to count for it."""
+    """Longest time (s) between a sample and a view of the ambient target that is used to calibrate it."""
     ln2: Nitrogen = Nitrogen()
     """Settings of `--derive ln2`."""
     tip: Tip = Tip()

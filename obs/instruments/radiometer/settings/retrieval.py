@@ -33,7 +33,7 @@ class Primary(Settings):
     """A product straight from brightness temperatures."""
 
     method: Literal["statistical", "optimal-estimation"] = "statistical"
-    """By `coefficients`, or by the fit that `optimal_estimation` describes."""
+    """Whether to apply `coefficients`, or to make the fit that `optimal_estimation` describes."""
     coefficients: FilePaths | None = None
     """A `.RET` or Cologne netCDF file, or one for each elevation; wildcards are allowed."""
     average: Duration | None = None
@@ -52,13 +52,13 @@ class ClearSkyOffset(Settings):
     """Finds clear sky in the recent past, and takes the water path retrieved there for the offset."""
 
     window: Duration = Field(1200, ge=240)
-    """How long the sky must have been clear."""
+    """Time (s) for which the sky must have been clear before an offset is taken."""
     max_std: TemperatureDifference = Field(0.1, gt=0)
     """The largest two-minute standard deviation of the window channel in clear sky, at one sample a second."""
     max_offset: WaterPath = Field(0.06, gt=0)
-    """A larger water path is cloud, however steady."""
+    """Largest liquid water path (kg m-2) that can be an offset; more counts as cloud, however steady."""
     max_infrared: Temperature = 243.15
-    """A warmer infrared sky is cloud."""
+    """Highest infrared sky temperature (K) that counts as clear sky."""
     hold: Duration = 43200
     """How long an offset is used after the sky has clouded over."""
 
@@ -76,7 +76,7 @@ class OptimalEstimation(Settings):
     """One fit of temperature, humidity and liquid water for all products with `method: optimal-estimation`."""
 
     prior: FilePath
-    """From `obs train -p prior`."""
+    """File with the prior mean and covariance, made by `obs train -p prior`."""
     average: Duration = 600
     """One fit is made to the mean observations of each interval of this length."""
     frequencies: list[Gigahertz] | None = Field(None, min_length=1)
@@ -86,27 +86,27 @@ class OptimalEstimation(Settings):
     surface: bool = True
     """Whether to fit the surface temperature and humidity too."""
     max_iterations: int = Field(15, ge=1, le=100)
-    """A fit that has not converged by then is flagged."""
+    """Greatest number of iterations; a fit that has not converged by then is flagged."""
 
 
 class Derivation(Settings):
-    """A product made from other products: ours where they are configured, else those in the input."""
+    """A product made from other products: those retrieved here if configured, or else those in the input."""
 
     tolerance: Duration = 900
-    """How far apart in time its ingredients may be."""
+    """Largest time difference (s) between the records that are combined."""
     temperature: Literal["temperature", "temperature_scan", "temperature_composite"] = "temperature"
-    """Which temperature profile it is made from."""
+    """The temperature profile that this product is computed from."""
 
 
 class Composite(Settings):
-    """The scan's temperature low down, and the zenith's aloft."""
+    """A temperature profile from the elevation scan near the ground, and from zenith samples above."""
 
     tolerance: Duration = 1800
-    """How old the scan may be."""
+    """Greatest age (s) of the scan that is combined with a zenith profile."""
     lower: Length = 1200
-    """The blend begins here."""
+    """Height (m) below which only the scan's temperature is used."""
     upper: Length = 2000
-    """The blend ends here."""
+    """Height (m) above which only the zenith temperature is used; between the two heights they are blended."""
 
     @model_validator(mode="after")
     def _ascending(self) -> Self:
@@ -119,42 +119,44 @@ class CloudBase(Derivation):
     """The lowest height at which the air is as cold as the infrared sky."""
 
     channel: int = Field(1, ge=1, le=2)
-    """Which infrared channel."""
+    """Number of the infrared channel to use, counted from 1."""
     min_temperature: Temperature = 243.15
-    """A colder sky is clear, or too thinly clouded to tell."""
+    """Lowest infrared sky temperature (K) that counts as cloud; a colder sky is clear or only thinly clouded."""
 
 
 class BoundaryLayer(Settings):
     """The top of the mixed layer, or of the surface inversion."""
 
     temperature: Literal["temperature", "temperature_scan", "temperature_composite"] = "temperature_scan"
-    """Which temperature profile it is made from."""
+    """The temperature profile that the boundary layer height is computed from."""
     excess: TemperatureDifference = Field(0.5, ge=0)
-    """How much warmer than the surface air a thermal starts."""
+    """Temperature excess (K) of a rising parcel over the surface air."""
     max_height: PositiveLength = 3500
-    """No top is looked for above this."""
+    """Greatest height (m) at which a top of the boundary layer is reported."""
 
 
 class Attenuation(Derivation):
     """The attenuation along the beam."""
 
     method: Literal["radiometric", "profiles"] = "radiometric"
-    """From brightness and mean radiating temperature or, at zenith, by the forward model from the profiles."""
+    """`radiometric` uses the brightness and mean radiating temperatures. `profiles` runs the forward model on
+    the retrieved profiles, at zenith only.
+    """
     coefficients: FilePaths | None = None
-    """A `.RET` file to use instead."""
+    """A `.RET` file of attenuation coefficients, to use instead of `method`."""
     average: Duration | None = None
     """Use brightness temperatures averaged over intervals of this length."""
     frequencies: list[Gigahertz] | None = Field(None, min_length=1)
-    """For `profiles`, which is not tied to the channels."""
+    """Frequencies (GHz) at which `method: profiles` computes the attenuation; by default those of the channels."""
 
 
 class Obstacle(Settings):
     """A part of the sky that is blocked."""
 
     azimuth: tuple[Angle, Angle] = (0, 360)
-    """From and to, clockwise."""
+    """First and last azimuth (degrees) of the obstacle, clockwise."""
     below: Angle
-    """The elevation of its top."""
+    """Elevation (degrees) of the top of the obstacle."""
 
 
 class SkyMap(Settings):
@@ -163,11 +165,11 @@ class SkyMap(Settings):
     period: Duration = 900
     """One map is made for each interval of this length."""
     azimuth_step: Angle = Field(10, ge=1, le=180)
-    """The width of a cell."""
+    """Size (degrees) of a map cell in azimuth."""
     elevation_step: Angle = Field(10, ge=1, le=45)
-    """The height of a cell."""
+    """Size (degrees) of a map cell in elevation."""
     obstacles: list[Obstacle] = Field(default_factory=list)
-    """Samples that look at these are left out."""
+    """Blocked parts of the sky; samples that point at them are left out."""
 
 
 class Satellite(Settings):
@@ -176,11 +178,11 @@ class Satellite(Settings):
     navigation: FilePath
     """A RINEX navigation file."""
     max_distance: Angle = Field(2, gt=0)
-    """How far from the beam's axis the satellite may be."""
+    """Largest angle (degrees) between the beam's axis and the satellite."""
 
 
 class Drift(Settings):
-    """There is nothing to set."""
+    """The drift between calibrations. It has no settings."""
 
 
 class RadiometerRetrieve(Settings):
@@ -193,33 +195,37 @@ class RadiometerRetrieve(Settings):
     temperature: Primary | None = None
     """Temperature and potential temperature from zenith samples."""
     temperature_scan: Statistical | None = None
-    """The same from elevation scans."""
+    """Temperature and potential temperature from elevation scans."""
     humidity: Primary | None = None
     """Absolute humidity and, if `temperature` is given too, relative humidity."""
     optimal_estimation: OptimalEstimation | None = None
-    """Shared by the products with that method."""
+    """Settings shared by all products with `method: optimal-estimation`."""
     mean_radiating_temperature: Statistical | None = None
-    """For each channel. Attenuation and opacities use it in place of a model atmosphere."""
+    """Mean radiating temperature of each channel. Attenuation and opacities use it in place of a model
+    atmosphere.
+    """
     attenuation: Attenuation | None = None
-    """This and the following need no coefficients of their own; `{}` takes the defaults."""
+    """Attenuation along the beam. This product and those below need no coefficients of their own; `{}` takes
+    the defaults.
+    """
     temperature_composite: Composite | None = None
-    """From `temperature` and `temperature_scan`."""
+    """One temperature profile blended from `temperature` and `temperature_scan`."""
     thermodynamics: Derivation | None = None
     """Pressure, dew point and equivalent potential temperature."""
     stability: Derivation | None = None
-    """Six indices, and the levels of condensation and free convection."""
+    """Six stability indices, and the levels of condensation and free convection."""
     delay: Derivation | None = None
     """Wet and dry path delay at zenith."""
     cloud_base: CloudBase | None = None
-    """From the infrared sky temperature."""
+    """Height of the cloud base, from the infrared sky temperature."""
     liquid_water: CloudBase | None = None
     """The profile of liquid water above the cloud base."""
     boundary_layer: BoundaryLayer | None = None
-    """Its height, and whether it is convective."""
+    """Height of the boundary layer, and whether it is convective."""
     sky_map: SkyMap | None = None
-    """From the coefficients of `iwv` and `lwp`."""
+    """Maps of water vapour and liquid water over the sky, made with the coefficients of `iwv` and `lwp`."""
     satellite: Satellite | None = None
-    """From the coefficients of `iwv`."""
+    """Water vapour, delay and attenuation towards navigation satellites, made with the coefficients of `iwv`."""
     calibration_drift: Drift | None = None
     """Changes from one calibration to the next, in `ABSCAL.HIS` and `CAL.LOG`."""
 

@@ -15,55 +15,57 @@ class Ascents(Settings):
     """Which ascents are used, and the clouds that are put in them."""
 
     min_height: Length = 10_000
-    """Temperature must be known up to this altitude; a climatology continues it."""
+    """Altitude (m) up to which an ascent must have temperatures; a climatology continues it above its top."""
     humidity_until: Temperature = 243.15
-    """Humidity must be known up to where it is this cold."""
+    """An ascent must have humidities up to a level that is at least this cold (K)."""
     min_levels: int = Field(10, ge=2)
-    """With temperature."""
+    """Fewest levels with a temperature that an ascent must have."""
     shift: bool = True
     """Whether to move each ascent to the altitude of the instrument."""
     cloud_humidity: Fraction = 0.95
-    """Moister air is cloud."""
+    """Relative humidity (as a fraction) above which a layer is taken to be cloud."""
     cloud_temperature: Temperature = 243.15
-    """Colder cloud holds no liquid."""
+    """Temperature (K) below which a cloud is taken to hold no liquid water."""
     max_lwp: WaterPath = Field(1.5, gt=0)
-    """An ascent with more liquid is taken to be raining."""
+    """Largest liquid water path (kg m-2); an ascent with more is rejected as raining."""
 
 
 class Trained(Settings):
-    """What differs for one product."""
+    """Training settings for one product, which override those under `train`."""
 
     method: Method | None = None
-    """By default that of all products."""
+    """Form of this product's retrieval; by default `train.method`."""
     frequencies: list[Gigahertz] | None = Field(None, min_length=1)
-    """By default the oxygen band for temperatures, and the other channels for water."""
+    """Channels (GHz) to use as inputs. By default the oxygen band for temperatures, and the others for water."""
     sensors: Sensors | None = None
-    """By default those of all products."""
+    """Surface sensors to use as inputs; by default `train.sensors`."""
     elevations: Elevations | None = None
-    """By default those of all products."""
+    """Elevations (degrees) to train this product for; by default as set under `train`."""
 
 
 class RadiometerTrain(Settings):
     """How retrievals are made from soundings."""
 
     method: Method = "quadratic"
-    """The form of the retrievals."""
+    """Form of the retrievals: linear regression, quadratic regression or neural network."""
     basis: Literal["tb", "opacity"] = "tb"
-    """The inputs of the retrievals of water. Opacities need the surface temperature when they are applied."""
+    """Whether retrievals of water take brightness temperatures or opacities as inputs. Opacities need the
+    surface temperature when they are applied.
+    """
     sensors: Sensors = Field(default_factory=list)
     """Surface sensors to take as inputs too."""
     elevations: Elevations = Field([90])
-    """Columns get a retrieval for each. Profiles are retrieved at zenith."""
+    """Elevations (degrees) for each of which a retrieval is trained. Profiles are retrieved at zenith."""
     scan_elevations: Elevations = Field([90, 30, 19.2, 5.4])
-    """Those of the instrument's elevation scan. The default is what RPG's two usual scans have in common."""
+    """Elevations (degrees) of the instrument's scan. The default is what RPG's two usual scans have in common."""
     heights: list[Annotated[float, Field(ge=0, le=30_000), quantity("m")]] | None = Field(None, min_length=2)
-    """Of profiles. By default 63 up to 10 km."""
+    """Heights (m) of the retrieved profiles; by default 63 levels up to 10 km."""
     hidden_nodes: int = Field(12, ge=1, le=200)
-    """Of a neural network."""
+    """Number of nodes in the hidden layer of a neural network."""
     test_share: float = Field(0.2, ge=0.05, le=0.5)
     """The share of days that is held out, to test the retrievals on."""
     ascents: Ascents = Ascents()
-    """The checks of soundings, and their clouds."""
+    """Which soundings are accepted, and how clouds are put in them."""
     products: dict[
         Literal[
             "lwp",
@@ -77,7 +79,7 @@ class RadiometerTrain(Settings):
         ],
         Trained,
     ] = Field(default_factory=dict)
-    """Exceptions, by product."""
+    """Settings that differ for single products, by product name."""
 
     @field_validator("heights", "elevations", "scan_elevations")
     @classmethod

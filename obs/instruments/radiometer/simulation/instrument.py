@@ -35,7 +35,9 @@ def _is_awake(activity: Activity) -> bool:
 
 
 def observe(shift: Shift) -> Iterator[Block]:
-    """What its software would write in an hour: voltages if they are asked for, and else brightness temperatures."""
+    """Simulate an hour of the radiometer's files: voltages if they are asked for, or else brightness
+    temperatures.
+    """
     radiometer = _Radiometer(shift)
     if shift.asks_for("voltage"):
         yield radiometer.voltages()
@@ -79,7 +81,7 @@ class _Radiometer:
         )  # a wet radome
 
     def measured(self, samples: Samples, integration: Array | float) -> Array:
-        """With noise, and with the drift of the gain since the last calibration."""
+        """Brightness temperatures (K) with noise, and with the drift of the gain since the last calibration."""
         tb, hours = (
             self.sky(samples),
             (samples.seconds - self.shift.last(tuple(_STATUS), samples.seconds)) / HOUR,
@@ -149,7 +151,10 @@ class _Radiometer:
         )
 
     def voltages(self) -> Block:
-        """The file states the gain that the last calibration found."""
+        """Simulate the `voltage` records.
+
+        As in a real file, they state the gain that the last calibration found.
+        """
         shift, samples = self.shift, self.shift.samples(_is_awake, "voltage")
         surface = shift.weather(samples.seconds).surface
         noise = _NOISE * shift.settings.noise / np.sqrt(self._integration(samples))[:, None]

@@ -31,7 +31,7 @@ class SimulatedReceiver:
 
     @classmethod
     def typical(cls, frequency: Array, seed: int = 0) -> "SimulatedReceiver":
-        """Free of noise and drift, with parameters like those of a HATPRO."""
+        """A receiver without noise or drift, with parameters like those of a HATPRO."""
         frequency, random = np.asarray(frequency, np.float64), np.random.default_rng(seed)
         is_low, spread = frequency < 40, random.uniform(0.9, 1.1, (3, len(frequency)))
         usual = (
@@ -41,7 +41,7 @@ class SimulatedReceiver:
         return cls(frequency, usual[0], usual[1], usual[2], random.uniform(0.97, 0.985, len(frequency)))
 
     def drifted(self, hours: Array) -> "SimulatedReceiver":
-        """With the parameters `(record, channel)` that it has after so many hours."""
+        """The receiver with the parameters `(record, channel)` that it has after drifting for `hours`."""
         return replace(
             self,
             gain=self.gain * (1 + self.gain_drift * hours[:, None]),
@@ -49,7 +49,7 @@ class SimulatedReceiver:
         )
 
     def voltages(self, hours: Array, tb: Array, diode: Array, random: np.random.Generator) -> Array:
-        """For scenes `tb(record, channel)`."""
+        """Detector voltages (V) for the brightness temperatures `tb(record, channel)` (K)."""
         now = self.drifted(hours)
         if self.planck:
             quantum = _KELVIN_PER_GIGAHERTZ * self.frequency

@@ -16,7 +16,7 @@ from obs.physics.constants import GAS_CONSTANT_DRY_AIR, GRAVITY
 from obs.physics.microwave.forward import Atmosphere
 
 _PAUSE = np.timedelta64(10, "m")  # between two levels; after a longer one another ascent has begun
-_SWING = (100.0, 20.0)  # Pa and m: how far a sonde may sink between two readings
+_MAX_SINK = (100.0, 20.0)  # Pa and m: how far a sonde may sink between two readings
 _COLDEST = (210.0, 175.0)  # below and above 500 hPa. The manual's 190 K would reject tropical tropopauses
 _DRIEST = 1e-3  # relative humidity; sondes report 0
 _RAINING = 3.5e-3  # kg m-3
@@ -24,7 +24,7 @@ _SHIFT_DEPTH = 10_000.0
 
 
 class Levels(NamedTuple):
-    """One ascent. Any value may be NaN."""
+    """One ascent: pressure (Pa), altitude (m), temperature (K) and relative humidity (fraction). Any may be NaN."""
 
     pressure: Array
     altitude: Array
@@ -42,7 +42,7 @@ class Rejected(Exception):
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The fit ascents in order of time, and how many were rejected for each reason."""
+    """The accepted ascents in order of time, and how many were rejected for each reason."""
 
     time: Array
     station: Array
@@ -51,7 +51,7 @@ class Ensemble:
 
     @property
     def account(self) -> str:
-        """In words."""
+        """A sentence that says how many ascents were rejected, and why."""
         reasons = "; ".join(f"{count} {reason}" for reason, count in self.rejected.most_common())
         total = len(self.time) + self.rejected.total()
         return f"{self.rejected.total()} of {total} ascents rejected" + (f": {reasons}" if reasons else "")
@@ -126,7 +126,10 @@ def _require(condition: object, reason: str) -> None:
 
 
 def _checked(levels: Levels, settings: Ascents) -> Levels:
-    """From the ground up, with pressure and altitude at every level. Raises `Rejected`."""
+    """Check an ascent and order it from the ground up, with pressure and altitude at every level.
+
+    Raises `Rejected` if it is unfit.
+    """
     levels = levels.take(np.isfinite(levels.temperature))
     has_pressure = np.isfinite(levels.pressure).sum() > 1
     levels = levels.take(np.isfinite(levels.pressure if has_pressure else levels.altitude))
@@ -134,9 +137,9 @@ def _checked(levels: Levels, settings: Ascents) -> Levels:
     depth = levels.pressure if has_pressure else -levels.altitude
     if depth[0] < depth[-1]:
         levels, depth = levels.take(slice(None, None, -1)), depth[::-1]
-    _require(not (np.diff(levels.pressure) > _SWING[0]).any(), "with pressure rising with height")
+    _require(not (np.diff(levels.pressure) > _MAX_SINK[0]).any(), "with pressure rising with height")
     known = levels.altitude[np.isfinite(levels.altitude)]
-    _require(not (np.diff(known) < -_SWING[1]).any(), "with heights out of order")
+    _require(not (np.diff(known) < -_MAX_SINK[1]).any(), "with heights out of order")
     _require(((known >= -200) & (known <= 70_000)).all(), "with an impossible height")
     levels = _completed(levels.take(depth < np.r_[np.inf, np.minimum.accumulate(depth)[:-1]]), has_pressure)
     pressure, altitude, temperature, humidity = levels
@@ -155,7 +158,10 @@ def _checked(levels: Levels, settings: Ascents) -> Levels:
 
 
 def _completed(levels: Levels, has_pressure: bool) -> Levels:
-    """By the hypsometric equation. Reported heights only fix the ground's: they may be on another scale."""
+    """Fill in pressure or altitude by the hypsometric equation.
+
+    Reported heights only fix that of the ground, because they may be on another scale.
+    """
     pressure, altitude, temperature, humidity = levels
     if not has_pressure:
         ground = np.asarray(climatology.standard_pressure(altitude[0]))
@@ -171,7 +177,10 @@ def _completed(levels: Levels, has_pressure: bool) -> Levels:
 
 
 def _gridded(levels: Levels, altitude: float | None) -> tuple[float, Array, Array]:
-    """Surface pressure, temperature and vapour. A shift keeps the relative humidity and the inversions."""
+    """Surface pressure (Pa), and temperature (K) and absolute humidity (kg m-3) on `MODEL_HEIGHTS`.
+
+    Shifting the ascent to `altitude` keeps its relative humidity and its inversions.
+    """
     ground = levels.altitude[0] if altitude is None else altitude
     lift, height = ground - levels.altitude[0], levels.altitude - levels.altitude[0]
     measured = levels.temperature - LAPSE_RATE * lift * np.clip(1 - height / _SHIFT_DEPTH, 0, 1)

@@ -92,7 +92,7 @@ def _report(tested: list[Score]) -> str:
 
 
 def _summary(tested: list[Score]) -> Iterator[str]:
-    """At zenith; of profiles, a few heights."""
+    """Lines of a table of the scores at the highest elevation; profiles are shown at a few heights only."""
     yield f"{'product':<27}{'method':<19}{'level':>10}{'bias':>8}{'rms':>8}{'stated':>8}{'spread':>8}"
     highest = {
         score.product: max(s.elevation for s in tested if s.product == score.product) for score in tested

@@ -12,9 +12,9 @@ from obs.physics import thermo
 from obs.physics.arrays import Array, interpolate_columns
 from obs.physics.microwave.forward import Atmosphere
 
-# A finite set of ascents has not shown every shape. So much more spread is allowed: K, and ln humidity.
-_UNSEEN = (0.5, 0.05)
-_UNSEEN_SCALE = 1000.0  # m
+# Spread added to temperature (K) and ln humidity, because a finite set of ascents lacks some profile shapes.
+_EXTRA_SPREAD = (0.5, 0.05)
+_EXTRA_SPREAD_SCALE = 1000.0  # m
 _MIN_LWP_SPREAD = 0.2  # kg m-2; most ascents are clear, and thick cloud must not be ruled out for that
 _USUAL_CLOUD = (500, 3000)  # m, for ascents that have none
 _DRIEST = (
@@ -30,8 +30,8 @@ def make_prior(air: Atmosphere) -> Prior:
     )
     states = np.column_stack([air.temperature, np.log(np.maximum(air.vapour, floor)), air.lwp])
     covariance, count = np.cov(states.T), len(air.height)
-    near = np.exp(-np.abs(air.height[:, None] - air.height) / _UNSEEN_SCALE)
-    covariance[:-1, :-1] += np.kron(np.diag(np.square(_UNSEEN)), near)
+    near = np.exp(-np.abs(air.height[:, None] - air.height) / _EXTRA_SPREAD_SCALE)
+    covariance[:-1, :-1] += np.kron(np.diag(np.square(_EXTRA_SPREAD)), near)
     # The water path is far from Gaussian, so it is not allowed to say anything about the profiles.
     covariance[-1, :-1] = covariance[:-1, -1] = 0
     covariance[-1, -1] = max(covariance[-1, -1], _MIN_LWP_SPREAD**2)

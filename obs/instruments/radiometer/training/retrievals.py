@@ -10,7 +10,7 @@ from obs.config.scope import Scope
 from obs.errors import ObsError
 from obs.instruments.radiometer.channels import in_oxygen_band, is_opaque, noise_at
 from obs.instruments.radiometer.coefficients.model import Coefficients, Predictor, Retrieval
-from obs.instruments.radiometer.matching import channel_index, in_words
+from obs.instruments.radiometer.matching import channel_index, comma_separated
 from obs.instruments.radiometer.predictors import SENSOR_NOISE
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.training import Trained
@@ -57,7 +57,9 @@ class Score(NamedTuple):
 def scores(
     product: str, method: str, elevation: float, levels: Array, found: Array, truth: Array, stated: Array
 ) -> list[Score]:
-    """For `found` and `truth` `(sample, output)`."""
+    """Bias, rms error and spread of each output, from the retrieved (`found`) and true values `(sample,
+    output)`.
+    """
     columns = levels, (found - truth).mean(axis=0), _rms(found - truth), stated, truth.std(axis=0)
     return [Score(product, method, elevation, *row) for row in zip(*columns, strict=True)]
 
@@ -67,7 +69,7 @@ def _rms(values: Array) -> Array:
 
 
 def held_out(time: Array, share: float) -> Array:
-    """Stretches of days, spread evenly over the days that have ascents."""
+    """Mark the ascents kept for testing: runs of days, spread evenly, that make up about `share` of all days."""
     stretch = np.unique(time.astype("M8[D]"), return_inverse=True)[1] // _STRETCH_DAYS
     return np.asarray(np.floor((stretch + 1) * share + 0.5) > np.floor(stretch * share + 0.5))
 
@@ -101,7 +103,7 @@ class Trainer:
         return observe(self.air, self._angles, self.scope)
 
     def sky(self, channels: Array, elevations: Array) -> Sky:
-        """For pairs of a channel's position and an elevation; each is `(ascent, pair)`."""
+        """The simulated sky `(ascent, pair)` for pairs of a channel index and an elevation (degrees)."""
         return Sky(*(each[:, np.searchsorted(self._angles, elevations), channels] for each in self._sky))
 
     def train(self, product: str) -> tuple[Coefficients, list[Score]]:
@@ -137,7 +139,7 @@ class Trainer:
             if (index < 0).any():
                 raise self.scope.error(
                     f"train.products.{product}.frequencies",
-                    f"the channels are {in_words(self.frequency)} GHz",
+                    f"the channels are {comma_separated(self.frequency)} GHz",
                 )
             return np.unique(index)
         usable = in_oxygen_band(self.frequency) != (product in _WATER)
@@ -145,12 +147,15 @@ class Trainer:
             usable[:] = True
         if not usable.any():
             raise self.scope.error(
-                "train", f"no channel of {in_words(self.frequency)} GHz can tell {product}"
+                "train", f"no channel of {comma_separated(self.frequency)} GHz can tell {product}"
             )
         return np.flatnonzero(usable)
 
     def _scan(self, channels: Array, own: Trained, method: str) -> tuple[Array, Array]:
-        """In the order that `.RET` files have: networks by angle, regressions by channel."""
+        """Channel index and elevation of each input of a scan.
+
+        The order is that of `.RET` files: by angle for networks, and by channel for regressions.
+        """
         angles = sorted(own.elevations or self.settings.scan_elevations, reverse=True)
         scanned = channels[is_opaque(self.frequency[channels])]
         if not len(scanned) or len(angles) < 2:

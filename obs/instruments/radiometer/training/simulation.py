@@ -24,7 +24,7 @@ def all_frequencies(scope: Scope[Radiometer]) -> Array:
 
 
 def observe(air: Atmosphere, elevations: Sequence[float], scope: Scope[Radiometer]) -> Sky:
-    """Without noise."""
+    """What the radiometer would measure, without noise, under each atmosphere at each elevation (degrees)."""
     channels = channels_at(all_frequencies(scope), scope.settings)
     return ForwardModel(channels, elevations, scope.settings.absorption)(air)
 
@@ -39,7 +39,7 @@ def surface_readings(air: Atmosphere) -> dict[str, Array]:
 
 
 def simulate(ensemble: Ensemble, products: Sequence[str], scope: Scope[Radiometer]) -> Iterator[Block]:
-    """Some of the `PRODUCTS`. `atmosphere` is the truth behind the others."""
+    """Yield the requested `PRODUCTS` for each ascent. `atmosphere` is the true state behind the others."""
     air, time, settings = ensemble.atmosphere, ensemble.time, scope.settings.train
     channels = {"frequency": all_frequencies(scope)}
     if "tb" in products:

@@ -18,7 +18,7 @@ _OUT_OF_RANGE = 0b111  # of the qc_ bits: missing, too low, too high
 
 
 def recognise(file: InputFile) -> bool:
-    """By its variables."""
+    """Whether the file has the variables of an ARM radiosonde file."""
     return looks_like(file, lambda dataset: dataset.variables.keys() >= _REQUIRED)
 
 

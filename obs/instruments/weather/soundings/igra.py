@@ -18,7 +18,7 @@ _ASCENTS_PER_BLOCK = 200
 
 
 def recognise(file: InputFile) -> bool:
-    """By the header of an ascent."""
+    """Whether the file begins with the header line of an IGRA ascent."""
     return bool(_HEADER.search(file.head_text[:1000]))
 
 

@@ -22,7 +22,7 @@ def sounding(
     wind_direction: Array | float = np.nan,
     wind_speed: Array | float = np.nan,
 ) -> Block:
-    """Levels in SI units, in one layout whatever their format. The dew point serves where `humidity` is NaN."""
+    """A `sounding` block from levels in SI units. Where `humidity` is NaN, it is computed from the dew point."""
     with np.errstate(all="ignore"):
         from_dew_point = saturation_vapour_pressure(np.asarray(dew_point)) / saturation_vapour_pressure(
             temperature
@@ -59,7 +59,7 @@ def fixed_columns(lines: list[str], edges: list[tuple[int, int]]) -> tuple[Array
 
 
 def number(cell: str | bytes) -> float:
-    """NaN for what is none."""
+    """The number in a cell, or NaN if it holds none."""
     try:
         return float(cell)
     except ValueError:

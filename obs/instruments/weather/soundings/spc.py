@@ -18,7 +18,7 @@ _MISSING = -998  # and below
 
 
 def recognise(file: InputFile) -> bool:
-    """By its marks."""
+    """Whether the file has the markers `%TITLE%` and `%RAW%`."""
     return b"%TITLE%" in file.head.replace(b"\0", b"") and b"%RAW%" in file.head.replace(b"\0", b"")
 
 

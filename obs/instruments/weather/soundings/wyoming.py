@@ -31,7 +31,7 @@ def _is_csv(file: InputFile) -> bool:
 
 
 def recognise(file: InputFile) -> bool:
-    """By the names of the columns, and the title above a list."""
+    """Whether the file has Wyoming's column names and, for a text list, its title line."""
     head = file.head_text
     return _is_csv(file) or bool(_LIST_HEADER.search(head) and _TITLE.search(head))
 
