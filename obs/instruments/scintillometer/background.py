@@ -20,13 +20,16 @@ _COVERED = 0.25  # of the other channel
 
 
 def _unmixing(background: Background) -> Array:
-    """The matrix that leads from the levels above dark to the two beams."""
+    """The matrix that removes crosstalk: it turns the channels' levels above dark into those of the beams."""
     first, second = background.crosstalk
     return np.linalg.inv([[1, first], [second, 1]])
 
 
 def corrected_signal(block: Block, background: Background | None, cycles: list[Block]) -> Block:
-    """Raw samples without background and crosstalk. The latest of the background `cycles` gives the dark."""
+    """Remove the dark level and the crosstalk from raw samples.
+
+    The dark level is that of the latest background measurement in `cycles`, or else that of `background`.
+    """
     background, raw = background or _NONE, block["laser_signal"]
     dark, noise = (
         np.tile(np.array(pair, float), (len(block), 1)) for pair in (background.mean, background.deviation)
@@ -45,7 +48,7 @@ def corrected_signal(block: Block, background: Background | None, cycles: list[B
 
 
 def corrected_diagnosis(block: Block, background: Background) -> Block:
-    """The corrected statistics of a diagnosis file made anew from its uncorrected ones."""
+    """Recompute the corrected statistics of a diagnosis file from its raw ones, with another background."""
     (a, b), (c, d) = _unmixing(background)
     x, y = (block["raw_signal_mean"] - background.mean).T
     deviation = block["steadied_signal_deviation"]
@@ -63,7 +66,10 @@ def corrected_diagnosis(block: Block, background: Background) -> Block:
 
 
 def derive_background(blocks: Blocks, scope: Scope[Scintillometer]) -> Derived:
-    """From raw or diagnosis data in which both beams were covered for a while, and then each in turn."""
+    """Derive the dark levels and the crosstalk of the two channels.
+
+    It needs raw or diagnosis data in which both beams were covered for a while, and then each in turn.
+    """
     times, means, deviations = [], [], []
     for block in filter(scope.pending("signal", "diagnosis"), blocks):
         if "laser_signal" in block:

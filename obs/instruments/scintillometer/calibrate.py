@@ -25,7 +25,10 @@ Correction = tuple[Array, Array, list[Source]]
 
 
 def calibrate(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
-    """The signals of the MWSC need none: only their relative changes count."""
+    """Calibrate a large-aperture or laser scintillometer.
+
+    The signals of the MWSC pass unchanged, since only their relative changes are used.
+    """
     settings = scope.settings
     if settings.constants.kind == "aperture":
         return calibrate_receiver(blocks, scope)
@@ -48,7 +51,7 @@ def _signal(scope: Scope[Scintillometer], block: Block, context: Context) -> Blo
 
 
 def corrections(scope: Scope[Scintillometer]) -> dict[tuple[object, Kind], Correction]:
-    """By the start of their entry and their kind, those that the `.dat` files call for."""
+    """Gains and shifts from the recorded to the correct `.dat` files, keyed by (start of the entry, kind)."""
     found: dict[tuple[object, Kind], Correction] = {}
     kinds: tuple[Kind, ...] = ("extra_channels", "energy_balance", "weather")
     for entry in scope.settings.calibrations:
@@ -74,7 +77,7 @@ def corrections(scope: Scope[Scintillometer]) -> dict[tuple[object, Kind], Corre
 def _recorded(
     scope: Scope[Scintillometer], known: dict[tuple[object, Kind], Correction], block: Block, context: Context
 ) -> Blocks:
-    """What SLSRUN had already calibrated."""
+    """Recalibrate values that SLSRUN has already calibrated."""
     for part, entry in by_entry(block, scope.settings.calibrations):
         if entry and entry.background and "raw_signal_mean" in part:
             part = corrected_diagnosis(part, entry.background)

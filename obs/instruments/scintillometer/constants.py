@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 
 class Constants(NamedTuple):
-    """What a site definition need not say."""
+    """The fixed properties of a model, which a site definition therefore need not give. Lengths are in m."""
 
     kind: Literal["aperture", "two-wavelength", "laser"]
     wavelength: float

@@ -1,4 +1,4 @@
-"""What follows from the fluxes: profiles of Cn² and the inner scale, and the footprint."""
+"""Products that follow from the fluxes: profiles of Cn² and the inner scale, and the footprint."""
 
 import numpy as np
 
@@ -24,7 +24,10 @@ _RECORDS_AT_ONCE = 128
 
 
 def profile(scope: Scope[Scintillometer], block: Block, context: Context) -> Block:
-    """Cn² follows z^(-2/3) f(z/L), and the inner scale follows from ε = u*³ φ(z/L) / 0.4 z."""
+    """Extrapolate Cn² and the inner scale to other heights by similarity.
+
+    Cn² is proportional to z^(-2/3) f(z/L), and the inner scale follows from ε = u*³ φ(z/L) / 0.4 z.
+    """
     heights = np.unique((scope.settings.retrieve.cn2_profile or ProfileSettings()).heights or _HEIGHTS)
     above = heights - scope.settings.surface.displacement_height
     z, functions, air = np.where(above > 0, above, np.nan), similarity_of(scope.settings), air_of(block)
@@ -61,7 +64,7 @@ def footprint(scope: Scope[Scintillometer], block: Block, context: Context) -> B
         raise scope.error("retrieve.flux", "the footprint needs one sign of the flux, and the Obukhov length")
     for period in block.runs(floor_time(block.moments, settings.period)):
         for part, path in by_path(period, scope.settings):
-            if path.lacking(heights=True) or not path.length:
+            if path.problem(heights=True) or not path.length:
                 continue
             for key, value in (
                 ("path.bearing", path.bearing),
@@ -120,7 +123,10 @@ def _mapped(block: Block, path: Geometry, settings: FootprintSettings, height: f
 
 
 def _around_point(block: Block, path: Geometry, cell: float, half: int) -> Array:
-    """The records' footprints, summed on a square. Each is cut into parcels, so that no part of it is lost."""
+    """Sum the point footprints of the records on a square grid.
+
+    Each footprint is cut into parcels that are added to their cells, so a narrow plume loses no weight.
+    """
     from scipy.special import ndtri
 
     assert path.roughness_length and path.bearing is not None

@@ -1,4 +1,4 @@
-"""From `structure` to `flux`."""
+"""Surface fluxes (the product `flux`) from structure parameters (the product `structure`)."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ Results = dict[str, Array]
 
 
 def retrieve_flux(retrieval: Retrieval, block: Block, context: Context) -> Blocks:
-    """The fluxes, beside what they were computed from."""
+    """Compute the fluxes of a `structure` block. The result also keeps the inputs that they came from."""
     sign, is_uncertain = np.ones(len(block)), np.zeros(len(block), bool)
     if retrieval.stability not in ("both", "ctq"):
         sign, is_uncertain = direction(retrieval.stability, block, context, retrieval.scope)
@@ -258,7 +258,10 @@ def _solved(
 
 
 def _with_energy_balance(results: Results, block: Block, retrieval: Retrieval) -> Results:
-    """The latent heat flux as what is left of the available energy. It is never taken from an assumed ratio."""
+    """Add the latent heat flux as the available energy less H, if the data have the available energy.
+
+    It is never computed from an assumed Bowen ratio.
+    """
     if "net_radiation" not in block or "soil_heat_flux" not in block:
         return results
     energy = _available_energy(block, retrieval)

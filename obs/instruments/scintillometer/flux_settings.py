@@ -1,6 +1,6 @@
 """Settings of `obs retrieve`."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -33,19 +33,19 @@ class Uncertainty(Settings):
     """Relative standard errors of the inputs, from which those of the fluxes follow. The defaults are ours."""
 
     cn2: Fraction = 0.05
-    """Of each Cn², with the part of the path length (3 times its own) and of the aperture."""
+    """Relative error of each Cn². Include that of the aperture, and 3 times that of the path length."""
     similarity: Fraction = 0.1
-    """Of the similarity functions."""
+    """Relative error of the similarity functions."""
     height: Fraction = 0.03
-    """Of the effective height."""
+    """Relative error of the effective height."""
     wind_speed: Fraction = 0.1
-    """As a value for the whole path."""
+    """Relative error of the wind speed, taken as a value for the whole path."""
     roughness_length: Fraction = 0.5
-    """Of the roughness length."""
+    """Relative error of the roughness length."""
     inner_scale: Fraction = 0.03
-    """The dissipation rate has 4 times this."""
+    """Relative error of the inner scale. That of the dissipation rate is 4 times as large."""
     available_energy: Fraction = 0.1
-    """Of net radiation less soil heat flux."""
+    """Relative error of the net radiation less the soil heat flux."""
 
 
 class FluxSettings(Settings):
@@ -73,17 +73,17 @@ class FluxSettings(Settings):
     sun_elevation: Angle = Field(8, ge=-10, le=45)
     """For `sun`: the air is unstable while the sun is higher. Within 5° of this, the sign is flagged."""
     min_temperature_difference: TemperatureDifference = Field(0.05, ge=0)
-    """A smaller one leaves the sign uncertain."""
+    """With a smaller temperature difference, the sign of the flux is flagged as uncertain."""
     min_net_radiation: EnergyFlux = Field(10, ge=0)
-    """Less than this, up or down, leaves the sign uncertain."""
+    """With less net radiation, upward or downward, the sign of the flux is flagged as uncertain."""
     limits: tuple[EnergyFlux, EnergyFlux] = (-200, 800)
-    """Heat fluxes outside are flagged."""
+    """Heat fluxes outside this range are flagged."""
     uncertainty: Uncertainty = Uncertainty()
-    """Of the inputs."""
+    """The relative errors of the inputs."""
 
     @field_validator("similarity", mode="before")
     @classmethod
-    def _known_set(cls, value: Any) -> Any:
+    def _known_set(cls, value: object) -> object:
         if isinstance(value, str) and value not in SETS:
             raise ValueError(f"'{value}' is not known; {suggest(value, SETS)}")
         return value
@@ -100,7 +100,7 @@ class ProfileSettings(Settings):
     """Cn² and the inner scale at other heights, by similarity."""
 
     heights: Annotated[list[PositiveLength], Field(min_length=1, max_length=1000)] | None = None
-    """Above the ground. By default 38 from 0.5 to 300 m."""
+    """Heights above the ground. By default there are 38, from 0.5 to 300 m."""
 
 
 class FootprintSettings(Settings):
@@ -111,7 +111,7 @@ class FootprintSettings(Settings):
     reach: PositiveLength | None = None
     """How far the map goes from the path. By default 100 times the effective height."""
     cells: int = Field(50, ge=5, le=200)
-    """Within `reach`."""
+    """The number of grid cells within `reach`."""
 
 
 class ScintillometerRetrieve(Settings):

@@ -1,4 +1,4 @@
-"""The path of a block: what the site definition says, or else the data, or else the model."""
+"""The geometry of the path. The site definition overrides the data, which override the model's defaults."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, fields, replace
@@ -18,18 +18,19 @@ from obs.physics.scintillation.similarity import Scalar
 
 POSITIONS = (np.arange(500) + 0.5) / 500
 
-# What records may say of the path: the fields that it fills, and the values that can be meant.
+# Variables that describe the path: the fields of `Geometry` that each fills, and its plausible range.
 _RECORDED = {
     "path_length": (("length",), 10, 1e5),
     "path_height": (("transmitter_height", "receiver_height"), 0.1, 1000),
     "aperture": (("aperture",), 0.01, 2),
 }
+_KernelArguments = tuple[Beam] | tuple[Beam, Beam, tuple[Offset, Offset]]
 _kernel = lru_cache(32)(kernel)
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """A path. The names are also those of the `settings` that readers give a block."""
+    """The geometry of a path (m, degrees). Readers use the same field names in the `settings` of a block."""
 
     kind: str
     wavelength: float
@@ -53,7 +54,10 @@ class Geometry:
     def of(
         cls, settings: Scintillometer, stated: Mapping[str, Any] | None = None, override: bool = True
     ) -> "Geometry":
-        """From the model, then what the data have `stated`, then (if they `override`) the settings."""
+        """Combine the model's defaults, the values `stated` in the data, and the site's `settings`.
+
+        Each overrides the one before. The site's settings are ignored if `override` is false.
+        """
         path, model = settings.path, settings.constants
         given = {**dict(path), **dict(settings.surface)}
         for end in ("transmitter", "receiver"):
@@ -67,8 +71,8 @@ class Geometry:
         values["terrain"] = tuple(map(tuple, terrain.tolist()))
         return cls(model.kind, **values)
 
-    def as_settings(self) -> dict[str, Any]:
-        """What `of` takes as `stated`."""
+    def as_settings(self) -> dict[str, object]:
+        """The known fields as block settings, in the form that `of` takes as `stated`."""
         values = {name: value for name, value in asdict(self).items() if value is not None and name != "kind"}
         floats = {name: float(value) for name, value in values.items() if type(value) is int}
         return values | floats | {"terrain": list(map(list, self.terrain))}
@@ -85,33 +89,33 @@ class Geometry:
 
     @property
     def offsets(self) -> tuple[Offset, Offset]:
-        """From the microwave beam to the optical one, at each end."""
+        """The offset (across, up), in m, from the microwave beam to the optical one, at each end of the path."""
         first = self.transmitter_offset or 0, self.transmitter_rise or 0
         return first, (self.receiver_offset or 0, self.receiver_rise or 0)
 
     @property
     def kernels(self) -> list[Kernel]:
-        """The optical one and, with two wavelengths, those of the microwave variance and of the covariance."""
-        beams: list[tuple[Any, ...]] = [(self.light,), (self.radio,), (self.light, self.radio, self.offsets)]
+        """The optical kernel and, with two wavelengths, those of the microwave variance and the covariance."""
+        beams: list[_KernelArguments] = [(self.light,), (self.radio,), (self.light, self.radio, self.offsets)]
         return [_kernel(self.length, *each) for each in beams[: 3 if self.kind == "two-wavelength" else 1]]
 
     def saturation(self, form: saturation.Form) -> saturation.Saturation:
-        """Of the optical beam."""
+        """The table of true against measured Cn² for the optical beam."""
         return _saturation(self.length, self.light, form)
 
     def response(self, spectrum: displaced_beam.Spectrum) -> displaced_beam.Response:
-        """Of a laser scintillometer."""
+        """The variance and correlation that a laser scintillometer measures on this path at each inner scale."""
         return _response(self.length, self.light, spectrum)
 
     def ground(self, position: Array = POSITIONS) -> Array:
-        """Its elevation along the path, with the Earth's bulge."""
+        """Elevation of the ground (m) at each `position` (0 to 1) along the path, with the Earth's bulge."""
         length = self.length or 0
         distance, elevation = np.transpose(self.terrain or ((0, 0), (1, 0)))
         bulge = height.earth_bulge(length, position) if self.curvature else 0
         return np.asarray(np.interp(position * distance[-1], distance, elevation) + bulge)
 
     def clearance(self, microwave: bool = False, position: Array = POSITIONS) -> Array:
-        """The height of a beam above the ground, along the path."""
+        """Height (m) of the optical or the `microwave` beam above the ground at each `position` (0 to 1)."""
         ends = self.ground(np.array([0.0, 1.0])) + np.array([self.transmitter_height, self.receiver_height])
         if microwave:
             ends -= np.array(self.offsets)[:, 1]
@@ -130,11 +134,14 @@ class Geometry:
         return np.concatenate(heights), np.concatenate([k.weighting(POSITIONS).clip(0) for k in kernels])
 
     def effective_height(self, function: Scalar) -> height.EffectiveHeight:
-        """Above the displacement height."""
+        """The effective height (m above the displacement height) for a similarity `function`."""
         return _effective_height(self, function)
 
-    def lacking(self, heights: bool) -> tuple[str, str] | None:
-        """The key that is wrong or missing for Cn² or, with `heights`, for fluxes; and what is the matter."""
+    def problem(self, heights: bool) -> tuple[str, str] | None:
+        """The site key that is missing or wrong, with a message; None if the path is usable.
+
+        It checks what Cn² needs or, if `heights` is true, what the fluxes need.
+        """
         missing = "the data do not give it, so it is needed here"
         if not heights:
             if self.kind == "two-wavelength" and self.length and self.transmitter_offset is None:
@@ -166,7 +173,7 @@ def _effective_height(path: Geometry, function: Scalar) -> height.EffectiveHeigh
 
 
 def by_path(block: Block, settings: Scintillometer) -> Iterator[tuple[Block, Geometry]]:
-    """The block cut wherever its records change what they say of the path."""
+    """Split a block wherever the path stated in its records changes, and give each part with its geometry."""
     stated = {
         name: np.where((block[name] >= low) & (block[name] <= high), np.round(block[name], 6), 0)
         for name, (_, low, high) in _RECORDED.items()
@@ -185,8 +192,12 @@ def by_path(block: Block, settings: Scintillometer) -> Iterator[tuple[Block, Geo
 
 
 def is_usable(path: Geometry, block: Block, scope: Scope[Scintillometer], heights: bool = False) -> bool:
-    """Whether the path is known. Raises if it is not, unless it is only some records that fail to give it."""
-    if not (problem := path.lacking(heights)):
+    """Whether the path is known well enough for Cn² or, with `heights`, for fluxes.
+
+    An unknown path is an error, except where the records normally state it and only some fail to. That gives
+    a warning and False.
+    """
+    if not (problem := path.problem(heights)):
         return True
     is_recorded = ("path_height" if heights else "path_length") in block or "damaged_path" in block.settings
     if not is_recorded or (heights and scope.settings.path.receiver.height):

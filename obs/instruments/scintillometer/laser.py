@@ -1,4 +1,4 @@
-"""A laser scintillometer's raw data to diagnosis periods, those to variances, and the crosswind."""
+"""Laser scintillometers: statistics of each diagnosis period, variances of each main period, and crosswind."""
 
 from dataclasses import replace
 from functools import partial
@@ -25,7 +25,10 @@ _VIBRATION = 4  # in erW
 
 
 def from_laser(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
-    """Raw data always give variances. A diagnosis file does if errors are to be suppressed."""
+    """Compute variances and the crosswind from a laser scintillometer's data.
+
+    Raw data always give variances. A diagnosis file gives them only if `suppress_errors` is set.
+    """
     steps = scope.settings.process
 
     def is_source(block: Block) -> bool:
@@ -142,11 +145,11 @@ def _main_periods(suppressed: SuppressedErrors, block: Block, context: Context) 
         log_amplitude_variance_y=total(variance[:, 1]) / divisor,
         log_amplitude_covariance=total(covariance) / divisor,
     )
-    shaken = block["status_flags"] & _VIBRATION if "status_flags" in block else np.zeros(len(block))
+    vibration = block["status_flags"] & _VIBRATION if "status_flags" in block else np.zeros(len(block))
     tests = {
         Flag.CLIPPED: total((codes & Code.CLIPPED).sum(axis=1)) > 0,
         Flag.SATURATION: total((codes & Code.SATURATED).sum(axis=1)) > 0,
-        Flag.INTERFERENCE: total(shaken) > 0,
+        Flag.INTERFERENCE: total(vibration) > 0,
     }
     return flagged(made, tests)
 

@@ -1,7 +1,6 @@
 """How an instrument's fluxes are computed: its settings with every default filled in."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from obs.config.scope import Scope
 from obs.instruments.scintillometer.flux_settings import Method, Stability
@@ -16,7 +15,7 @@ _KIND_NEEDED = {"bichromatic": "two-wavelength", "hill": "two-wavelength", "diss
 
 
 def similarity_of(settings: Scintillometer) -> Similarity:
-    """The similarity functions."""
+    """The similarity functions that the settings choose, or else those of the model."""
     chosen = settings.retrieve.flux.similarity or settings.constants.similarity
     if isinstance(chosen, str):
         return SETS[chosen]
@@ -46,7 +45,7 @@ def layer_of(settings: Scintillometer, path: Geometry, uses_wind: bool) -> Layer
 
 @dataclass(frozen=True)
 class Retrieval:
-    """A method and a rule for the sign that fit the instrument and each other."""
+    """The flux method and the rule for the sign of the flux, checked against the instrument and each other."""
 
     scope: Scope[Scintillometer]
     method: Method
@@ -54,7 +53,7 @@ class Retrieval:
 
     @classmethod
     def of(cls, scope: Scope[Scintillometer]) -> "Retrieval":
-        """Raises `UsageError` for settings that do not fit."""
+        """Choose the method and the rule from the settings. Raises `UsageError` if they do not fit together."""
         settings, flux, kind = scope.settings, scope.settings.retrieve.flux, scope.settings.constants.kind
         method = flux.method or _DEFAULTS.get(
             kind, "most" if settings.surface.roughness_length else "free-convection"
@@ -83,7 +82,7 @@ class Retrieval:
         return self.method not in ("free-convection", "dissipation")
 
     def layer(self, path: Geometry) -> Layer:
-        """Raises `UsageError` if the wind profile cannot be had."""
+        """The surface layer at a path. Raises `UsageError` if the wind profile lacks a setting that it needs."""
         layer = layer_of(self.scope.settings, path, self.uses_wind)
         if self.uses_wind and not path.roughness_length:
             raise self.scope.error("surface.roughness_length", f"the method {self.method} needs it")
@@ -94,8 +93,8 @@ class Retrieval:
             raise self.scope.error("weather.wind_height", message)
         return layer
 
-    def as_settings(self) -> dict[str, Any]:
-        """What is recorded with the fluxes."""
+    def as_settings(self) -> dict[str, object]:
+        """The choices that are stored with the fluxes, to show how they were computed."""
         settings = self.scope.settings
         chosen, bowen = (
             settings.retrieve.flux.similarity or settings.constants.similarity,

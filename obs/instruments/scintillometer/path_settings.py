@@ -33,7 +33,7 @@ class PathEnd(Settings):
     """The transmitter or the receiver."""
 
     height: PositiveLength | None = None
-    """Of the optical beam, above the ground there."""
+    """The height of the optical beam above the ground at this end."""
     offset: Length | None = None
     """With a microwave beam: how far the optical one lies to its side. The same side has the same sign."""
     rise: Length | None = None
@@ -44,11 +44,11 @@ class PathSettings(Settings):
     """The path. What is given here overrides what the files say."""
 
     length: Annotated[float, Field(ge=10, le=1e5), quantity("m")] | None = None
-    """From the transmitter to the receiver."""
+    """The distance from the transmitter to the receiver."""
     transmitter: PathEnd = PathEnd()
-    """One end."""
+    """The end of the path at the transmitter."""
     receiver: PathEnd = PathEnd()
-    """The other end."""
+    """The end of the path at the receiver."""
     terrain: Annotated[list[tuple[Length, Length]], Field(min_length=2)] | None = None
     """Pairs of distance from the transmitter and ground elevation, from 0 to `length`. Flat by default."""
     curvature: bool = True
@@ -58,11 +58,11 @@ class PathSettings(Settings):
     aperture: Aperture | None = None
     """The effective optical diameter, if it is not the model's, as with a restrictor."""
     wavelength: Annotated[float, Field(ge=3e-7, le=3e-6), quantity("m")] | None = None
-    """Of the optical beam, if it is not the model's."""
+    """The wavelength of the optical beam, if it is not the model's."""
     microwave_aperture: Aperture | None = None
     """The diameter of the antennas."""
     microwave_wavelength: Annotated[float, Field(ge=5e-4, le=2e-2), quantity("m")] | None = None
-    """Of the microwave beam."""
+    """The wavelength of the microwave beam."""
 
     @model_validator(mode="after")
     def _terrain_spans_path(self) -> Self:
@@ -93,7 +93,7 @@ class WeatherSettings(Settings):
     tolerance: Duration = 600
     """How far in time a weather record may be, if there is none within the interval."""
     wind_height: PositiveLength | None = None
-    """Of the anemometer above the ground. For the RPG-MWSC-160, by default that of its receiver."""
+    """The height of the anemometer above the ground. For the RPG-MWSC-160, by default that of its receiver."""
     temperature_separation: Length = Field(0, ge=0)
     """The height between two thermometers, which makes their difference one of potential temperature."""
     air_temperature: AirTemperature | None = None
@@ -114,6 +114,6 @@ class SurveySettings(Settings):
     heat_flux: Annotated[EnergyFlux, Field(gt=0)] = 300
     """The largest sensible heat flux expected."""
     air_temperature: AirTemperature = 293.15
-    """At that time."""
+    """The air temperature at the time of that flux."""
     air_pressure: AirPressure = 101_325
-    """At that time."""
+    """The air pressure at the time of that flux."""

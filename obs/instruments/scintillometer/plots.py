@@ -1,10 +1,11 @@
 """Figures of a scintillometer: its path over the terrain, its saturation, its footprint and its raw signal."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from obs.config.site import Instrument
 from obs.data.block import Block
 from obs.errors import UsageError
 from obs.instruments.scintillometer.geometry import POSITIONS, Geometry
@@ -16,25 +17,28 @@ from obs.plots.drawing import Drawing, title_of
 from obs.plots.quantities import Quantity
 from obs.plots.series import time_series
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _BEAMS = ("optical", "microwave", "covariance")
 
 
-def _path(name: str, settings: Any, block: Block | None, heights: bool) -> Geometry:
+def _path(name: str, settings: Instrument, block: Block | None, heights: bool) -> Geometry:
     if not isinstance(settings, Scintillometer):
         raise UsageError(f"{name} is no scintillometer, so it has no path")
     path = Geometry.of(settings, block.settings if block else None)
-    if problem := path.lacking(False) or path.lacking(heights):
+    if problem := path.problem(False) or path.problem(heights):
         raise UsageError(f"{name}: {problem[0]}: {problem[1]}")
     return path
 
 
-def terrain(name: str, settings: Any, block: Block | None = None) -> Drawing:
-    """The beams with their first Fresnel zones, and the weighting functions."""
+def terrain(name: str, settings: Instrument, block: Block | None = None) -> Drawing:
+    """Draw the beams and their first Fresnel zones over the terrain, and the path weighting functions."""
     path = _path(name, settings, block, heights=True)
     length = path.length or 0
     distance, ground = POSITIONS * length, path.ground()
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list["Axes"]) -> None:
         axes[0].fill_between(distance, ground, ground.min() - 0.5, color="#cdbf9f", label="ground")
         for microwave, beam, label in zip(path.beams, (path.light, path.radio), _BEAMS, strict=False):
             height, radius = (
@@ -55,16 +59,17 @@ def terrain(name: str, settings: Any, block: Block | None = None) -> Drawing:
     return Drawing(f"path: {name}", [2.6, 1.5], draw)
 
 
-def saturation(name: str, settings: Any, block: Block | None = None) -> Drawing:
-    """The largest unflagged Cn² against the length of the path, with this path and what it has measured."""
+def saturation(name: str, settings: Instrument, block: Block | None = None) -> Drawing:
+    """Draw the largest unflagged Cn² against path length, marking this path and its measured values."""
     path = _path(name, settings, block, heights=False)
+    assert isinstance(settings, Scintillometer)  # `_path` has checked it
     length, limit = path.length or 0, settings.process.saturation_limit
     if path.kind == "laser":
         raise UsageError(
             f"{name}: the saturation chart is for large apertures; obs plan gives a laser's margin"
         )
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list["Axes"]) -> None:
         lengths = np.geomspace(length / 5, length * 4, 50)
         most = np.array([limit * saturation_scale(path.light, each) for each in lengths])
         axes[0].loglog(lengths, most, label="flagged above")
@@ -96,10 +101,10 @@ def saturation(name: str, settings: Any, block: Block | None = None) -> Drawing:
 
 
 def footprint(block: Block) -> Iterator[Drawing]:
-    """The mean of all records, with the areas that give half and four fifths of the flux."""
+    """Draw the mean footprint of all records, with contours around 50 % and 80 % of the flux."""
     along, across, density = block["along_path"], block["across_path"], block["footprint"].mean(axis=0)
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list["Axes"]) -> None:
         mesh = axes[0].pcolormesh(along, across, density, cmap="magma_r", rasterized=True)
         panels.colour_bar(axes[0], mesh, Quantity.of(block, "footprint"))
         ranked = np.sort(density, axis=None)[::-1]
@@ -130,13 +135,13 @@ def footprint(block: Block) -> Iterator[Drawing]:
 
 
 def raw_signal(block: Block) -> Iterator[Drawing]:
-    """The samples of the first record."""
+    """Draw the raw samples of the first record."""
     names = [name for name, variable in block.variables.items() if variable.dims[-1:] == ("sample",)]
     if not names:
         yield time_series(block)
         return
 
-    def draw(axes: list[Any]) -> None:
+    def draw(axes: list["Axes"]) -> None:
         for each, name in zip(axes, names, strict=True):
             quantity = Quantity.of(block, name)
             each.plot(quantity.values[0].T, linewidth=0.6)

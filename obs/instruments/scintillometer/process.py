@@ -16,7 +16,7 @@ from obs.instruments.scintillometer.laser import from_laser
 from obs.instruments.scintillometer.needs import SPIKE_SECONDS
 from obs.instruments.scintillometer.settings import Scintillometer
 from obs.instruments.scintillometer.variances import OWN_VARIANCE, from_signals
-from obs.instruments.scintillometer.weather import with_weather, without_nonsense
+from obs.instruments.scintillometer.weather import with_weather, without_impossible_weather
 from obs.physics.scintillation.signals import spikes
 from obs.steps.average import average
 from obs.steps.context import Context
@@ -25,14 +25,18 @@ from obs.steps.weather import flag_weather
 
 _SPIKE_NEIGHBOURS = 7
 _VARIANCES = ("cn2", "optical_variance", "microwave_variance", *structure.LOG_AMPLITUDES[:2])
-# Leaving such samples out of an average would bias it, so they go in and it bears their flag.
+# Leaving such samples out of an average would bias it, so they are kept and the average takes their flag.
 _KEPT = int(Flag.SATURATION | Flag.CLIPPED | Flag.WEATHER_SUBSTITUTED)
 _NOT_AVERAGED = ("record_number", "next_record_number", "line_checksum", "cn2_min", "cn2_max")
 _SIGNALS = ("cn2", "ct2", *structure.CN2_OF, *structure.LOG_AMPLITUDES)
 
 
 def process(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
-    """Averages are taken of what is linear in the signal, and the rest is computed from them."""
+    """Turn signals into variances, and variances into structure parameters with their weather.
+
+    Only quantities that are linear in the signal's variance are averaged; the rest is computed from the
+    means.
+    """
     settings, measured = scope.settings, scope.pending("variance", "structure")
     if settings.constants.kind != "aperture":
         blocks = (from_laser if settings.constants.kind == "laser" else from_signals)(blocks, scope)
@@ -58,7 +62,7 @@ def process(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
 
 
 def _preferring_own(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
-    """A directory holds raw data and the vendor's variances of the same time, which must not count twice."""
+    """Drop the vendor's variances wherever obs has computed its own from raw data, so that none counts twice."""
     own = Need(scope.name, OWN_VARIANCE, 0, scope.settings.period - 1e-6, nearest=True)
 
     def uncovered(block: Block, context: Context) -> Block:
@@ -96,7 +100,7 @@ def _checked(scope: Scope[Scintillometer], block: Block, context: Context) -> Bl
 
 
 def _despiked(ratio: float, block: Block, context: Context) -> Block:
-    """Rain, birds and passing masts add to the variance."""
+    """Flag records far above their neighbours, as when rain, birds or passing masts add to the variance."""
     whole, inner = context.surrounded()
     seconds, is_spike = whole.time.view(np.int64) / 1e6, np.zeros(len(whole), bool)
     for name in (name for name in _VARIANCES if name in whole):
@@ -109,7 +113,7 @@ def _before_averaging(block: Block, context: Context) -> Block:
     if "time_bounds" not in block:  # every instrument stamps the end of an interval, even of unknown length
         block = block.assign(time_bounds=np.stack([block.time - TICK, block.time], axis=1))
     flags = block["quality_flag"]
-    return without_nonsense(block).assign(quality_flag=flags & ~_KEPT, kept_flags=flags & _KEPT)
+    return without_impossible_weather(block).assign(quality_flag=flags & ~_KEPT, kept_flags=flags & _KEPT)
 
 
 def _averaged(period: float, block: Block, context: Context) -> Block:

@@ -34,7 +34,7 @@ def from_voltage(mean: Array, variance: Array | float, slope: float, intercept: 
 
 
 def configuration_log(scope: Scope[Scintillometer]) -> list[Block]:
-    """The logs that the definition names."""
+    """Read the logs of configuration changes that the site definition names."""
     blocks = []
     for location in scope.settings.configuration_log or ():
         for path in (
@@ -61,7 +61,7 @@ def configuration_log(scope: Scope[Scintillometer]) -> list[Block]:
 
 
 def calibrate_receiver(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
-    """The step that leaves `cn2`, right for the true path."""
+    """Convert the receiver's output to `cn2`, and rescale it to the true path length and aperture."""
     settings, named = scope.settings, configuration_log(scope)
     need = Need(scope.name, "configuration", _FOREVER, 0, nearest=True)
     needs = [need] if settings.constants.voltage and not named else []
@@ -102,7 +102,10 @@ def calibrate_receiver(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
 
 
 def _as_set(block: Block, changes: list[Block], name: str) -> Array:
-    """For each record, the last value logged before it; NaN if there is none. The records may say it too."""
+    """The value of the setting `name` that the receiver had at each record; NaN if it is unknown.
+
+    It is the last one logged in `changes` or, with no log, the one that the record itself states.
+    """
     if not changes:
         return (
             np.where(block[name] > 0, block[name], np.nan) if name in block else np.full(len(block), np.nan)

@@ -17,10 +17,14 @@ from obs.steps.engine import Blocks, transform
 
 def flux(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
     """Add the heat fluxes of each `structure` record."""
-    how = Retrieval.of(scope)
-    margin = MINIMA_MARGIN if how.stability == "cn2-minima" else 0
+    retrieval = Retrieval.of(scope)
+    margin = MINIMA_MARGIN if retrieval.stability == "cn2-minima" else 0
     return transform(
-        blocks, scope.pending("structure"), partial(retrieve_flux, how), margin=(margin, margin), keep=True
+        blocks,
+        scope.pending("structure"),
+        partial(retrieve_flux, retrieval),
+        margin=(margin, margin),
+        keep=True,
     )
 
 
@@ -39,11 +43,11 @@ def footprint(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
 
 def check(scope: Scope[Scintillometer]) -> None:
     """For `obs check`: raise `UsageError` if the method, the files or the path cannot work."""
-    how, path = Retrieval.of(scope), Geometry.of(scope.settings)
+    retrieval, path = Retrieval.of(scope), Geometry.of(scope.settings)
     configuration_log(scope)
     corrections(scope)
     if path.transmitter_height and path.receiver_height:
-        if problem := path.lacking(heights=True):
+        if problem := path.problem(heights=True):
             raise scope.error(*problem)
         if path.kind == "aperture":  # the others' files may bring what is missing
-            how.layer(path)
+            retrieval.layer(path)

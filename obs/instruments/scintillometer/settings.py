@@ -1,6 +1,6 @@
 """Settings of a scintillometer."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -37,7 +37,7 @@ class Background(Settings):
     """What the two channels of a laser scintillometer show without their beam."""
 
     mean: tuple[_Level, _Level]
-    """In the dark, in digits."""
+    """The mean level of each channel in the dark, in digits."""
     deviation: tuple[_Level, _Level] = (0, 0)
     """The standard deviation in the dark, in digits."""
     crosstalk: tuple[_Crosstalk, _Crosstalk] = (0, 0)
@@ -91,24 +91,24 @@ class SignalTests(Settings):
     max_variance: float = Field(0.3, gt=0)
     """Code 2: the variance of log-amplitude."""
     min_correlation: float = 0
-    """Code 8."""
+    """Code 8: the lowest allowed correlation of the two channels."""
     max_correlation: float = 0.95
-    """Code 16."""
+    """Code 16: the highest allowed correlation of the two channels."""
     max_skewness: float = Field(0.6, gt=0)
-    """Code 32: of the logarithm of intensity, either way."""
+    """Code 32: the skewness of the logarithm of intensity, of either sign."""
     max_kurtosis: float = Field(2, gt=0)
     """Code 64: the excess kurtosis of the logarithm of intensity."""
     min_signal_to_noise: float = Field(3, ge=0)
     """Code 128: the standard deviation over that in the dark, or over one digit."""
     max_drift: float = Field(1, gt=0)
-    """Code 256: between the means of the two halves, in standard deviations."""
+    """Code 256: the difference between the means of the two halves of a period, in standard deviations."""
     max_variance_ratio: float = Field(1.5, gt=1)
-    """Code 512: between the channels."""
+    """Code 512: the larger of the two channels' variances over the smaller."""
     min_level: float = Field(100, ge=0)
     """Code 1024: the mean level in digits."""
 
 
-def _summed(value: Any) -> Any:
+def _summed(value: object) -> object:
     return sum(set(value)) if isinstance(value, list) and all(type(code) is int for code in value) else value
 
 
@@ -121,16 +121,16 @@ class SuppressedErrors(Settings):
     """Error codes that do not keep a diagnosis period out, as a list or as their sum."""
 
     x: _Codes = 0
-    """In channel 1."""
+    """The codes to ignore in channel 1."""
     y: _Codes = 0
-    """In channel 2."""
+    """The codes to ignore in channel 2."""
 
 
 class ScintillometerProcess(Settings):
     """From signals to variances, and on to structure parameters."""
 
     period: WholeSeconds | None = None
-    """Of the variances made from raw signals. By default 10 min for the MWSC and 1 min for the SLS."""
+    """The interval of variances from raw signals. By default 10 min for the MWSC and 1 min for the SLS."""
     average: Duration | None = None
     """Average variances, or Cn² if there are none, over intervals of this length."""
     min_valid_fraction: Fraction = 0.5
@@ -140,7 +140,7 @@ class ScintillometerProcess(Settings):
     saturation_limit: float = Field(0.074, gt=0)
     """Cn² above this many D^(5/3) λ^(1/3) L^(-8/3) is flagged. The MWSC manual has 0.193."""
     cn2_range: tuple[float, float] | None = None
-    """Values outside are flagged. By default the instrument's range."""
+    """Cn² outside this range is flagged. By default it is the instrument's range."""
     spike_ratio: Annotated[float, Field(gt=1)] | None = 3
     """A record this many times above the median of its 14 neighbours within an hour is flagged; `null` turns
     that off. Live data are not held back for the test."""
@@ -177,7 +177,7 @@ class Scintillometer(Instrument):
     path: PathSettings = PathSettings()
     """Where the beam runs."""
     surface: Surface = Surface()
-    """What lies under it."""
+    """The surface under the path."""
     weather: WeatherSettings = WeatherSettings()
     """Where the weather comes from."""
     configuration_log: FilePaths | None = None
@@ -193,11 +193,11 @@ class Scintillometer(Instrument):
 
     @property
     def constants(self) -> Constants:
-        """Those of its model."""
+        """The constants of the instrument's model."""
         constants: Constants = registry.models()[self.model].constants
         return constants
 
     @property
     def period(self) -> float:
-        """Of the variances made from raw signals."""
+        """The length (s) of the intervals over which variances are computed from raw signals."""
         return self.process.period or self.constants.period

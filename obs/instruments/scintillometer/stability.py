@@ -1,4 +1,4 @@
-"""The sign of the sensible heat flux, which a scintillometer does not see."""
+"""The sign of the sensible heat flux, which a scintillometer does not measure."""
 
 from itertools import pairwise
 
@@ -18,7 +18,7 @@ _TRANSITION_ELEVATIONS = (-3.0, 25.0)
 
 
 def sun_elevation(block: Block, position: tuple[float, float]) -> Array:
-    """In the middle of each record's interval."""
+    """Elevation of the sun (degrees) in the middle of each record's interval."""
     start = block["time_bounds"][:, 0] if "time_bounds" in block else block.time
     return sun_position(start + (block.time - start) // 2, *position)[0]
 
@@ -26,26 +26,29 @@ def sun_elevation(block: Block, position: tuple[float, float]) -> Array:
 def direction(
     rule: Stability, block: Block, context: Context, scope: Scope[Scintillometer]
 ) -> tuple[Array, Array]:
-    """For each record +1 (upward), -1 or NaN, and whether that is uncertain. Not for `both` and `ctq`."""
+    """The sign of each record's sensible heat flux (+1 upward, -1 or NaN), and whether it is uncertain.
+
+    The rules `both` and `ctq` are handled where the fluxes are computed, not here.
+    """
     flux = scope.settings.retrieve.flux
     if rule in ("unstable", "stable"):
         return np.full(len(block), 1.0 if rule == "unstable" else -1.0), np.zeros(len(block), bool)
     if rule == "temperature-difference":
         lapse = GRAVITY / SPECIFIC_HEAT_DRY_AIR * scope.settings.weather.temperature_separation
-        drive, least = (
+        indicator, threshold = (
             -(_needed(block, "temperature_difference", scope) + lapse),
             flux.min_temperature_difference,
         )
     elif rule == "net-radiation":
-        drive, least = _needed(block, "net_radiation", scope), flux.min_net_radiation
+        indicator, threshold = _needed(block, "net_radiation", scope), flux.min_net_radiation
     else:
         assert scope.position
         if rule == "cn2-minima":
             whole, inner = context.surrounded()
             sign, is_uncertain = _between_minima(whole, scope.position)
             return sign[inner], is_uncertain[inner]
-        drive, least = sun_elevation(block, scope.position) - flux.sun_elevation, _TWILIGHT
-    return np.where(drive == 0, 1, np.sign(drive)), np.abs(drive) < least
+        indicator, threshold = sun_elevation(block, scope.position) - flux.sun_elevation, _TWILIGHT
+    return np.where(indicator == 0, 1, np.sign(indicator)), np.abs(indicator) < threshold
 
 
 def _needed(block: Block, name: str, scope: Scope[Scintillometer]) -> Array:

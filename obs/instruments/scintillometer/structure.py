@@ -31,14 +31,14 @@ _GINT_TOLERANCE = 0.02
 
 
 def with_path(block: Block, scope: Scope[Scintillometer]) -> Block:
-    """Variances with the path that is in effect, for the header or the columns of a vendor's file."""
+    """Store the path in effect with the variances, so that a writer can put it in a vendor's file."""
     settings = scope.settings
     path = Geometry.of(settings, block.settings)
     if path.kind == "laser":
         ends = [end for end in (path.transmitter_height, path.receiver_height) if end]
         given = {"path_length": path.length, "path_height": np.mean(ends) if len(ends) == 2 else None}
         return block.assign(**{name: np.full(len(block), value) for name, value in given.items() if value})
-    if path.kind == "aperture" or path.lacking(heights=False):
+    if path.kind == "aperture" or path.problem(heights=False):
         return block
     if any(stated := block.settings.get("stated_integrals", ())):
         _compare_integrals(stated, Geometry.of(settings, block.settings, override=False), scope)
@@ -57,7 +57,7 @@ def _compare_integrals(stated: list[float], path: Geometry, scope: Scope[Scintil
 
 
 def from_variances(block: Block, scope: Scope[Scintillometer]) -> Blocks:
-    """Cn² of each beam or, of a laser, Cn² and the inner scale."""
+    """Convert variances to Cn² of each beam or, for a laser, to Cn² and the inner scale."""
     is_laser = scope.settings.constants.kind == "laser"
     if not all(name in block for name in (LOG_AMPLITUDES if is_laser else ["optical_variance"])):
         raise scope.error("model", f"the variances are not those of a {scope.settings.model}")
@@ -95,7 +95,7 @@ def in_range(block: Block, settings: Scintillometer) -> Block:
 
 
 def with_saturation(block: Block, scope: Scope[Scintillometer]) -> Blocks:
-    """Cn² of a large aperture corrected, unless that has been done, and flagged if the correction is large."""
+    """Correct a large aperture's Cn² for saturation, unless already done, and flag values past the limit."""
     settings, form = scope.settings, scope.settings.process.saturation
     is_done = "saturation_correction" in block or settings.constants.corrects_saturation
     for part, path in by_path(in_range(block, settings), settings):
@@ -117,7 +117,7 @@ def with_saturation(block: Block, scope: Scope[Scintillometer]) -> Blocks:
 
 
 def sensitivities(block: Block, air: Air, settings: Scintillometer) -> list[Sensitivity]:
-    """Of the optical beam and, if there is one, of the microwave beam."""
+    """∂n/∂T and ∂n/∂q for the optical beam and, if there is one, for the microwave beam."""
     constant = settings.process.refractivity or settings.constants.refractivity
     light = refractivity.optical(air, Geometry.of(settings, block.settings).wavelength)
     if constant:
@@ -126,12 +126,15 @@ def sensitivities(block: Block, air: Air, settings: Scintillometer) -> list[Sens
 
 
 def positive(values: Array) -> Array:
-    """NaN for what a variance cannot be."""
+    """The values, with NaN in place of any that is not positive and finite."""
     return np.where((values > 0) & (values < np.inf), values, np.nan)
 
 
 def with_scalars(block: Block, scope: Scope[Scintillometer]) -> Block:
-    """CT², and what else the instrument tells. From one optical beam, it is as if the air were dry."""
+    """Add CT² and, where they are measured, CTq, Cq² and the dissipation rate.
+
+    With a single optical beam, CT² is not corrected for humidity.
+    """
     air = air_of(block)
     is_unknown = np.isnan(air.density)
     tests = {
@@ -140,12 +143,12 @@ def with_scalars(block: Block, scope: Scope[Scintillometer]) -> Block:
     if is_unknown.all():
         scope.warn("there is no temperature, pressure or humidity for some records; see the key `weather`")
     if "cross_cn2" in block:
-        light, radio = positive(block["cn2"]), positive(block["microwave_cn2"])
+        optical_cn2, microwave_cn2 = positive(block["cn2"]), positive(block["microwave_cn2"])
         scalars = refractivity.bichromatic(
-            light, radio, block["cross_cn2"], *sensitivities(block, air, scope.settings)
+            optical_cn2, microwave_cn2, block["cross_cn2"], *sensitivities(block, air, scope.settings)
         )
         block = block.assign(**scalars._asdict(), r_tq=scalars.correlation)
-        tests[Flag.CORRELATION] = block["cross_cn2"] ** 2 > light * radio
+        tests[Flag.CORRELATION] = block["cross_cn2"] ** 2 > optical_cn2 * microwave_cn2
     elif "cn2" in block:
         block = block.assign(
             ct2=positive(block["cn2"]) / sensitivities(block, air, scope.settings)[0].temperature ** 2

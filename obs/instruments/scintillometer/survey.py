@@ -1,4 +1,4 @@
-"""Sizing up a path before it is built."""
+"""Checking a planned path for saturation and clearance before it is built."""
 
 import numpy as np
 
@@ -16,12 +16,15 @@ _TYPICAL_INNER_SCALE = np.array(4e-3)
 
 
 def survey(scope: Scope[Scintillometer]) -> Survey:
-    """For dry free convection at the expected flux, which gives the largest Cn² that this flux can."""
+    """Effective heights, Fresnel clearance and saturation margin of the path at the expected heat flux.
+
+    Dry free convection is assumed, since it gives the largest Cn² for that flux.
+    """
     settings, expected = scope.settings, scope.settings.survey
     path = Geometry.of(settings)
     if not path.length:
         raise scope.error("path.length", "it is needed to size up the path")
-    if problem := path.lacking(heights=True):
+    if problem := path.problem(heights=True):
         raise scope.error(*problem)
     layer = layer_of(settings, path, uses_wind=False)
     air = refractivity.Air(np.array(expected.air_temperature), np.array(expected.air_pressure), np.array(0.0))

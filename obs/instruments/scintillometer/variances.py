@@ -1,4 +1,4 @@
-"""The 1 kHz signals of the RPG-MWSC-160 to variances and spectra."""
+"""Variances and spectra from the 1 kHz signals of the RPG-MWSC-160."""
 
 from dataclasses import replace
 from enum import IntFlag, auto
@@ -12,14 +12,14 @@ from obs.data.flags import flagged
 from obs.data.times import duration, floor_time
 from obs.instruments.scintillometer.flags import ScintillometerFlag as Flag
 from obs.instruments.scintillometer.settings import Scintillometer, SpectrumSettings
-from obs.instruments.scintillometer.weather import without_nonsense
+from obs.instruments.scintillometer.weather import without_impossible_weather
 from obs.physics.arrays import Array
 from obs.physics.scintillation import signals
 from obs.steps.average import average
 from obs.steps.context import Context
 from obs.steps.engine import Blocks, transform
 
-# Variances made here bear this name until they have displaced those of the vendor.
+# A temporary product name, which tells our variances from the vendor's until those have been dropped.
 OWN_VARIANCE = "own_variance"
 
 _CHANNELS = ("microwave_signal", "optical_signal", "second_optical_signal")
@@ -35,7 +35,10 @@ class PeakFlag(IntFlag):
 
 
 def from_signals(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
-    """Each second is first reduced to a few sums, so that no step has to hold the samples."""
+    """Compute the variances of each period from raw signals, and their spectra if those are configured.
+
+    Each second is first reduced to a few sums, so that no later step has to hold the samples.
+    """
     settings, steps, signal = scope.settings, scope.settings.process, scope.pending("signal")
     needs = [scope.nearest("signal_spectrum", 0)] if steps.spectrum else []
     if steps.spectrum:
@@ -95,7 +98,7 @@ def _variances(settings: Scintillometer, block: Block, context: Context) -> Bloc
         each.reshape(len(whole), _PIECES, *each.shape[1:])[inner].mean(axis=1)
         for each in signals.high_passed(pieces, clock, round(steps.running_mean * _PIECES / 2))
     )
-    seconds = without_nonsense(block.drop("level", "trend"))
+    seconds = without_impossible_weather(block.drop("level", "trend"))
     seconds = seconds.assign(
         mean=Variable(("time", "channel"), mean),
         products=Variable(("time", "channel", "other"), squares),

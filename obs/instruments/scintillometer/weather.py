@@ -24,19 +24,19 @@ _ENERGY = ("net_radiation", "soil_heat_flux")
 
 
 def air_of(block: Block) -> Air:
-    """The air of each record. It is dry where only an optical beam needs it and its humidity is unknown."""
+    """The state of the air in each record. Unknown humidity counts as dry, unless there is a microwave beam."""
     humidity = block["relative_humidity"]
     humidity = humidity if "microwave_cn2" in block else np.where(np.isnan(humidity), 0, humidity)
     return Air.of(block["air_temperature"], block["air_pressure"], humidity)
 
 
-def without_nonsense(block: Block) -> Block:
-    """The block with NaN for weather that cannot be."""
+def without_impossible_weather(block: Block) -> Block:
+    """The block with NaN in place of physically impossible weather values."""
     return block.assign(**{name: v for name in CREDIBLE if (v := credible(name)(block)) is not None})
 
 
 def with_weather(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
-    """The step that gives `structure` its weather, and says where that came from."""
+    """Add the weather to each `structure` record, with variables that say where each value came from."""
     owners = {_OWN: scope.name, _OTHER: scope.settings.weather.instrument}
     needs = {
         k: Need(name, "weather", *weather_reach(scope.settings), nearest=True)
@@ -48,7 +48,10 @@ def with_weather(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
 
 
 def _names(block: Block, settings: Scintillometer) -> list[str]:
-    """The variables to look for. They must follow from the settings, or the layout would change at each gap."""
+    """The weather variables to look for.
+
+    They follow from the settings, so that a gap in the weather does not change the variables of the output.
+    """
     flux, other = settings.retrieve.flux, settings.weather.instrument
     mapped = settings.table.columns if settings.table else {}
     is_wanted = {
@@ -57,13 +60,13 @@ def _names(block: Block, settings: Scintillometer) -> list[str]:
         "net_radiation": flux.stability == "net-radiation",
         "rain_flag": other,
     }
-    balances = other or settings.constants.kind == "laser" or flux.bowen_ratio == "energy-balance"
-    balances = balances or settings.weather.soil_heat_flux is not None
+    needs_energy = other or settings.constants.kind == "laser" or flux.bowen_ratio == "energy-balance"
+    needs_energy = needs_energy or settings.weather.soil_heat_flux is not None
     optional = ("wind_direction", "temperature_difference", *_ENERGY, "rain_flag")
     return [*_ALWAYS] + [
         name
         for name in optional
-        if is_wanted.get(name) or name in block or name in mapped or (balances and name in _ENERGY)
+        if is_wanted.get(name) or name in block or name in mapped or (needs_energy and name in _ENERGY)
     ]
 
 
@@ -105,19 +108,20 @@ def _joined(settings: Scintillometer, needs: dict[int, Need], block: Block, cont
 def _during(
     block: Block, series: list[Block], name: str, settings: Scintillometer
 ) -> tuple[Array, Array | None]:
-    """The mean within each record's interval or, if there is nothing in it, the nearest value.
+    """The mean of a weather variable within each record's interval, or else its nearest value in time.
 
-    Also, unless there is no weather at all: False where the source is at work but has no such sensor.
+    The second result is False where the weather source is running but has no such sensor. It is None if there
+    are no weather data at all.
     """
     if not series:
         return np.empty(0), None
     before, tolerance = weather_reach(settings)
     sensors = [(each.time, values) for each in series if (values := _values(each, name)) is not None]
-    is_at_work = np.any(
+    is_running = np.any(
         [nearest_index(each.time, block.time, tolerance, tolerance) >= 0 for each in series], axis=0
     )
     if not sensors:
-        return np.full(len(block), np.nan), ~is_at_work
+        return np.full(len(block), np.nan), ~is_running
     time, values = (np.concatenate(column) for column in zip(*sensors, strict=True))
     order = np.argsort(time, kind="stable")
     time, values = time[order], values[order].astype(np.float64)
@@ -133,4 +137,4 @@ def _during(
         )
         mean = np.degrees(np.angle(total)) % 360 if name == "wind_direction" else total / np.maximum(count, 1)
         found = np.where((edges[:, 1] > edges[:, 0]) & (count > 0), mean, found)
-    return found, (index >= 0) | ~is_at_work
+    return found, (index >= 0) | ~is_running

@@ -26,23 +26,23 @@ def wanted_settings(definition: Definition) -> dict[str, int]:
 def set_up(ask: Ask, settings: Mapping[str, int]) -> list[str]:
     """Set each value and read it back, then ask for the status. Returns what went wrong."""
 
-    def patiently(command: str) -> bytes | None:
+    def ask_with_retries(command: str) -> bytes | None:
         answers = (ask(f"{command}\r\n".encode()) for _ in range(_ATTEMPTS))
         return next((answer for answer in answers if answer is not None), None)
 
     problems: list[str] = []
     for name, value in settings.items():
-        if patiently(f".SET {name}={value};") is None:
+        if ask_with_retries(f".SET {name}={value};") is None:
             return [*problems, f"the receiver does not answer .SET {name}"]
         shown = re.search(
-            rb"\.%b\s*=\s*(\d+)" % name.encode(), patiently(f".SHOW {name};") or b"", re.IGNORECASE
+            rb"\.%b\s*=\s*(\d+)" % name.encode(), ask_with_retries(f".SHOW {name};") or b"", re.IGNORECASE
         )
         if shown and int(shown[1]) != value:
             problems.append(f"{name} was set to {value}, but reads back as {int(shown[1])}")
-        elif not shown and name != "SENDRECORDS":  # whose records show whether it took
+        elif not shown and name != "SENDRECORDS":  # the arrival of records confirms this one
             problems.append(f"{name} was set to {value}, but cannot be read back")
     return (
         problems
-        if patiently(".GET STATUS") is not None
+        if ask_with_retries(".GET STATUS") is not None
         else [*problems, "the receiver does not answer .GET STATUS"]
     )

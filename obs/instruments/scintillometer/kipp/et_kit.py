@@ -49,12 +49,12 @@ def _first_column(text: str) -> tuple[int, bool] | None:
 
 
 def recognise(file: InputFile) -> bool:
-    """By the names and the order of the columns."""
+    """Whether the file has the ET kit's columns, by their names and order."""
     return _first_column(file.head_text) is not None
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """As `structure`. A CombiLog stamps the start of an interval, a Campbell logger its end."""
+    """Read the rows as `structure`. A CombiLog stamps the start of an interval, a Campbell logger its end."""
     if not (found := _first_column(file.head_text)):
         raise InputError("its columns are not those of the ET kit")
     first, is_combilog = found

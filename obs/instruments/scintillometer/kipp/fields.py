@@ -10,7 +10,7 @@ from obs.data.variables import describe
 
 
 class Field(NamedTuple):
-    """Its name in the log, its units in the record, and how it is written in a line."""
+    """One measurement: its column title in the log, its units there, and its number format in a serial line."""
 
     title: str
     units: str | None = None
@@ -35,12 +35,12 @@ FIELDS = {
 
 
 def units_of(name: str) -> str:
-    """Those of a field in the record."""
+    """The units in which the receiver records a field."""
     return FIELDS[name].units or str(describe(name)["units"])
 
 
 def written(block: Block, name: str, form: str) -> list[str]:
-    """A field of each record. What the block lacks is -9999, the vendor's mark for no value."""
+    """Format one field of each record as text. A missing value is -9999, as the receiver writes it."""
     scale, offset = conversion(describe(name)["units"], units_of(name))
     values = block[name] * scale + offset if name in block else np.full(len(block), np.nan)
     return [form % value for value in np.where(np.isfinite(values), values, -9999).tolist()]

@@ -32,12 +32,12 @@ _NO_CHECKSUM = "??"
 
 
 def recognise(file: InputFile) -> bool:
-    """By a line's opening."""
+    """Whether a line near the start of the file begins with `.DATA` or `.STATUS`."""
     return bool(_OPENING.search(file.head_text[:4096]))
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """In a file with no `.DATA`, the status lines are the measurements."""
+    """Read a file of serial lines. If it has no `.DATA` lines, its status lines are read as `structure`."""
     blocks = list(read_lines(file.read_text().split("\n"), options))
     has_data = any(block.product == "structure" for block in blocks)
     for block in blocks:
@@ -106,6 +106,6 @@ def to_lines(block: Block) -> list[str]:
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
-    """The blocks that hold Cn² or the receiver's status."""
+    """Write the blocks that hold Cn² or the receiver's status as serial lines."""
     for block in holding(blocks, ("cn2", "next_record_number"), "kipp-lines"):
         file.write("".join(f"{line}\r\n" for line in to_lines(block)).encode("cp1252", "replace"))

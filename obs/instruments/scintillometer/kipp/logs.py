@@ -46,7 +46,7 @@ _UNITS_ROW += "[K^2/m^2/3];[W/m^2];[°C];[°C];[mBar];[m/s]"
 
 
 def recognise(file: InputFile) -> bool:
-    """By the names of the first four columns."""
+    """Whether the file is a log of the receiver, by the names of its first four columns."""
     return bool(_HEADER.search(file.head_text[:2048]))
 
 
@@ -56,7 +56,10 @@ def _table(product: str, columns: dict[str, Column]) -> Table:
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """Whichever log it is. The units are those of the manual, since the row of units is garbled in it."""
+    """Read a data, configuration or error log.
+
+    The units are taken from the manual, since the log's own row of units is garbled.
+    """
     if not (header := _HEADER.search(file.head_text)):
         raise InputError("it is no log of a Kipp & Zonen receiver")
     if header[1].lower() == "recordtype":
@@ -73,7 +76,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 
 def _errors(text: str, options: ReadOptions) -> Block:
-    """Its last column holds the delimiter, so it is no ordinary table."""
+    """Read the error log, which is no ordinary table because its last column can contain the delimiter."""
     lines = {n: line.strip() for n, line in enumerate(text.split("\n"), 1) if _ROW_START.match(line)}
     rows = {n: match.groups() for n, line in lines.items() if (match := _ERROR_ROW.fullmatch(line))}
     cells = np.array(list(rows.values()), str).reshape(-1, 5)
@@ -90,7 +93,7 @@ def _errors(text: str, options: ReadOptions) -> Block:
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
-    """A data log, from the blocks that hold Cn²."""
+    """Write a data log from the blocks that hold Cn²."""
     names = list(FIELDS)
     names[4:6] = "cn2_min", "cn2_max"  # the other way round than in a line
     header = ";".join(["DateTime", *_COUNTERS.values(), *(FIELDS[name].title for name in names)])

@@ -6,13 +6,13 @@ import select
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.times import EPOCH, Period, duration
 from obs.instruments.scintillometer.kipp.lines import to_lines
+from obs.instruments.scintillometer.settings import Scintillometer
 from obs.instruments.scintillometer.simulation.instrument import aperture_records
 from obs.simulate.instruments import settings_of
 from obs.simulate.shift import Shift, shifts
@@ -22,9 +22,9 @@ _FACTORY = {"SENDRECORDS": 0, "LOGINTERVAL": 60, "SENDINTERVAL": 0, "FILTER1": 1
 
 @dataclass
 class XlasTerminal:
-    """`clock` gives the simulated time, in seconds since 1970."""
+    """A simulated receiver on the file descriptor `terminal`. `clock` gives its time, in s since 1970."""
 
-    scope: Scope[Any]
+    scope: Scope[Scintillometer]
     terminal: int
     clock: Callable[[], float]
 

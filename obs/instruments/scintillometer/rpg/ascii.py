@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from obs.formats.table.losses import NO_TIME, Losses
 from obs.formats.table.mapping import in_order
 from obs.instruments.scintillometer.rpg import binary
 from obs.instruments.scintillometer.rpg.layouts import LAYOUTS, Layout, decode, encode, fitting
-from obs.instruments.scintillometer.rpg.setup import NUMBERS, TEXTS, attrs_of, header_of, settings_of
+from obs.instruments.scintillometer.rpg.setup import NUMBERS, TEXTS, Header, attrs_of, header_of, settings_of
 
 _TITLE = "# RPG-MWSC-160 {} file, ASCII layout 1 of obs"
 _ROW = re.compile(r"\s*\d\d(?:\s*([,;\t])\s*\d\d?){5}\s*[,;\t]")
@@ -42,12 +42,12 @@ def _layout(file: InputFile) -> Layout | None:
 
 
 def recognise(file: InputFile) -> bool:
-    """By our title or, since nothing else is known of the vendor's header, by the name and the rows."""
+    """Whether the file has the title that obs writes, or else the vendor's file name and dated rows."""
     return _layout(file) is not None
 
 
-def _header(lines: list[str]) -> dict[str, Any]:
-    header: dict[str, Any] = {}
+def _header(lines: list[str]) -> Header:
+    header: dict[str, object] = {}
     for name, _, text in (line.lstrip("# ").partition(": ") for line in lines):
         with suppress(ValueError, OverflowError), np.errstate(over="ignore"):
             if name in TEXTS:
@@ -61,7 +61,7 @@ def _header(lines: list[str]) -> dict[str, Any]:
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """Rows dated 01-01-01, which the vendor's program writes before it has a time, are damage."""
+    """Read an ASCII file. Rows dated 01-01-01, written before the clock was set, are reported as damage."""
     layout, (lines, is_closed) = _layout(file), split_lines(file)
     first = next((index for index, line in enumerate(lines) if _ROW.match(line)), None)
     if layout is None or first is None or not (opening := _ROW.match(lines[first])):
@@ -94,7 +94,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
-    """With as many digits as the binary file holds."""
+    """Write an ASCII file, with as many digits as the binary file holds."""
     for index, (layout, block) in enumerate(fitting(blocks, options)):
         records = encode(layout, block)
         names = list(records.dtype.names or ())[1:]
@@ -116,5 +116,5 @@ def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> Non
 
 
 def file_name(block: Block) -> str:
-    """The vendor's hourly names."""
+    """The pattern of the vendor's hourly file names, with `.ASC` added."""
     return f"{binary.file_name(block)}.ASC"

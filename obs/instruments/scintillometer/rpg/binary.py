@@ -1,11 +1,11 @@
-"""The binary files."""
+"""Reading and writing the binary files of the RPG-MWSC-160."""
 
 import shutil
 import struct
 import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -33,12 +33,12 @@ class _Body(NamedTuple):
 
 
 def recognise(file: InputFile) -> bool:
-    """By the file code."""
+    """Whether the file begins with one of the four file codes."""
     return len(file.head) >= 4 and int.from_bytes(file.head[:4], "little") in _BY_CODE
 
 
 def extent(file: InputFile, options: ReadOptions) -> Extent:
-    """From the time stamps alone."""
+    """The first and last time in the file, found without decoding its records."""
     time = _locate(file, options).time
     time = time[~np.isnat(time)]
     start, end = (time.min(), time.max()) if len(time) else (LATEST, EARLIEST)
@@ -46,7 +46,7 @@ def extent(file: InputFile, options: ReadOptions) -> Extent:
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """The records in the order of the file."""
+    """Read the records, in the order of the file."""
     layout, header, offset, record, time = _locate(file, options)
     settings, attrs = settings_of(header, options), attrs_of(header)
     step = max(1, BLOCK_BYTES // (record.itemsize + 32))
@@ -61,7 +61,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
             yield replace(block, settings=settings, attrs=attrs)
 
 
-def _header(head: bytes) -> tuple[Layout, dict[str, Any], int]:
+def _header(head: bytes) -> tuple[Layout, Header, int]:
     try:
         header, offset = dict(zip(_OPENING_NAMES, _OPENING.unpack_from(head), strict=True)), _OPENING.size
         layout = _BY_CODE[header["Code"]]
@@ -124,7 +124,7 @@ def _four_bytes(content: BinaryIO, place: int) -> bytes:
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
-    """The layout follows the extension or, without one, the first product that has a layout."""
+    """Write a binary file. Its layout follows the extension or, without one, the first product that fits."""
     with tempfile.SpooledTemporaryFile(1 << 24) as body:  # the header has to count the records
         first, count = None, 0
         for layout, block in fitting(blocks, options):
@@ -149,6 +149,6 @@ def _packed(layout: Layout, header: Header, start: int, count: int) -> bytes:
 
 
 def file_name(block: Block) -> str:
-    """The vendor's hourly names."""
+    """The pattern of the vendor's hourly file names for this block's product."""
     layout = next((each for each in LAYOUTS if each.product == block.product), LAYOUTS[1])
     return f"{{time:%y%m%d%H}}.{layout.name}"

@@ -39,7 +39,7 @@ _HOUSEKEEPING = (
 
 @dataclass(frozen=True)
 class Layout:
-    """One of the files. All but HKD have the setup in their header and the weather in each record."""
+    """The layout of one kind of file. All but HKD have the path in their header and weather in each record."""
 
     name: str
     code: int
@@ -76,7 +76,7 @@ LAYOUTS = (
 
 
 def decode(layout: Layout, records: Array, time: Array, period: float = 0) -> Block:
-    """The block of some records. Variances are taken to be of the `period` that ends at their time."""
+    """Convert binary records to a block. A variance covers the `period` (s) that ends at its time."""
     values: dict[str, Value] = {}
     if layout.name == "VAR" and period:
         values["time_bounds"] = np.stack([time - duration(period), time], axis=1)
@@ -92,7 +92,7 @@ def decode(layout: Layout, records: Array, time: Array, period: float = 0) -> Bl
 
 
 def encode(layout: Layout, block: Block) -> Array:
-    """The records of a block. What it lacks is NaN."""
+    """Convert a block to binary records. A field that the block lacks is NaN."""
     records = np.zeros(len(block), layout.record(SECOND_APERTURE in block))
     seconds = (block.time - EPOCH) // duration(1)
     if seconds.min() <= 0 or seconds.max() >= 2**31:
@@ -107,7 +107,7 @@ def encode(layout: Layout, block: Block) -> Array:
 
 
 def fitting(blocks: Iterable[Block], options: WriteOptions) -> Iterator[tuple[Layout, Block]]:
-    """The blocks of the one layout that the file's extension, or else the first block, calls for."""
+    """The blocks that fit the file's layout, which its extension or else the first block decides."""
     extension = options.name.upper().removesuffix(".ASC")[-4:]
     layouts = [layout for layout in LAYOUTS if extension == f".{layout.name}"] or list(LAYOUTS)
     first, flagged = None, 0

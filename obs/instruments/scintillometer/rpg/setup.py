@@ -26,7 +26,7 @@ NUMBERS = np.dtype(
         ("VarPer", "<i4"),
     ]
 )
-# Fields that are settings as they stand, each with the values that can be meant.
+# Header fields that need no conversion: the name of the setting, and its plausible range.
 _PLAIN = {
     "LASAp": ("aperture", 0.01, 2),
     "MWSAp": ("microwave_aperture", 0.01, 2),
@@ -42,10 +42,13 @@ _POSITION = {"GPSLong": "gps_longitude", "GPSLat": "gps_latitude"}
 
 
 def settings_of(header: Header, options: ReadOptions) -> dict[str, Any]:
-    """The path in SI units. One that cannot be real is reported and left to the site definition."""
+    """The header's path as block settings, in SI units.
+
+    An impossible path is reported as damage, and must then come from the site definition.
+    """
     if not header.get("LASAp") or not set(NUMBERS.names or ()) <= header.keys():
         return {}
-    # The manual calls the microwave wavelength µm by mistake or not; its size tells.
+    # The manual gives the microwave wavelength in µm, perhaps by mistake, so take the unit from its size.
     microwave = [each for unit in (1, 1e3, 1e6) if 5e-4 < (each := header["MWSWl"] / unit) < 2e-2]
     distance, rises = (
         np.array(header["TopoX"]),
@@ -79,8 +82,8 @@ def settings_of(header: Header, options: ReadOptions) -> dict[str, Any]:
     }
 
 
-def attrs_of(header: Header) -> dict[str, Any]:
-    """What only describes."""
+def attrs_of(header: Header) -> dict[str, str | float]:
+    """The header's names and GPS position, as attributes that take no part in the processing."""
     texts = {attr: header[name] for name, attr in TEXTS.items() if header.get(name)}
     return texts | {
         attr: header[name] for name, attr in _POSITION.items() if np.isfinite(header.get(name, np.nan))
@@ -88,7 +91,7 @@ def attrs_of(header: Header) -> dict[str, Any]:
 
 
 def header_of(block: Block) -> dict[str, Any]:
-    """The inverse of `settings_of` and `attrs_of`. What is unknown is 0."""
+    """The header for a block, with 0 for unknown values: the inverse of `settings_of` and `attrs_of`."""
     settings = block.settings
     header = {name: settings.get(setting) or 0 for name, (setting, _, _) in _PLAIN.items()}
     header |= {name: settings.get(setting, 0) for name, setting in _OTHERS.items()}

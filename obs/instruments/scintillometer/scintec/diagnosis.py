@@ -60,7 +60,7 @@ _EXTENSIONS = {"flag_masks": [1, 2, 4], "flag_meanings": "crosswind_range crossw
 
 
 def channel_flags(codes: Array) -> Variable:
-    """The variable of these `Code`s."""
+    """The variable `channel_flags` for an array of `Code` bits, with their meanings as attributes."""
     meanings = {
         "flag_masks": list(map(int, Code)),
         "flag_meanings": " ".join(str(c.name).lower() for c in Code),
@@ -69,13 +69,13 @@ def channel_flags(codes: Array) -> Variable:
 
 
 def recognise(file: InputFile) -> bool:
-    """By 23 numbers, of which the first three and the last seven are whole."""
+    """Whether a row has 23 numbers, of which the first three and the last seven are integers."""
     rows = [line.split() for line in file.head_text[:1024].split("\n") if line.strip()][:2]
     return any(len(row) == _WIDTH and "".join(row[:3] + row[16:]).isdigit() for row in rows)
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """The diagnosis periods, spread evenly over their main period."""
+    """Read the diagnosis periods, and give them times spread evenly over their main period."""
     lines, is_closed = split_lines(file)
     layout, losses = Layout(WHITESPACE, ("",) * _WIDTH, ("",) * _WIDTH, None, 0), Losses()
     found = Grid(layout, lines, Table(), losses, is_closed=is_closed).read(range(_WIDTH))
@@ -112,7 +112,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
 
 def _last_subperiods(runs: Array, owner: Array, subperiods: Array) -> Array:
-    """The last diagnosis period of each run. Its neighbours tell it where a run has lost its end."""
+    """The number of each run's last diagnosis period. A run that was cut short takes that of its neighbours."""
     if not owner.any() and len(runs) > 1:
         raise InputError("it ends in its first run, so the count of periods and their times are unknown")
     seen = np.zeros(len(runs), np.int32)

@@ -18,12 +18,12 @@ _FAULTS = 2 | 4 | 8
 
 
 def recognise(file: InputFile) -> bool:
-    """By a run number, a time and 17 numbers."""
+    """Whether the file begins with a run number, a time and 17 numbers."""
     return has_records(file, _COUNTS)
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """The sensors' values are void in a record that reports a fault of theirs."""
+    """Read the records as `weather`. The sensors' values are NaN in a record that reports a sensor fault."""
     run, time, values = file_records(file, _COUNTS, options)
     status = np.nan_to_num(values[:, 16], nan=_FAULTS).clip(0, 255).astype(np.int32)
     sensors = np.where((status & _FAULTS != 0)[:, None], np.nan, values)

@@ -55,22 +55,25 @@ COUNTS = (len(_FIELDS) - 1, len(_FIELDS))
 
 
 def recognise(file: InputFile) -> bool:
-    """By a run number, a time and 19 or 20 numbers."""
+    """Whether the file begins with a run number, a time and 19 or 20 numbers."""
     return has_records(file, COUNTS)
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """In the form of one line to a record, or of three."""
+    """Read a `.res` file, whether each record takes one line or three."""
     yield results(file_records(file, COUNTS, options))
 
 
 def read_lines(lines: Sequence[str], options: ReadOptions) -> Iterator[Block]:
-    """A block of the lines that are whole, if any is."""
+    """Read serial lines into one block, or into none if no line is a complete record."""
     return filter(len, [results(parse_records(lines, COUNTS, options))])
 
 
 def results(records: Records) -> Block:
-    """The block of some records. Where no diagnosis period was free of errors, SLSRUN writes zeros."""
+    """Convert records to a `variance` block.
+
+    Where no diagnosis period was free of errors SLSRUN writes zeros, which become NaN with a flag.
+    """
     values = {n: records.values[:, i] * f.scale + f.offset for i, (n, f) in enumerate(_FIELDS.items())}
     x, y, correlation = (values.pop(name) for name in ("sigma_x", "sigma_y", "correlation"))
     is_void = ~((values["valid_fraction"] > 0) & (x > 0) & (y > 0) & (np.abs(correlation) <= 1))
@@ -115,7 +118,7 @@ def to_lines(block: Block) -> list[str]:
 
 
 def _result(block: Block, name: str) -> Array | None:
-    """A result, also where the block has just the one branch that applies."""
+    """One result by name. If the block has a single solution, it fills the stable or unstable column."""
     stem, _, side = name.rpartition("_")
     if name in block or stem not in block or "obukhov_length" not in block:
         return block.get(name)
@@ -123,7 +126,7 @@ def _result(block: Block, name: str) -> Array | None:
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
-    """From `variance`, `structure` or `flux`."""
+    """Write a `.res` file from `variance`, `structure` or `flux` blocks."""
     product = None
     for block in holding(blocks, ("log_amplitude_covariance",), "a .res file"):
         if (product := product or block.product) != block.product:

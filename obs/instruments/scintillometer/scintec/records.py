@@ -48,14 +48,14 @@ def _gathered(lines: Sequence[str], most: int) -> tuple[list[_Text], list[int]]:
 
 
 def has_records(file: InputFile, counts: Collection[int]) -> bool:
-    """Whether the file begins with a record of one of so many numbers."""
+    """Whether the file begins with a record whose number of values is one of `counts`."""
     records = _gathered(file.head_text[:2048].split("\n"), 1000)[0]
     whole = [record for record in records[:2] if len(record.cells) in counts]
     return any(all(to_number(cell.replace(",", ".")) is not None for cell in each.cells) for each in whole)
 
 
 def file_records(file: InputFile, counts: Collection[int], options: ReadOptions) -> Records:
-    """The records of a file."""
+    """Read the records of a file whose number of values is one of `counts`."""
     lines, is_closed = split_lines(file)
     return parse_records(lines, counts, options, is_closed)
 
@@ -63,7 +63,7 @@ def file_records(file: InputFile, counts: Collection[int], options: ReadOptions)
 def parse_records(
     lines: Sequence[str], counts: Collection[int], options: ReadOptions, is_closed: bool = True
 ) -> Records:
-    """The records that have one of so many numbers."""
+    """Parse the records whose number of values is one of `counts`, and report the rest as damage."""
     width, losses = max(counts), Losses()
     records, strays = _gathered(lines, width)
     if not is_closed and records and records[-1].cells:

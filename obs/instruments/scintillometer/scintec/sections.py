@@ -34,13 +34,13 @@ class _Section(NamedTuple):
 
     @property
     def form(self) -> tuple[object, ...]:
-        """Equal for the sections of one block."""
+        """A key that is equal for sections that can share a block: same kind, shape and lags."""
         lags = self.table[:, 0].tobytes() if len(self.heading) == 1 else None
         return len(self.heading), self.table.shape, lags
 
 
 def recognise(file: InputFile) -> bool:
-    """By a line with a time, and lines of numbers under it."""
+    """Whether the file begins with a line that holds a time, with rows of numbers under it."""
     text = file.head_text.lstrip()
     if not (heading := _HEADING.match(text)):
         return False
@@ -69,7 +69,7 @@ def _section(line: int, stamp: str, heading: str, body: str, is_last: bool) -> _
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """Each table is a record."""
+    """Read each table of the file as one record."""
     before, *parts = _HEADING.split(file.read_text())
     line, sections, lost = 1 + before.count("\n"), [], []
     for index in range(0, len(parts), 3):
@@ -112,7 +112,7 @@ def _block(time: Array, headings: Array, tables: Array) -> Block:
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
-    """A `.raw` file."""
+    """Write the raw laser signal as a `.raw` file."""
     for block in holding(blocks, ("laser_signal",), "sls-raw"):
         stamps = np.datetime_as_string(block.time, "s").tolist()
         levels = np.rint(np.nan_to_num(block["laser_signal"])).clip(0, FULL_SCALE).astype(np.int64)

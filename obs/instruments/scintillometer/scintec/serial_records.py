@@ -9,7 +9,10 @@ _SLS_OPENING = re.compile(r"\s*\d+\s+\d+[-/.]\d+[-/.]\d+\s")
 
 
 def gathered(held: Line | None, line: Line) -> tuple[list[Line], Line | None]:
-    """SLSRUN may spread a record over three lines. Returns those that are finished, and the one that is not."""
+    """Join `line` to the `held` start of a record, since SLSRUN may spread one record over three lines.
+
+    Returns the finished records, and the unfinished one if there is any.
+    """
     finished = []
     if held and _SLS_OPENING.match(line.text):
         finished.append(held)

@@ -71,7 +71,7 @@ class _Header(NamedTuple):
 
 
 def recognise(file: InputFile) -> bool:
-    """By its first line."""
+    """Whether the first line begins with `FORMAT-1`."""
     return file.head_text.lstrip().upper().startswith("FORMAT-1")
 
 
@@ -99,7 +99,7 @@ def _safe(symbol: str) -> str:
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """Cn² is as SRun gives it: already corrected for saturation."""
+    """Read every column of the file. Cn² is as SRun gives it, already corrected for saturation."""
     lines, is_closed = split_lines(file)
     header = _header(lines)
     delimiter = "\t" if "\t" in lines[-1] else find_delimiter(lines[header.end :][:20])

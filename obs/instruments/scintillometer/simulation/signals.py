@@ -93,7 +93,7 @@ def turbulence(truth: Truth, settings: Scintillometer) -> Block:
 
 
 def _saturated(cn2: Array, path: Geometry) -> Array:
-    """Also beyond the most that the path can measure, where the signal falls again."""
+    """The Cn² that the path measures for a true `cn2`, also past the maximum, where the signal falls again."""
     assert path.length
     grid = np.geomspace(1e-18, 1e-10, 400)
     share = measured_share(grid, path.kernels[0], path.light, path.length)
@@ -131,7 +131,7 @@ def two_wavelength_variances(truth: Truth, settings: Scintillometer) -> Block:
 
 
 def _noise(random: np.random.Generator, count: int, corner: float) -> Array:
-    """Unit variance, flat up to `corner` cycles a sample and falling as f^(-8/3) above it."""
+    """Random noise of unit variance, with a spectrum flat up to `corner` (cycles per sample), then f^(-8/3)."""
     frequency = np.fft.rfftfreq(count)
     gain = (1 + (frequency / corner) ** 2) ** (-2 / 3)
     noise = np.fft.irfft(np.fft.rfft(random.standard_normal(count)) * gain, count)
