@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from obs.config.scope import Scope
+from obs.config.site import Instrument
 from obs.data.times import EPOCH, Period, duration
 from obs.instruments.scintillometer.kipp.lines import to_lines
-from obs.instruments.scintillometer.settings import Scintillometer
 from obs.instruments.scintillometer.simulation.instrument import aperture_records
 from obs.simulate.instruments import settings_of
 from obs.simulate.shift import Shift, shifts
@@ -24,7 +24,7 @@ _FACTORY = {"SENDRECORDS": 0, "LOGINTERVAL": 60, "SENDINTERVAL": 0, "FILTER1": 1
 class XlasTerminal:
     """A simulated receiver on the file descriptor `terminal`. `clock` gives its time, in s since 1970."""
 
-    scope: Scope[Scintillometer]
+    scope: Scope[Instrument]
     terminal: int
     clock: Callable[[], float]
 
