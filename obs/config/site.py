@@ -1,9 +1,10 @@
 """The parts of a site definition that all instruments share."""
 
 import re
+from datetime import date
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from obs.config.health import Health
 from obs.config.settings import FilePath, Latitude, Length, Longitude, Name, Settings, mistake
@@ -12,6 +13,12 @@ from obs.config.table import Table
 from obs.data.times import duration
 from obs.data.units import parse_quantity
 from obs.physics.arrays import Array
+
+AttributeName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
+# YAML reads 2023-05-19 as a date, but an attribute is text.
+AttributeText = Annotated[
+    str, BeforeValidator(lambda v: str(v) if isinstance(v, date) else v, json_schema_input_type=str | float)
+]
 
 
 class Site(Settings):
@@ -33,6 +40,8 @@ class Site(Settings):
     """Whom to ask about the data."""
     licence: str | None = None
     """The terms of the published data."""
+    attributes: dict[AttributeName, AttributeText] = Field(default_factory=dict)
+    """Global attributes for a network's files (`--convention`), such as `wigos_station_id`."""
 
 
 def _utc_offset(value: Any) -> float:
@@ -52,6 +61,8 @@ class Instrument(Settings):
     """Brings the instrument's constants and defaults."""
     serial_number: str | None = None
     """For the record."""
+    attributes: dict[AttributeName, AttributeText] = Field(default_factory=dict)
+    """Global attributes for a network's files, such as `instrument_pid`. They win over the site's."""
     latitude: Latitude | None = None
     """If it differs from the site's, as may `longitude` and `altitude`."""
     longitude: Longitude | None = None

@@ -22,6 +22,13 @@ def position(block: Block) -> dict[str, float]:
     return {name: place[name] for place in places for name in names if place.get(name) is not None}
 
 
+def defined_attributes(block: Block) -> dict[str, str]:
+    """The `attributes` of the block's site and instrument. Where both give one, the instrument's holds."""
+    content = block.definition.content if block.definition else {}
+    places = (content.get("site") or {}, content.get("instruments", {}).get(block.instrument, {}))
+    return {name: text for place in places for name, text in (place.get("attributes") or {}).items()}
+
+
 def discovery(firsts: Sequence[Block]) -> dict[str, str]:
     """The global attributes that data catalogues need. `firsts` holds the first block of each series."""
 
