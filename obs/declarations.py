@@ -5,6 +5,7 @@ Declarations are plain data. They name their code through `Lazy`, so that it is 
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntFlag
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 from obs.config.scope import Scope
 from obs.config.site import Instrument
 from obs.data.block import Block
+from obs.data.flags import GateFlag
 from obs.data.variables import Entry
 from obs.entry_points import warn_of_plugin
 from obs.physics.arrays import Array
@@ -75,6 +77,8 @@ class Stage:
     step: Step
     needs: Callable[[Scope[Any]], Iterable[Ingredient]] = _no_needs  # of other instruments
     margin: Callable[[Scope[Any]], Margin] = _no_margin
+    # For keys of the settings, the products that they act on. One that is set and meets none is reported.
+    acts_on: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +91,10 @@ class Family:
     process: Stage | None = None
     # All that its blocks may hold, apart from the common variables and those that its products bring.
     variables: Mapping[str, Entry] = field(default_factory=dict)
+    # The meanings of `quality_flag`. They include those of `GateFlag` that the family's products can get.
+    flags: type[IntFlag] = GateFlag
+    # The verdict that the instrument or its maker's software has written into a block: each flag with its records.
+    verdict: Callable[[Block], Mapping[IntFlag, Array]] | None = None
     # The settings with defaults filled in for products that -p asks for but the site file does not list.
     with_defaults: Callable[[Scope[Any]], Instrument] | None = None
     # The methods of `obs calibrate --derive`. Each is given the blocks as they were read.
@@ -219,7 +227,6 @@ class HealthSigns:
     weak_signal: Callable[[Block], Mapping[str, Array]] | None = None
     # `process` never turns it into another product, so other products cannot stand in where it is missing.
     has_no_substitute: bool = False
-    comes_from_scans: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,6 +252,16 @@ class Product:
     health: HealthSigns = HealthSigns()
     # A table with one of these variables holds this product, unless its column map names another.
     marked_by: tuple[str, ...] = ()
+    # Each record is a scan, which stands for the time until the next one.
+    comes_from_scans: bool = False
+    # What the input must be like for the step to make anything, with the key that settles it.
+    requirement: str = ""
+    flags: type[IntFlag] | None = None  # if not those of its family
+
+    @property
+    def meanings(self) -> type[IntFlag]:
+        """The meanings of its `quality_flag`."""
+        return self.flags or self.family.flags
 
     def ingredients(self, scope: Scope[Any]) -> Iterable[Ingredient]:
         """What the step needs with these settings."""

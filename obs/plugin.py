@@ -4,6 +4,7 @@ from obs.config.scope import Scope
 from obs.config.settings import Settings
 from obs.config.site import Instrument
 from obs.data.block import Block
+from obs.data.flags import GateFlag
 from obs.data.variables import COMMON, Entry
 from obs.declarations import Family, Figure, Format, Ingredient, Lazy, Model, Product, Stage
 from obs.errors import InputError
@@ -17,6 +18,7 @@ __all__ = [
     "Family",
     "Figure",
     "Format",
+    "GateFlag",
     "Ingredient",
     "InputError",
     "InputFile",

@@ -1,3 +1,3 @@
 """The version of the package, recorded in everything it writes."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -11,6 +11,7 @@ import obs
 from obs import plugin
 from obs.api import Options
 from obs.cli.main import application
+from obs.data.flags import WeatherFlag
 from obs.declarations import Family, Format, Product
 from obs.formats.choice import GENERAL, TABLE
 from obs.instruments.lidar.flags import Flag as LidarFlag
@@ -31,6 +32,7 @@ def interface(schemas: Mapping[str, Schema]) -> set[str]:
         *(f"key {kind}{path}" for kind, schema in schemas.items() for path in _keys(schema, schema)),
         *(f"variable {name} {entry.units or ''}".strip() for name, entry in built_in_variables().items()),
         *(f"flag {family} {bit.name} {bit.value}".lower() for family, bits in _FLAGS.items() for bit in bits),
+        *(f"flag weather {bit.name} {bit.value}".lower() for bit in WeatherFlag),
         *(f"format {each.name}" for each in (*GENERAL, TABLE, *built_in(Format))),
         *(f"model {model}" for model in built_in_models()),
         *(f"product {each.name}" for each in built_in(Product) if each.step and not each.is_intermediate),

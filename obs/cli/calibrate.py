@@ -25,6 +25,6 @@ def command(
 
     request = reading.request()
     if derive is None:
-        return writing.deliver(verbs.through(request, "calibrate"), request)
+        return writing.deliver(verbs.through(request, "calibrate"), request, "calibrate")
     output.write_text(verbs.derive(request, derive).to_yaml(), writing.output, request.paths_read)
     return request.report.exit_code

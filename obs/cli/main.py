@@ -28,6 +28,7 @@ COMMANDS = (
     "convert",
     "concat",
     "select",
+    "average",
     "info",
     "plot",
     "init",

@@ -131,7 +131,7 @@ class OutputFlags:
             "--output",
             "-o",
             metavar="PATH",
-            help="File or directory. {site}, {instrument}, {product}, {scan} and {time:%Y%m%d} split it.",
+            help="File or directory. {site}, {instrument}, {product}, {scan}, {identity} and {time:%Y%m%d} split it.",
         ),
     ] = None
     to: Annotated[
@@ -154,9 +154,14 @@ class OutputFlags:
         options = WriteOptions(compress=self.compress, convention=self.convention, report=request.report)
         return Destination(self.output, self.to, options)
 
-    def deliver(self, blocks: "Iterable[Block]", request: "Request") -> int:
-        """Write the blocks, and return the exit code."""
+    def deliver(self, blocks: "Iterable[Block]", request: "Request", last_stage: str = "") -> int:
+        """Write the blocks, which have been taken through `last_stage`, and return the exit code."""
         from obs.live.rolling import deliver
+        from obs.pipeline.account import report_idle_overrides
 
-        deliver(blocks, self.destination(request), request.paths_read)
+        destination = self.destination(request)
+        deliver(blocks, destination, request.paths_read)
+        # A pipe carries overrides on to the later commands.
+        if not destination.is_stdout or destination.format not in (None, "obs"):
+            report_idle_overrides(request, last_stage)
         return request.report.exit_code

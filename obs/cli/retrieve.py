@@ -14,4 +14,4 @@ def command(reading: InputFlags, writing: OutputFlags) -> int:
     from obs.pipeline import verbs
 
     request = reading.request()
-    return writing.deliver(verbs.through(request, "retrieve"), request)
+    return writing.deliver(verbs.through(request, "retrieve"), request, "retrieve")

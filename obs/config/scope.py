@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 from obs.config.document import Document
+from obs.config.settings import Settings
 from obs.config.site import Instrument, Site
 from obs.data.block import Block
 from obs.data.need import Need
@@ -14,6 +15,14 @@ from obs.errors import UsageError
 STAGES = ("calibrate", "process", "retrieve")
 
 S = TypeVar("S", bound=Instrument)
+
+
+class SettingsError(UsageError):
+    """The settings do not fit. If they fit the product's other records, only the odd ones are passed over."""
+
+    def __init__(self, message: str, report: Report | None = None) -> None:
+        super().__init__(message)
+        self.report = report or Report()
 
 
 @dataclass(frozen=True)
@@ -54,7 +63,37 @@ class Scope(Generic[S]):
 
     def nearest(self, product: str, tolerance: float, instrument: str | None = None) -> Need:
         """The record of a product that is nearest to each record."""
-        return Need(instrument or self.name, product, tolerance, tolerance, nearest=True)
+        name = instrument or self.name
+        return Need(
+            name, product, tolerance, tolerance, True, self.interval_of(name) if name != self.name else 0
+        )
+
+    def interval_of(self, instrument: str) -> float:
+        """The seconds that an instrument's records are means of, as far as its settings tell; else 0."""
+        settings = self.instruments[instrument]
+        average = getattr(getattr(settings, "process", None), "average", None)
+        return max(average or 0, (settings.table and settings.table.time.interval) or 0)
+
+    def is_set(self, key: str) -> bool:
+        """Whether one of the instrument's keys, given as a dotted path, has another value than its default."""
+        *sections, last = key.split(".")
+        holder: object = self.settings
+        for section in sections:
+            holder = getattr(holder, section, None)
+        if not isinstance(holder, Settings) or last not in type(holder).model_fields:
+            return False
+        return bool(
+            getattr(holder, last) != type(holder).model_fields[last].get_default(call_default_factory=True)
+        )
+
+    def has_no_effect(self, key: str, reason: str) -> None:
+        """Say once that a key does nothing in this run, if the user has set it."""
+        if self.is_set(key):
+            self.warn(f"{key} has no effect: {reason}")
+
+    def assume(self, assumption: str, key: str) -> None:
+        """Say once that something which changes the numbers had to be assumed, and which key settles it."""
+        self.warn(f"{assumption}; set {key} if that is wrong")
 
     @property
     def position(self) -> tuple[float, float] | None:
@@ -69,9 +108,10 @@ class Scope(Generic[S]):
         """Above mean sea level, if the definition gives it."""
         return self.site.altitude if self.settings.altitude is None else self.settings.altitude
 
-    def error(self, key: str, message: str) -> UsageError:
+    def error(self, key: str, message: str) -> SettingsError:
         """An error with the file and line of one of the instrument's keys, given as a dotted path."""
-        return self.document.error(("instruments", self.name, *filter(None, key.split("."))), message)
+        where = self.document.where(("instruments", self.name, *filter(None, key.split("."))))
+        return SettingsError(f"{where}: {message}", self.report)
 
     def warn(self, message: str) -> None:
         """Say something about the instrument, once."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from obs.config.health import Health
-from obs.config.settings import FilePath, Latitude, Length, Longitude, Name, Settings, mistake
+from obs.config.settings import FilePath, Fraction, Latitude, Length, Longitude, Name, Settings, mistake
 from obs.config.source import SourceSettings
 from obs.config.table import Table
 from obs.data.times import duration
@@ -81,6 +81,8 @@ class Instrument(Settings):
     """Instead of `utc_offset`, for a clock that follows summer time: `Europe/Berlin`."""
     measurement: FilePath | None = None
     """The measurement definition."""
+    min_coverage: Fraction = 0.5
+    """An average is flagged `incomplete` if good samples cover less than this share of its interval."""
     health: Health | None = None
     """With this, `obs check` also looks at the instrument's recent data; `{}` takes the defaults."""
 

@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     import xarray
 
 
+# The `attrs` that tell instruments and channels apart. Blocks that differ in one are never joined.
+IDENTITY_ATTRS = ("serial_number", "station", "channel")
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     """An array with named dimensions and CF attributes. `time`, if there, is the first dimension."""
@@ -45,7 +49,7 @@ class Block:
     """Records of one product, with where they came from. Blocks and their arrays are never changed in place.
 
     `settings` are what records must share to be joined (pulses per ray, a similarity set).
-    `attrs` only describe. Both hold JSON values.
+    `attrs` only describe, apart from `IDENTITY_ATTRS`. Both hold JSON values.
     """
 
     product: str
@@ -82,11 +86,11 @@ class Block:
     def derive(
         self, product: str, time: Array, axes: Mapping[str, Array] | None = None, /, **values: Value
     ) -> "Block":
-        """A new product of the same origin. On this block's own `time`, it keeps the `time_bounds`."""
-        if time is self.time and "time_bounds" in self:
-            values = {"time_bounds": self.variables["time_bounds"], **values}
+        """A new product of the same origin. On this block's own `time`, it keeps `time_bounds` and `coverage`."""
+        if time is self.time:
+            values = {**{n: self.variables[n] for n in ("time_bounds", "coverage") if n in self}, **values}
         variables = Block.new(product, time, axes, **values).variables
-        return replace(self, product=product, variables=variables, settings={}, attrs={})
+        return replace(self, product=product, variables=variables, settings={}, attrs=self.identity)
 
     def assign(self, /, **values: Value) -> "Block":
         """With variables added or replaced. A replaced one keeps its dimensions and attributes."""
@@ -118,6 +122,8 @@ class Block:
 
     def with_attrs(self, /, **attrs: Any) -> "Block":
         """With more `attrs`."""
+        if attrs.keys() & IDENTITY_ATTRS:
+            return replace(self, attrs={**self.attrs, **attrs})
         return self._alike(attrs={**self.attrs, **attrs})
 
     def citing(self, sources: Iterable[Source]) -> "Block":
@@ -211,10 +217,25 @@ class Block:
         """The size of the arrays."""
         return sum(variable.data.nbytes for variable in self.variables.values())
 
+    @property
+    def identity(self) -> dict[str, str]:
+        """Which instrument and channel the records are from, as far as their file says."""
+        return {
+            name: str(self.attrs[name]) for name in IDENTITY_ATTRS if self.attrs.get(name) not in (None, "")
+        }
+
+    def is_of_another(self, other: "Block") -> bool:
+        """Whether two blocks of one instrument of the site state different identities."""
+        own = self.identity
+        return self.instrument == other.instrument and any(
+            own.get(key, value) != value for key, value in other.identity.items()
+        )
+
     @cached_property
     def traits(self) -> dict[str, Hashable]:
         """Everything, by name, that two blocks must share to be joined."""
         traits: dict[str, Hashable] = {name: getattr(self, name) for name in _IDENTITY}
+        traits |= self.identity
         for name, value in self.settings.items():
             traits[f"setting {name}"] = json.dumps(value, sort_keys=True)
         for name, v in self.variables.items():

@@ -7,10 +7,37 @@ from typing import TypeVar
 import numpy as np
 
 from obs.data.block import Block, Variable
-from obs.data.variables import describe
+from obs.data.variables import COMMON, describe
 from obs.physics.arrays import Array
 
 F = TypeVar("F", bound=IntFlag)
+
+
+class GateFlag(IntFlag):
+    """What the gate raises. A family with flags of its own has members of these names among them."""
+
+    MISSING = 1
+    IMPOSSIBLE = 2
+    STUCK = 4
+    INCOMPLETE = 8
+    REJECTED = 16  # by the instrument, or by the program that wrote the file
+
+
+class WeatherFlag(IntFlag):
+    """A flag that is named after a variable concerns that variable alone: it is missing or impossible."""
+
+    AIR_TEMPERATURE = 1
+    RELATIVE_HUMIDITY = 2
+    AIR_PRESSURE = 4
+    RAINFALL_RATE = 8
+    WIND_DIRECTION = 16
+    WIND_SPEED = 32
+    LOWER_AIR_TEMPERATURE = 64
+    TEMPERATURE_DIFFERENCE = 128
+    NET_RADIATION = 256
+    SOIL_HEAT_FLUX = 512
+    INCOMPLETE = 1024
+    REJECTED = 2048
 
 
 def flag_variable(meanings: type[IntFlag], dims: tuple[str, ...], bits: Array) -> Variable:
@@ -55,4 +82,13 @@ def flags_on(block: Block, name: str) -> Array | None:
     flags, variable = block.variables.get("quality_flag"), block.variables[name]
     if flags is None or flags.dims != variable.dims[: len(flags.dims)]:
         return None
-    return along(flags.data, variable.data.ndim)
+    others = sum(mask for subject, mask in sensor_bits(flags).items() if subject != name)
+    return along(flags.data & ~others if others else flags.data, variable.data.ndim)
+
+
+def sensor_bits(flags: Variable) -> dict[str, int]:
+    """The bits that concern one variable alone, by the name of that variable."""
+    meanings = zip(
+        flags.attrs.get("flag_meanings", "").split(), flags.attrs.get("flag_masks", ()), strict=False
+    )
+    return {name: mask for name, mask in meanings if name in COMMON}

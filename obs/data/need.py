@@ -15,6 +15,8 @@ class Need:
     after: float
     # Only the nearest record is used, so there is no need to wait once a later one has come.
     nearest: bool = False
+    # The length of its records' intervals. A mean that is stamped so much later still holds for a record.
+    interval: float = 0
 
     @property
     def series(self) -> str:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from obs.data.units import parse_quantity
 from obs.physics.arrays import Array
 
 TIME = np.dtype("datetime64[us]")
@@ -115,3 +116,36 @@ class Period:
 
 
 ALL_TIME = Period()
+
+
+@dataclass(frozen=True)
+class Every:
+    """Clock-aligned intervals of some seconds, or of some calendar months."""
+
+    seconds: float = 0
+    months: int = 0
+
+    @classmethod
+    def parse(cls, text: str | float) -> "Every":
+        """`30min`, `1 d`, `1month`, `1 year`, or a number of seconds. Raises `ValueError`."""
+        if match := re.fullmatch(r"\s*([1-9]\d{0,2})?\s*(month|year)s?\s*", str(text)):
+            return cls(months=int(match[1] or 1) * (12 if match[2] == "year" else 1))
+        if not 1e-3 <= (seconds := parse_quantity(str(text), "s")) <= 1e9:
+            raise ValueError(f"'{text}' is no interval; write 30min, 1d or 1month")
+        return cls(seconds)
+
+    @property
+    def longest(self) -> float:
+        """The length of the longest interval, in seconds."""
+        return self.seconds or 31 * 86400 * self.months
+
+    def bounds(self, time: Array) -> tuple[Array, Array]:
+        """The start and end of the interval that holds each time."""
+        if not self.months:
+            start = floor_time(time, self.seconds)
+            return start, start + duration(self.seconds)
+        month = time.astype("M8[M]").view(np.int64) // self.months * self.months
+        return month.view("M8[M]").astype(TIME), (month + self.months).view("M8[M]").astype(TIME)
+
+    def __str__(self) -> str:
+        return f"{self.months} month{'s' * (self.months > 1)}" if self.months else f"{self.seconds:g} s"

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from obs.entry_points import installed
 
 Attributes = Mapping[str, Any]
-Averaging = Literal["mean", "direction", "sum", "bits"]
+Averaging = Literal["mean", "direction", "sum", "bits", "minimum", "maximum", "reciprocal"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,14 @@ class Entry:
     extra: Attributes = field(default_factory=dict)  # more netCDF attributes
     limits: tuple[float, float] | None = None
     dims: tuple[str, ...] = ("time",)
+    # It is summed along the beam, so that its limits grow with the air mass at the record's elevation.
+    along_beam: bool = False
+    # No measurement keeps exactly one value for so many seconds; if it does, the sensor or its software hangs.
+    stuck_after: float | None = None
+    # Why it may be NaN in a record that is otherwise good. `<name>_quality_flag` then gives this reason.
+    missing_means: str = ""
+    # Its error is independent from record to record, and so shrinks in an average. Other errors stay as they are.
+    has_random_error: bool = False
 
     @cached_property
     def attributes(self) -> Attributes:
@@ -41,6 +49,8 @@ COMMON = {
     "azimuth": Entry("degree", "azimuth, clockwise from true north", averaging="direction"),
     "quality_flag": Entry(None, "quality flags; 0 is good", "quality_flag", "bits"),
     "sample_count": Entry("1", "number of samples in the interval", averaging="sum"),
+    "coverage": Entry("1", "share of the interval that good samples cover"),
+    "scalar_wind_speed": Entry("m s-1", "mean of the wind speed, whatever its direction"),
     "air_temperature": Entry("K", "air temperature", "air_temperature", limits=(180, 335)),
     "air_pressure": Entry("Pa", "air pressure", "air_pressure", limits=(45_000, 110_000)),
     "relative_humidity": Entry(
@@ -90,6 +100,7 @@ COMMON = {
     "dwell_time": Entry("s", "time spent there", averaging="sum"),
 }
 
+OWN_FLAG = "_quality_flag"  # after the name of a variable that has a flag of its own
 _COMPANIONS = {"_error": "uncertainty (one standard deviation) of", "_std": "standard deviation of"}
 
 
@@ -116,11 +127,18 @@ def variable_table() -> Mapping[str, Entry]:
 
 
 def describe(name: str) -> Attributes:
-    """The CF attributes of a variable. `<name>_error` and `<name>_std` follow from `<name>`."""
+    """The CF attributes of a variable. Those of its error, spread and own flag follow from them."""
     table = variable_table()
     if name in table:
         return table[name].attributes
     for suffix, words in _COMPANIONS.items():
         if parent := table.get(name.removesuffix(suffix)):
             return Entry(parent.units, f"{words} {parent.long_name}").attributes
+    if name.endswith(OWN_FLAG) and (subject := name.removesuffix(OWN_FLAG)) in table:
+        return Entry(None, f"why {subject} is missing; 0 if it is not", "quality_flag").attributes
     raise KeyError(f"'{name}' is not in the variable table")
+
+
+def changed(entries: Mapping[str, Entry], **changes: Any) -> dict[str, Entry]:
+    """Entries with other values, for a product in which a variable has another range or meaning."""
+    return {name: replace(entry, **changes) for name, entry in entries.items()}

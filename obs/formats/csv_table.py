@@ -49,6 +49,11 @@ def _check_fit(first: Block, block: Block, header: list[str]) -> None:
         raise UsageError(
             "a CSV file holds one instrument; choose one with -i, or put {instrument} in the path"
         )
+    if block.is_of_another(first):
+        raise UsageError(
+            f"a CSV file holds one instrument and channel, but the {block.product} differ in "
+            f"{differences(first, block)}; write netCDF, or put {{identity}} in the path"
+        )
     if _header(block) != header:
         raise ObsError(
             f"the columns of {block.product} change in {differences(first, block)}, which one CSV file cannot "

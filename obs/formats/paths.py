@@ -1,4 +1,4 @@
-"""Output paths: `{site}`, `{instrument}`, `{product}`, `{scan}` and `{time:...}` split data into files."""
+"""Output paths, whose fields such as `{product}` and `{time:...}` split the data into files."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from obs.data.block import Block
 from obs.data.times import floor_time, to_datetime
 from obs.errors import UsageError, suggest
 
-_FIELDS = ("site", "instrument", "product", "scan", "time")
+_FIELDS = ("site", "instrument", "product", "scan", "identity", "time")
 _DEFAULT_TIME = "%Y%m%d"
 # The finest directive in a pattern tells how often its text can change.
 _RESOLUTIONS = (("SsTXcrf", 1), ("MR", 60), ("HIklp", 3600))
@@ -56,6 +56,8 @@ class Template:
         for literal, name, form in self._parts():
             if name == "time":
                 text += literal + to_datetime(moment).strftime(form or _DEFAULT_TIME)
+            elif name == "identity":
+                text += literal + safe_name("_".join(block.identity.values()))
             elif name == "scan":
                 text += literal + safe_name(str(block.settings.get("scan_type") or "all").lower())
             else:

@@ -150,14 +150,14 @@ class _Examination:
                 )
             }
             paces = [_SHORTEST_GAP, *(2 * d.products[product] for d in asking.values() if product)]
-            signs = registry.product_named(product or "", self.scope.settings.model).health
-            if signs.comes_from_scans:
+            declared = registry.product_named(product or "", self.scope.settings.model)
+            if declared.comes_from_scans:
                 paces += [
                     1.5 * frame.every for each in asking.values() for frame in each.frames if frame.every
                 ]
             # Processing may have turned the product into another, as raw signals into variances.
             covered = self.seen.covered.get(product or "") or (
-                set() if signs.has_no_substitute else set().union(*self.seen.covered.values())
+                set() if declared.health.has_no_substitute else set().union(*self.seen.covered.values())
             )
             if planned:
                 yield self._coverage(product or "data", np.array(sorted(planned)), covered, max(paces))

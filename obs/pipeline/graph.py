@@ -5,9 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from obs import registry
+from obs.config.averaging import Averaged
 from obs.config.scope import STAGES, Scope
+from obs.data.times import Every
 from obs.declarations import Ingredient, Margin, Product, Stage, Step
 from obs.errors import suggest
+from obs.steps.gate import stuck_margin
 
 
 class Node(NamedTuple):
@@ -126,12 +129,16 @@ class Graph:
     def _declared(self, node: Node, reason: str) -> tuple[Work, Iterable[Ingredient]]:
         if node.product:
             scope, product = self._scope(node.instrument), self._products_of(node.instrument)[node.product]
-            return Work(scope, product.step, product.margin(scope), reason), product.ingredients(scope)
+            every = averaging_of(scope, product.name)
+            margin = _widened(product.margin(scope), every.longest if every else 0)
+            return Work(scope, product.step, margin, reason), product.ingredients(scope)
         scope = self.scope_of(node.instrument, node.stage)
-        stage: Stage | None = getattr(registry.family_of(scope.settings.model), node.stage)
+        family = registry.family_of(scope.settings.model)
+        for_gate = stuck_margin(family) if node.stage == "process" else 0
+        stage: Stage | None = getattr(family, node.stage)
         if stage is None:
-            return Work(scope, None, (0, 0), reason), ()
-        return Work(scope, stage.step, stage.margin(scope), reason), stage.needs(scope)
+            return Work(scope, None, (for_gate, for_gate), reason), ()
+        return Work(scope, stage.step, _widened(stage.margin(scope), for_gate), reason), stage.needs(scope)
 
     def _source_of(self, ingredient: Ingredient, user: Scope[Any]) -> Node:
         name = ingredient.instrument or user.name
@@ -142,6 +149,16 @@ class Graph:
         if product and product.is_configured(self._scope(name)):
             return Node(name, "retrieve", product.name)
         return Node(name, ingredient.stage)
+
+
+def averaging_of(scope: Scope[Any], product: str) -> Every | None:
+    """The intervals that `retrieve.<product>.average` asks for, unless the product's own step sees to that key."""
+    settings = getattr(getattr(scope.settings, "retrieve", None), product, None)
+    return Every.parse(settings.average) if isinstance(settings, Averaged) and settings.average else None
+
+
+def _widened(margin: Margin, seconds: float) -> Margin:
+    return margin[0] + seconds, margin[1] + seconds
 
 
 def _longest(margins: Iterable[Margin]) -> Margin:

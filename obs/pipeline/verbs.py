@@ -1,18 +1,24 @@
 """What each command that handles data does, as a function from a request to blocks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache, partial
+from itertools import chain
 
+from obs.config.site import Instrument
 from obs.data.block import Block
-from obs.data.ordering import cut_in_order
-from obs.data.times import ALL_TIME
+from obs.data.ordering import cut_in_order, ordered_stretches
+from obs.data.times import ALL_TIME, Every
 from obs.errors import NoDataError, UsageError, suggest
+from obs.pipeline.account import Account
+from obs.pipeline.graph import Node
 from obs.pipeline.history import Past, recorded, selection_step, stage_steps
 from obs.pipeline.request import Request
 from obs.pipeline.session import Order, Session
 from obs.pipeline.stages import require_retrievable, run_graph, stages_up_to
 from obs.steps import concat as merging
+from obs.steps.product_averages import product_averages
 from obs.steps.results import Derived
 from obs.steps.select import Selection, within
 
@@ -29,13 +35,14 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
     with ExitStack() as cleanup:
         session = Session(request, cleanup, stages_up_to(last_stage))
         seen: dict[str, None] = {}
+        account = None
         past = Past()
         blocks = past.watch(_noting(session.open(), seen))
         if site := session.observatory:
             if last_stage == "retrieve":
                 require_retrievable(request.products, site, session.present())
-            graph = site.graph(last_stage, session.present(), request.products, request.report)
-            blocks = run_graph(blocks, graph, last_stage, request.report)
+            account = Account(site.graph(last_stage, session.present(), request.products, request.report))
+            blocks = run_graph(blocks, account, last_stage, request.report)
         if request.period != ALL_TIME:
             blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
         try:
@@ -44,7 +51,42 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
         except NoDataError as error:
             if last_stage != "retrieve" or not seen:
                 raise
-            raise NoDataError(f"{error}: nothing could be retrieved from {', '.join(seen)}") from None
+            reasons = _by_reason(account.reasons()) if account else []
+            summary = f"{error}: nothing could be retrieved from {', '.join(seen)}"
+            raise NoDataError("\n".join([summary, *reasons])) from None
+        for line in _by_reason(account.reasons(only_if_set=not request.products)) if account else ():
+            request.report.warn("not made", line)
+
+
+def _by_reason(reasons: Mapping[Node, str]) -> list[str]:
+    """A line for each reason why products were not made."""
+    return [
+        f"{', '.join(dict.fromkeys(node.product for node in reasons if reasons[node] == reason))}: {reason}"
+        for reason in dict.fromkeys(reasons.values())
+    ]
+
+
+def average(request: Request, every: Every, min_coverage: float | None = None) -> Iterator[Block]:
+    """Any product over longer intervals. `min_coverage` overrides that of the definition."""
+    blocks = read(request)
+    if (first := next(blocks, None)) is None:
+        return
+    if min_coverage is None:
+        instruments = first.definition.content.get("instruments", {}) if first.definition else {}
+        default = Instrument.model_fields["min_coverage"].default
+        min_coverage = instruments.get(first.instrument, {}).get("min_coverage", default)
+    warn = cache(partial(request.report.warn, "average"))
+
+    def is_wanted(block: Block) -> bool:
+        if "process" not in block.stages and "retrieve" not in block.stages:
+            warn(
+                "the input has not passed obs process, so only impossible values and the vendor's flags are left out"
+            )
+        return True
+
+    step = {"average": {"every": str(every), "min_coverage": min_coverage}}
+    for stretch in ordered_stretches(chain([first], blocks)):
+        yield from recorded(product_averages(stretch, is_wanted, every, min_coverage, warn), step)
 
 
 def concat(request: Request) -> Iterator[Block]:
@@ -98,5 +140,5 @@ def asked_for(blocks: Iterable[Block], request: Request, made: bool = False) -> 
         raise NoDataError(
             f"{found} of {', '.join(missing)}" + ("" if made else f"; {suggest(missing[0], seen)}")
         )
-    for product in missing:
+    for product in () if made else missing:  # the account of the run tells why one was not made
         request.report.warn(product, found)

@@ -16,6 +16,7 @@ from obs.data.block import Block
 from obs.data.provenance import Definition, Source, file_signature, hash_file
 from obs.data.report import Report, log
 from obs.data.spool import Spool
+from obs.data.times import Every
 from obs.errors import NoDataError, ObsError
 from obs.formats.base import WriteOptions
 from obs.pipeline import output, verbs
@@ -130,6 +131,8 @@ def blocks_of(job: Job, report: Report) -> Iterator[Block]:
             )
         elif step.command in STAGES:
             blocks = verbs.through(replace(flags, products=tuple(step.products)), step.command)
+        elif step.average:
+            blocks = verbs.average(flags, Every.parse(step.average.every), step.average.min_coverage)
         elif step.command == "concat":
             blocks = verbs.concat(flags)
     return blocks or verbs.read(request)

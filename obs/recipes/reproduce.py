@@ -111,8 +111,21 @@ class Record:
             stored, again = _variables(self.path), _variables(path)
         return [name for name in {**stored, **again} if stored.get(name) != again.get(name)]
 
+    def _as_stored(self, block: Block) -> Block:
+        """Without the variables and flag meanings that later versions have added, which are no difference."""
+        for stored in (each.example for each in self.fingerprints.values()):
+            if stored.product == block.product and stored.variables.keys() <= block.variables.keys():
+                variables = {
+                    name: replace(block.variables[name], attrs=v.attrs)
+                    for name, v in stored.variables.items()
+                }
+                reduced = replace(block, variables=variables, attrs=stored.attrs)
+                if reduced.layout == stored.layout:
+                    return reduced
+        return block
+
     def _differences(self, blocks: Iterable[Block]) -> list[str]:
-        again = _fingerprints(blocks)
+        again = _fingerprints(blocks if self.job.version == VERSION else map(self._as_stored, blocks))
         differences = [
             f"{again[layout].product}: it has other variables, axes or settings"
             for layout in again.keys() - self.fingerprints.keys()
@@ -169,6 +182,7 @@ class _Fingerprint:
 
     def __init__(self, block: Block) -> None:
         self.product, self.instrument = block.product, block.instrument
+        self.example = block.take(np.zeros(1, int))
         self.start = self.last = block.moments[0]
         self.digests = {
             name: hashlib.sha256() for name, variable in block.variables.items() if variable.in_time
@@ -183,6 +197,8 @@ class _Fingerprint:
 def _bytes_of(data: Array) -> bytes:
     if data.dtype.kind == "f":
         data = np.where(np.isnan(data), np.nan, data)  # NaN has many bit patterns
+    elif data.dtype.kind == "i":
+        data = data.astype(np.int64)  # flags have grown wider from version to version
     return "\0".join([*data.ravel().tolist(), ""]).encode() if data.dtype.kind in "UO" else data.tobytes()
 
 

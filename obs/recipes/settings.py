@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from obs.config.settings import FilePath, FilePaths, Moment, Name, Settings, mistake
+from obs.config.averaging import Interval
+from obs.config.settings import FilePath, FilePaths, Fraction, Moment, Name, Settings, mistake
 from obs.data.times import EARLIEST, LATEST, Period, to_datetime64
 from obs.errors import UsageError, suggest
 from obs.steps.select import parse_heights
@@ -53,6 +54,15 @@ class Select(Settings):
             raise ValueError(str(error).removeprefix("--heights: ")) from None
 
 
+class Average(Settings):
+    """The flags of `obs average`."""
+
+    every: Interval
+    """The length of the intervals, as in `30 min`, `1 d` or `1 month`."""
+    min_coverage: Fraction | None = None
+    """Averages that cover less of their interval are flagged. Default: the instrument's."""
+
+
 class Nothing(Settings):
     """A command that takes no settings."""
 
@@ -74,6 +84,8 @@ class Step(Settings):
     """Accepted so that a recipe can mirror a pipe. It has no effect, since each output sets its own format."""
     concat: Nothing | None = None
     """Drop records that are exact duplicates, as `obs concat` does."""
+    average: Average | None = None
+    """Averages over longer intervals."""
     select: Select | None = None
     """Keep only part of the data, as `obs select` does."""
 
@@ -95,6 +107,8 @@ class Step(Settings):
 
     def plain(self) -> str | dict[str, Any]:
         """The step without the settings that go into the site definition."""
+        if self.average:
+            return {"average": self.average.model_dump(mode="json", exclude_defaults=True)}
         if self.select:
             return {"select": self.select.model_dump(mode="json", by_alias=True, exclude_defaults=True)}
         is_stage = isinstance(getattr(self, self.command), dict)

@@ -17,7 +17,7 @@ from obs.config.settings import Location
 from obs.config.site import Instrument
 from obs.data.block import Block
 from obs.data.provenance import Definition
-from obs.data.times import ALL_TIME, TIME, Period, parse_iso
+from obs.data.times import ALL_TIME, TIME, Every, Period, parse_iso
 from obs.errors import UsageError, suggest
 from obs.formats.choice import NATIVE
 from obs.formats.paths import Template
@@ -85,12 +85,16 @@ class BoundTask:
     @cached_property
     def margin(self) -> tuple[float, float]:
         """Seconds of input before and after each period."""
+        averaged = sum(Every.parse(step.average.every).longest for step in self.task.steps if step.average)
         if not (runs := self.stages - self.stages_before):
-            return 0, 0
+            return averaged, averaged
         products = [
             product for step in self.task.steps if step.command == "retrieve" for product in step.products
         ]
-        return self.reduced_site.graph(max(runs, key=STAGES.index), self.instruments, products).margin
+        before, after = self.reduced_site.graph(
+            max(runs, key=STAGES.index), self.instruments, products
+        ).margin
+        return before + averaged, after + averaged
 
     def definition_for(self, period: Period) -> Definition:
         """The task's definition, with only the calibrations that apply at some time in a period."""

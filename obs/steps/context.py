@@ -10,6 +10,7 @@ from obs.data.need import Need
 from obs.data.provenance import Source
 from obs.data.times import duration
 from obs.physics.arrays import Array
+from obs.steps.intervals import holding_index, interval_starts
 
 
 @dataclass
@@ -42,19 +43,25 @@ class Context:
         time: Array | None = None,
         fill: float = np.nan,
     ) -> Array:
-        """A variable, or what `pick` makes of a block, at the record nearest to each `time`; else `fill`."""
+        """A variable, or what `pick` makes of a block, at the record nearest to each `time`; else `fill`.
+
+        A mean holds for its own interval, even where the stamp of another record is nearer.
+        """
+        moments = self.block.moments if time is None or time is self.block.time else time
         time = self.block.time if time is None else time
         found = []
         for block in self.companions[need]:
             values = block.get(pick) if isinstance(pick, str) else pick(block)
             if values is not None:
-                found.append((block.time, values))
+                found.append((block.time, interval_starts(block), values))
                 self.used += block.sources
         if not found:
             return np.full(len(time), fill)
-        times, values = (np.concatenate(column) for column in zip(*found, strict=True))
+        times, starts, values = (np.concatenate(column) for column in zip(*found, strict=True))
         order = np.argsort(times, kind="stable")
         index = nearest_index(times[order], time, need.before, need.after)
+        holding = holding_index(starts[order], times[order], moments, need.after + need.interval)
+        index = np.where(holding >= 0, holding, index)
         return np.where((index >= 0).reshape(-1, *[1] * (values.ndim - 1)), values[order[index]], fill)
 
 

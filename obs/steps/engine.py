@@ -11,10 +11,12 @@ from itertools import count
 
 import numpy as np
 
+from obs.config.scope import SettingsError
 from obs.data.block import Block, join
 from obs.data.need import Need
 from obs.data.times import EARLIEST, LATEST, TICK, duration, floor_time
 from obs.steps.context import Context
+from obs.steps.odd_records import OddRecords
 
 Blocks = Iterator[Block]
 Wanted = Callable[[Block], bool]
@@ -54,6 +56,7 @@ def transform(
             engine.post(block)
         yield from engine.advance(block.start if block.live is None else block.start - _LIVE_LAG)
     yield from engine.advance(LATEST)
+    engine.odd_records.settle()
 
 
 @dataclass
@@ -80,6 +83,7 @@ class _Engine:
         self.outbox: list[tuple[np.datetime64, int, Block]] = []
         self.outbox_bytes = 0
         self.serial = count()
+        self.odd_records = OddRecords()
         self.live: tuple[str, ...] | None = None
 
     def receive(self, block: Block, is_wanted: bool) -> None:
@@ -118,7 +122,7 @@ class _Engine:
         for need, end in self.companion_ends.items():
             if self.live and need.nearest and end == EARLIEST and need.series not in self.live:
                 continue  # it is not being measured, so waiting would not bring it
-            after = duration(need.after)
+            after = duration(need.after + need.interval)
             limits.append(max(now - after, end) if need.nearest else max(now, end) - after)
         horizon = min(limits)
         if self.period:
@@ -161,15 +165,29 @@ class _Engine:
             )
             return [part for part in parts if len(part)]
 
-        context = Context(block, {n: around(held, n.before, n.after) for n, held in self.companions.items()})
+        context = Context(
+            block,
+            {
+                need: around(
+                    (b for b in held if not b.is_of_another(block)), need.before, need.after + need.interval
+                )
+                for need, held in self.companions.items()
+            },
+        )
         if any(self.margin):
             context.earlier, context.later = (
                 around(queue.done, *self.margin),
                 around(queue.waiting, *self.margin),
             )
             queue.done.append(block)
-        made = self.function(block, context)
-        for result in [made] if isinstance(made, Block) else made:
+        try:
+            made = self.function(block, context)
+            results = [made] if isinstance(made, Block) else list(made)
+        except SettingsError as error:
+            self.odd_records.does_not_fit(block, error)
+            return
+        self.odd_records.fits(block)
+        for result in results:
             self.post(result.citing(context.used) if context.used else result)
 
     def _forget(self, oldest: np.datetime64) -> None:

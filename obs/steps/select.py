@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from obs.data.block import Block
-from obs.data.flags import flags_on
+from obs.data.flags import flags_on, sensor_bits
 from obs.data.ordering import cut_in_order
 from obs.data.times import ALL_TIME, Period
 from obs.data.units import parse_quantity
+from obs.data.variables import OWN_FLAG
 from obs.errors import UsageError, suggest
 from obs.steps.engine import Blocks
 
@@ -70,7 +71,8 @@ class Selection:
 
 def _good(block: Block) -> Block:
     """Without the records that are flagged throughout; in the others, flagged values become NaN."""
-    block = block.take((block["quality_flag"] == 0).reshape(len(block), -1).any(axis=1))
+    general = block["quality_flag"] & ~sum(sensor_bits(block.variables["quality_flag"]).values())
+    block = block.take((general == 0).reshape(len(block), -1).any(axis=1))
     for name, variable in block.variables.items():
         if variable.data.dtype.kind == "f" and (flags := flags_on(block, name)) is not None and flags.any():
             block = block.assign(**{name: np.where(flags == 0, variable.data, np.nan)})
@@ -83,5 +85,6 @@ def _variables(block: Block, names: tuple[str, ...]) -> Block | None:
     if not chosen - {"time"}:
         return None
     chosen |= {"time", "time_bounds", "quality_flag"} & block.variables.keys()
+    chosen |= {name + OWN_FLAG for name in chosen} & block.variables.keys()
     chosen |= {dim for name in chosen for dim in block.variables[name].dims}
     return block.drop(*(block.variables.keys() - chosen))

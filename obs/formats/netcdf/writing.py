@@ -125,7 +125,11 @@ def _cf_attributes(block: Block, name: str, place: dict[str, float]) -> dict[str
     if not is_axis:
         if variable.data.dtype.kind in "fM":
             attrs["_FillValue"] = np.nan
-        companions = [other for other in (f"{name}_error", f"{name}_std", "quality_flag") if other in block]
+        companions = [
+            other
+            for other in (f"{name}_error", f"{name}_std", "quality_flag", f"{name}_quality_flag")
+            if other in block
+        ]
         fitting = [c for c in companions if c != name and set(block.variables[c].dims) <= set(variable.dims)]
         if fitting and "standard_name" in variable.attrs:
             attrs["ancillary_variables"] = " ".join(fitting)

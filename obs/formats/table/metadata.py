@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl, urlencode
 
 import numpy as np
 
-from obs.data.block import Block, Variable
+from obs.data.block import IDENTITY_ATTRS, Block, Variable
 from obs.data.times import TIME
 from obs.data.variables import describe
 from obs.errors import InputError
@@ -37,18 +37,31 @@ def _form(variable: Variable) -> tuple[str, tuple[str, ...]]:
     return dtype.kind if dtype.kind in "MU" else dtype.str[1:], variable.dims
 
 
+def _flags_field(name: str) -> str:
+    """The field that holds the meanings of `quality_flag`, or of a variable's own flag."""
+    return name.replace("quality_flag", "flags")
+
+
+def _meanings(flags: Variable) -> str:
+    pairs = zip(flags.attrs.get("flag_masks", ()), flags.attrs.get("flag_meanings", "").split(), strict=False)
+    return " ".join(f"{mask}:{meaning}" for mask, meaning in pairs)
+
+
 def metadata_of(block: Block) -> str:
     """The metadata text that describes a block."""
     forms = {name: _form(v) for name, v in block.variables.items() if name != "time"}
-    flags = block.variables["quality_flag"].attrs if "quality_flag" in block else {}
-    meanings = zip(flags.get("flag_masks", ()), flags.get("flag_meanings", "").split(), strict=False)
     fields = {
         "version": VERSION,
         **{name: getattr(block, name) for name in _IDENTITY},
         "stages": " ".join(block.stages),
         "simulated": "yes" if block.simulated else "",
         "types": " ".join(":".join([n, form[0], *form[1]]) for n, form in forms.items() if form != _USUAL),
-        "flags": " ".join(f"{mask}:{meaning}" for mask, meaning in meanings),
+        **block.identity,
+        **{
+            _flags_field(name): _meanings(v)
+            for name, v in block.variables.items()
+            if name.endswith("quality_flag")
+        },
         "settings": json.dumps(block.settings, separators=(",", ":"), sort_keys=True)
         if block.settings
         else "",
@@ -70,8 +83,9 @@ class Metadata:
             raise InputError(f"the {KEY} is damaged")
         if fields["version"] != VERSION:
             raise InputError(f"{KEY} version {fields['version']} is not {VERSION}; it needs a newer obs")
-        for name, entry in _LISTS.items():
-            if name in fields and not all(map(entry.fullmatch, fields[name].split(" "))):
+        for name, words in fields.items():
+            entry = _LISTS.get("flags" if name.endswith("_flags") else name)
+            if entry and not all(map(entry.fullmatch, words.split(" "))):
                 raise InputError(f"the {KEY} is damaged in its {name}")
         try:
             dict(**json.loads(fields.get("settings", "{}")))
@@ -94,6 +108,7 @@ class Metadata:
             fields["product"],
             {},
             json.loads(fields.get("settings", "{}")),
+            {name: fields[name] for name in IDENTITY_ATTRS if name in fields},
             site=fields.get("site", ""),
             instrument=fields.get("instrument", ""),
             model=fields.get("model", ""),
@@ -110,8 +125,8 @@ class Metadata:
     def _variable(self, name: str, data: Array) -> Variable:
         kind, dims = self.form(name)
         attrs = dict(describe(name)) if is_variable(name) else {}
-        if name == "quality_flag" and "flags" in self.fields:
-            masks, meanings = zip(*(flag.split(":") for flag in self.fields["flags"].split()), strict=True)
+        if name.endswith("quality_flag") and (listed := self.fields.get(_flags_field(name))):
+            masks, meanings = zip(*(flag.split(":") for flag in listed.split()), strict=True)
             attrs |= {"flag_masks": list(map(int, masks)), "flag_meanings": " ".join(meanings)}
         if kind[0] in "iu":
             data = whole_numbers(name, data, kind)

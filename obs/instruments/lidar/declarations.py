@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from obs.data.variables import pick
+from obs.data.variables import changed, pick
 from obs.declarations import (
     Family,
     Figure,
@@ -13,6 +13,7 @@ from obs.declarations import (
     Stage,
     lazy_in,
 )
+from obs.instruments.lidar.flags import Flag
 from obs.instruments.lidar.variables import ENTRIES
 
 _lazy, _pick = lazy_in("obs.instruments.lidar"), partial(pick, ENTRIES)
@@ -20,9 +21,25 @@ _lazy, _pick = lazy_in("obs.instruments.lidar"), partial(pick, ENTRIES)
 FAMILY = Family(
     "lidar",
     _lazy("settings:Lidar"),
-    Stage(_lazy("calibrate:calibrate"), _lazy("needs:calibrate_needs"), _lazy("needs:calibrate_margin")),
-    Stage(_lazy("process:process"), margin=_lazy("needs:process_margin")),
+    Stage(
+        _lazy("calibrate:calibrate"),
+        _lazy("needs:calibrate_needs"),
+        _lazy("needs:calibrate_margin"),
+        dict.fromkeys(("calibrations", "platform"), ("rays", "acf")),
+    ),
+    Stage(
+        _lazy("process:process"),
+        margin=_lazy("needs:process_margin"),
+        acts_on={
+            "process.raw": ("acf",),
+            **{
+                f"process.{key}": ("rays",)
+                for key in ("background", "snr_threshold", "min_range", "hard_target", "sweep_gap", "average")
+            },
+        },
+    ),
     ENTRIES,
+    Flag,
     derivations={
         "heading": _lazy("derive:heading"),
         "flip": _lazy("derive:flip"),
@@ -77,6 +94,7 @@ _RECORDED = (
 _RAYS, _VERTICAL = Ingredient("rays"), Ingredient("vertical_rays")
 _STATISTICS, _STATISTICS_MARGIN = _lazy("statistics:vertical_statistics"), _lazy("needs:statistics_margin")
 _CLOUDS, _CLOUDS_MARGIN = _lazy("clouds:clouds"), _lazy("needs:clouds_margin")
+_CLOUD_BASE = changed(_pick("cloud_base_height cloud_base_velocity"), missing_means="no_cloud")
 _RETRIEVED = (
     Product(
         "dual_doppler",
@@ -87,21 +105,34 @@ _RETRIEVED = (
         _lazy("needs:dual_doppler_needs"),
         _lazy("needs:dual_doppler_margin"),
         is_configured=lambda scope: bool(scope.settings.retrieve.dual_doppler),
+        requirement="it needs low, fixed beams that cross those of retrieve.dual_doppler.partner",
     ),
     Product(
         "wind",
         FAMILY,
-        _pick("u v w wind_speed wind_direction residual correlation snr ray_count", "height")
+        changed(_pick("u v wind_speed wind_direction", "height"), has_random_error=True)
+        | changed(_pick("w", "height"), has_random_error=True, missing_means="scan_cannot_give_it")
+        | _pick("residual correlation snr ray_count", "height")
         | _pick("elevation"),
         _lazy("wind:winds"),
         [_RAYS],
         figure=Figure(["wind_speed", "wind_direction"], _lazy("plots:wind")),
+        comes_from_scans=True,
+        requirement="it needs a scan above the horizon whose azimuths span retrieve.wind.min_sector",
     ),
-    Product("vertical_rays", FAMILY, {}, _lazy("windows:vertical_rays"), [_RAYS], is_intermediate=True),
+    Product(
+        "vertical_rays",
+        FAMILY,
+        {},
+        _lazy("windows:vertical_rays"),
+        [_RAYS],
+        is_intermediate=True,
+        requirement="no ray points within retrieve.zenith_tolerance of the zenith",
+    ),
     Product(
         "cloud_base",
         FAMILY,
-        _pick("cloud_base_height cloud_base_velocity"),
+        _CLOUD_BASE,
         _CLOUDS,
         [_VERTICAL],
         _CLOUDS_MARGIN,
@@ -109,23 +140,27 @@ _RETRIEVED = (
     Product(
         "clouds",
         FAMILY,
-        _pick("cloud_fraction cloud_base_updraft_fraction cloud_base_height cloud_base_velocity")
+        _pick("cloud_fraction cloud_base_updraft_fraction")
+        | _CLOUD_BASE
         | _pick("cloud_base_height_lower_quartile cloud_base_height_upper_quartile")
         | _pick("cloud_base_velocity_lower_quartile cloud_base_velocity_upper_quartile"),
         _CLOUDS,
         [_VERTICAL],
         _CLOUDS_MARGIN,
         figure=Figure(["cloud_base_height.*(?<!error)", "cloud_fraction", "cloud_base_velocity"]),
+        requirement="no window has retrieve.clouds.min_rays vertical rays",
     ),
     Product(
         "w_stats",
         FAMILY,
         _pick("w w_median w_lower_quartile w_upper_quartile w_variance w_skewness w_kurtosis", "height")
-        | _pick("noise snr dissipation_rate", "height"),
+        | _pick("noise snr", "height")
+        | changed(_pick("dissipation_rate", "height"), missing_means="no_wind_or_no_signal"),
         _STATISTICS,
         [_VERTICAL, Ingredient("wind")],
         _STATISTICS_MARGIN,
         figure=Figure(["w_variance", "w_skewness", "dissipation_rate"]),
+        requirement="no window has retrieve.w_stats.min_rays vertical rays",
     ),
     Product(
         "precision",

@@ -16,7 +16,12 @@ class Flag(IntFlag):
     POOR_FIT = 128
     BELOW_RANGE = 256
     ABOVE_RANGE = 512
+    IMPOSSIBLE = 1024
+    INCOMPLETE = 2048
+    REJECTED = 4096
 
 
 # Gates with these flags say nothing about the air. Those of noise and near range are judged by each product.
-UNUSABLE = Flag.MISSING | Flag.HARD_TARGET | Flag.TRANSITION | Flag.NO_POINTING
+UNUSABLE = (
+    Flag.MISSING | Flag.HARD_TARGET | Flag.TRANSITION | Flag.NO_POINTING | Flag.IMPOSSIBLE | Flag.REJECTED
+)

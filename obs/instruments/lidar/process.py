@@ -6,7 +6,7 @@ import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
-from obs.data.flags import flag_variable, flagged
+from obs.data.flags import along, flag_variable, flagged
 from obs.instruments.lidar.background import correct_background
 from obs.instruments.lidar.flags import Flag
 from obs.instruments.lidar.gates import gate_spacing, gates_per_length
@@ -17,6 +17,7 @@ from obs.physics.arrays import Array
 from obs.physics.doppler.targets import hard_targets, widened
 from obs.steps.average import average
 from obs.steps.engine import Blocks, transform
+from obs.steps.gate import with_own_meanings
 
 # The pulse smears a hard target over about this distance beyond its gate.
 _PULSE_REACH = 45.0
@@ -86,6 +87,8 @@ def _flagged(block: Block, settings: Lidar) -> Block:
     bits[np.isnan(block["azimuth"] + block["elevation"])] |= np.int16(Flag.NO_POINTING)
     if (targets := target_gates(block, settings, settings.process.hard_target.max_speed)).any():
         bits[widened(targets, gates_per_length(block))] |= np.int16(Flag.HARD_TARGET)
+    if "quality_flag" in block:  # the verdict of the instrument, or of the program that wrote the file
+        bits = bits | along(with_own_meanings(block)["quality_flag"], 2)
     return block.assign(quality_flag=flag_variable(Flag, ("time", "range"), bits))
 
 
@@ -93,7 +96,7 @@ def _averaged(block: Block, period: float, settings: Lidar) -> Block:
     """Velocities of the good samples, but powers of all: leaving out the weak ones would raise the mean."""
     kept = {"time", "time_bounds", "sample_count", "range", "azimuth", "elevation", *_POWERS}
     powers = average(block.drop(*(block.variables.keys() - kept)), period)
-    means = average(block.drop(*_POWERS), period, spread=["radial_velocity"])
+    means = average(block.drop(*_POWERS), period, ["radial_velocity"], settings.min_coverage)
     means = means.assign(**{name: powers.variables[name] for name in _POWERS})
     is_weak = means["intensity"] < 1 + settings.process.snr_threshold
     return flagged(means, {Flag.NOISE: is_weak}, like="intensity")

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from obs.config.averaging import Averaged
 from obs.config.settings import Angle, Duration, Name, PositiveLength, Settings, Speed, mistake, quantity
 
 
@@ -14,7 +15,7 @@ class Screened(Settings):
     """The lowest signal-to-noise ratio to use; by default that of `process`."""
 
 
-class Wind(Screened):
+class Wind(Screened, Averaged):
     """The wind profile of each PPI, VAD, DBS or sector scan."""
 
     min_rays: int = Field(4, ge=3)
@@ -31,7 +32,7 @@ class Wind(Screened):
     """Greatest height (m) of the wind profile; by default that of the last gate."""
 
 
-class Windowed(Settings):
+class Windowed(Averaged):
     """A product of vertical rays, in windows that are stamped at their end."""
 
     window: Duration = 1800
@@ -67,7 +68,7 @@ class VerticalStatistics(Windowed, Screened):
     """Horizontal wind speed (m/s) to assume for the dissipation rate where the lidar's scans give none."""
 
 
-class MixingLayer(Settings):
+class MixingLayer(Averaged):
     """The height at which turbulence ends, from `w_stats`."""
 
     variance_threshold: Annotated[float, quantity("m2 s-2")] = Field(0.1, gt=0)
@@ -112,6 +113,8 @@ class LidarRetrieve(Settings):
 
     zenith_tolerance: Angle = Field(0.2, gt=0, le=10)
     """Rays within this angle of the zenith are vertical."""
+    cloud_base: Averaged = Averaged()
+    """The base that each vertical ray meets. It is found as `clouds` says."""
     wind: Wind = Wind()
     """Wind profiles from scans."""
     w_stats: VerticalStatistics = VerticalStatistics()

@@ -1,11 +1,10 @@
 """The family of microwave radiometers, and its products."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from obs.data.variables import Entry, pick
+from obs.data.variables import Entry, changed, pick
 from obs.declarations import (
     Family,
     Figure,
@@ -14,6 +13,7 @@ from obs.declarations import (
     Stage,
     lazy_in,
 )
+from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.variables import ENTRIES
 
 _lazy, _pick = lazy_in("obs.instruments.radiometer"), partial(pick, ENTRIES)
@@ -25,12 +25,41 @@ class Constants(NamedTuple):
     frequencies: tuple[float, ...]  # of its channels, in GHz
 
 
+# The vendor's products that `process.average` acts on.
+AVERAGED_LEVEL_2 = (
+    "lwp",
+    "iwv",
+    "delay",
+    "attenuation",
+    "temperature",
+    "humidity",
+    "stability",
+    "liquid_water",
+)
+
 FAMILY = Family(
     "radiometer",
     _lazy("settings:Radiometer"),
-    Stage(_lazy("calibration.stage:calibrate"), margin=_lazy("needs:calibrate_margin")),
-    Stage(_lazy("process:process"), _lazy("needs:process_needs"), _lazy("needs:process_margin")),
+    Stage(
+        _lazy("calibration.stage:calibrate"),
+        margin=_lazy("needs:calibrate_margin"),
+        acts_on={"calibrations": ("tb", "tb_scan", "voltage"), "calibrate": ("voltage",)},
+    ),
+    Stage(
+        _lazy("process:process"),
+        _lazy("needs:process_needs"),
+        _lazy("needs:process_margin"),
+        acts_on={
+            **{f"process.{key}": ("tb", "tb_scan") for key in ("tb_min", "tb_max", "sun_distance")},
+            **{f"process.{key}": ("tb",) for key in ("spectral_check", "despike", "interpolate_rain")},
+            "process.scan_azimuth": ("tb_scan",),
+            "process.average": ("tb", "infrared", "weather", *AVERAGED_LEVEL_2),
+            "slave": ("tb", "tb_scan"),
+        },
+    ),
     ENTRIES,
+    Flag,
+    _lazy("verdict:verdict"),
     with_defaults=_lazy("needs:with_defaults"),
     derivations={
         "ln2": _lazy("calibration.loads:ln2"),
@@ -71,7 +100,8 @@ _RECORDED = (
         FAMILY,
         _pick("tb", "elevation", "frequency") | _pick("rain_flag"),
         figure=Figure(draw=_lazy("plots:scans"), requires=("tb", "elevation", "frequency")),
-        health=HealthSigns(has_no_substitute=True, comes_from_scans=True),
+        health=HealthSigns(has_no_substitute=True),
+        comes_from_scans=True,
     ),
     Product(
         "infrared",
@@ -125,12 +155,10 @@ def _retrieved(name: str, step: str, variables: Mapping[str, Entry], **more: Any
     return Product(name, FAMILY, variables, _lazy(step), needs, margin, is_configured, **more)
 
 
-def _unbounded(names: str, *axes: str) -> dict[str, Entry]:
-    return {name: replace(entry, limits=None) for name, entry in _pick(names, *axes).items()}
-
-
 _PRIMARY = "retrieve:from_brightness"
-_TEMPERATURE = _pick("temperature potential_temperature", "height")
+_TEMPERATURE = _pick("temperature", "height") | changed(
+    _pick("potential_temperature", "height"), missing_means="no_air_pressure"
+)
 _RETRIEVED = (
     _retrieved(
         "lwp",
@@ -146,12 +174,14 @@ _RETRIEVED = (
         _TEMPERATURE | _POINTING,
         figure=Figure(["temperature", "potential_temperature"]),
     ),
-    _retrieved("temperature_scan", _PRIMARY, _TEMPERATURE, health=HealthSigns(comes_from_scans=True)),
+    _retrieved("temperature_scan", _PRIMARY, _TEMPERATURE, comes_from_scans=True),
     _retrieved(
         "humidity",
         _PRIMARY,
         # The relative humidity of cold air is the ratio of two small and noisy numbers.
-        _pick("absolute_humidity", "height") | _unbounded("relative_humidity", "height") | _POINTING,
+        _pick("absolute_humidity", "height")
+        | changed(_pick("relative_humidity", "height"), limits=(-0.5, 2), missing_means="no_temperature")
+        | _POINTING,
         figure=Figure(["absolute_humidity", "relative_humidity"]),
     ),
     _retrieved(
@@ -160,15 +190,16 @@ _RETRIEVED = (
     _retrieved(
         "thermodynamics",
         "products.profiles:thermodynamics",
-        _TEMPERATURE
+        _pick("temperature potential_temperature", "height")
         | _pick("dew_point_temperature equivalent_potential_temperature", "height")
-        | _unbounded("air_pressure", "height"),
+        | changed(_pick("air_pressure", "height"), limits=(1000, 110_000)),
     ),
     _retrieved(
         "stability",
         "products.profiles:stability",
         _pick("lifted_index ko_index total_totals_index k_index showalter_index cape")
-        | _pick("condensation_level free_convection_level"),
+        | _pick("condensation_level")
+        | changed(_pick("free_convection_level"), missing_means="no_free_convection"),
     ),
     _retrieved("delay", "products.profiles:delay", _pick("wet_delay dry_delay")),
     _retrieved(
@@ -178,7 +209,8 @@ _RETRIEVED = (
     _retrieved(
         "liquid_water",
         "products.clouds:liquid_water",
-        _pick("liquid_water_content", "height") | _pick("cloud_base_height cloud_top_height"),
+        _pick("liquid_water_content", "height")
+        | changed(_pick("cloud_base_height cloud_top_height"), missing_means="no_cloud"),
     ),
     _retrieved(
         "mean_radiating_temperature",
@@ -195,8 +227,9 @@ _RETRIEVED = (
     _retrieved(
         "satellite",
         "products.sky:satellite",
-        _pick("satellite iwv lwp wet_delay dry_delay air_mass")
-        | _pick("attenuation", "frequency")
+        _pick("satellite iwv wet_delay air_mass")
+        | changed(_pick("lwp dry_delay"), missing_means="no_input")
+        | changed(_pick("attenuation", "frequency"), missing_means="opaque_or_no_input")
         | _POINTING,
     ),
     _retrieved(

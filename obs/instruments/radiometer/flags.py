@@ -21,6 +21,10 @@ class Flag(IntFlag):
     OUTSIDE_TRAINING = 4096
     NO_SOLUTION = 8192
     POOR_FIT = 16384
+    IMPOSSIBLE = 1 << 15
+    STUCK = 1 << 16
+    INCOMPLETE = 1 << 17
+    REJECTED = 1 << 18
 
 
 # Values with these flags are no measurements at all, so nothing is retrieved from them.

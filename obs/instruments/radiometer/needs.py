@@ -25,6 +25,7 @@ _WITH_TEMPERATURE = {
     "liquid_water": ("lwp", "infrared", "weather"),
 }
 _OTHER_INGREDIENTS = {
+    "temperature_scan": ("tb_scan", "weather", "infrared"),
     "temperature_composite": ("temperature", "temperature_scan"),
     "calibration_drift": ("absolute_calibration", "calibration_log"),
 }

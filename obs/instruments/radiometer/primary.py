@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from obs.config.scope import Scope
+from obs.config.scope import Scope, SettingsError
 from obs.data.block import Block, Value
 from obs.data.flags import flag_variable
 from obs.data.units import conversion
@@ -21,6 +21,7 @@ from obs.physics import thermo
 from obs.physics.arrays import Array, interpolate_columns
 from obs.steps.average import average
 from obs.steps.engine import Blocks, transform
+from obs.steps.odd_records import OddRecords
 
 # Relative humidity needs the temperature, and potential temperature is better for the humidity.
 _PARTNERS = {"temperature": "humidity", "humidity": "temperature"}
@@ -38,6 +39,8 @@ def retrieve(blocks: Blocks, wanted: list[str], scope: Scope[Radiometer]) -> Blo
             blocks, brightness, partial(maker.make, products, period), period=period, keep=True
         )
     yield from blocks
+    for odd_records in maker.odd_records.values():
+        odd_records.settle()
     for name in wanted:
         maker.retrievers[name].require_a_match()
 
@@ -50,6 +53,7 @@ class _StatisticalProducts:
         used = [name for name in available if name in wanted or _PARTNERS.get(name) in wanted]
         self.retrievers = {name: load_retriever(name, scope) for name in used}
         predictors = [name for retriever in self.retrievers.values() for name in retriever.predictors]
+        self.odd_records = {name: OddRecords() for name in used}
         self.tracker = None
         if "lwp" in wanted and (lwp := scope.settings.retrieve.lwp) and lwp.offset_correction:
             self.tracker = OffsetTracker(lwp.clear_sky)
@@ -63,7 +67,7 @@ class _StatisticalProducts:
         if is_line_chart(block):  # the other receiver's is in another file
             products = [name for name in products if self.retrievers[name].has_channels(block)]
         if period and products:
-            block = average(block, period, spread=["tb"])
+            block = average(block, period, ["tb"], self.scope.settings.min_coverage)
         estimate = cache(lambda name: self._estimate(name, block))
         for name in products:
             values, errors, flags = own = estimate(name)
@@ -85,7 +89,12 @@ class _StatisticalProducts:
 
     def _estimate(self, name: str, block: Block) -> Estimate:
         retriever = self.retrievers[name]
-        values, errors, flags = retriever(block)
+        try:
+            values, errors, flags = retriever(block)
+        except SettingsError as error:  # the other products of these records can still be made
+            self.odd_records[name].does_not_fit(block, error)
+            return retriever.no_input(block)
+        self.odd_records[name].fits(block)
         if (flags & Flag.NO_INPUT).all():
             for sensor in {p for p in retriever.predictors if p in block and np.isnan(block[p]).all()}:
                 self.scope.warn(

@@ -8,6 +8,7 @@ from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.flags import flagged
 from obs.instruments.radiometer import quality
+from obs.instruments.radiometer.declarations import AVERAGED_LEVEL_2
 from obs.instruments.radiometer.flags import UNUSABLE, Flag
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.process import Despike, RainInterpolation
@@ -16,23 +17,12 @@ from obs.steps.average import averaging
 from obs.steps.context import Context
 from obs.steps.engine import Blocks, transform
 from obs.steps.filters import bridge, running_median
-from obs.steps.weather import flag_weather
+from obs.steps.gate import with_own_meanings
 
 _TESTS = {
     "infrared": quality.flag_infrared,
     "housekeeping": quality.flag_housekeeping,
-    "weather": flag_weather,
 }
-_VENDOR_SERIES = (
-    "lwp",
-    "iwv",
-    "delay",
-    "attenuation",
-    "temperature",
-    "humidity",
-    "stability",
-    "liquid_water",
-)
 _VENDOR_OTHERS = (
     "temperature_scan",
     "temperature_composite",
@@ -48,8 +38,8 @@ def process(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     housekeeping = scope.nearest("housekeeping", settings.tolerance)
     blocks = transform(
         blocks,
-        scope.pending(*_TESTS, *_VENDOR_SERIES, *_VENDOR_OTHERS),
-        lambda block, _: _TESTS.get(block.product, quality.flag_vendor_product)(block),
+        scope.pending(*_TESTS, *AVERAGED_LEVEL_2, *_VENDOR_OTHERS),
+        lambda block, _: _TESTS.get(block.product, quality.flag_vendor_product)(with_own_meanings(block)),
     )
     test = partial(quality.flag_brightness, housekeeping=housekeeping, scope=scope)
     blocks = transform(blocks, scope.pending("tb", "tb_scan"), test, needs=[housekeeping])
@@ -67,8 +57,8 @@ def process(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     if rain := settings.interpolate_rain:
         blocks = transform(blocks, tb, partial(_dried, settings=rain), margin=(rain.max_gap, rain.max_gap))
     if settings.average:
-        averaged = scope.pending("tb", "infrared", "weather", *_VENDOR_SERIES)
-        blocks = averaging(blocks, averaged, settings.average, spread=["tb"])
+        averaged = scope.pending("tb", "infrared", "weather", *AVERAGED_LEVEL_2)
+        blocks = averaging(blocks, averaged, settings.average, ["tb"], scope.settings.min_coverage)
     return blocks
 
 

@@ -131,14 +131,18 @@ class Retriever:
             self._unmatched.update(np.unique(block["elevation"].round(1))[:12].tolist())
         if which[0] >= 0 and (which == which[0]).all():
             return self._at_one_angle(block, which[0])
-        values = np.full((len(block), len(self.retrievals[0].error)), np.nan, np.float32)
-        result = Estimate(values, values.copy(), np.full(len(block), Flag.NO_INPUT, np.int16))
+        result = self.no_input(block)
         for index in np.unique(which[which >= 0]):
             for whole, part in zip(
                 result, self._at_one_angle(block.take(which == index), index), strict=True
             ):
                 whole[which == index] = part
         return result
+
+    def no_input(self, block: Block) -> Estimate:
+        """NaN with a flag, for every record."""
+        values = np.full((len(block), len(self.retrievals[0].error)), np.nan, np.float32)
+        return Estimate(values, values.copy(), np.full(len(block), Flag.NO_INPUT, np.int32))
 
     def require_a_match(self) -> None:
         """Call after the last block: raise an error if no record had an elevation that the coefficients are for."""
@@ -182,7 +186,7 @@ class Retriever:
 
     def _evaluate(self, block: Block, retrieval: Retrieval, where: tuple[Array, ...]) -> Estimate:
         inputs: tuple[slice | Array, ...] = (slice(None), *where)
-        flags = np.zeros(len(block), np.int16)
+        flags = np.zeros(len(block), np.int32)
         if "quality_flag" in block:
             flags |= np.bitwise_or.reduce(block["quality_flag"][inputs], axis=1)
         with np.errstate(all="ignore"):

@@ -5,7 +5,7 @@ from obs.data.variables import Entry
 ENTRIES = {
     "frequency": Entry("GHz", "channel centre frequency", "radiation_frequency"),
     "wavelength": Entry("m", "channel centre wavelength", "radiation_wavelength"),
-    "tb": Entry("K", "brightness temperature", "brightness_temperature", limits=(2.7, 335)),
+    "tb": Entry("K", "brightness temperature", "brightness_temperature", limits=(2.7, 400), stuck_after=1800),
     "tb_spectrum": Entry("K", "brightness temperature expected from the whole spectrum"),
     "irt": Entry("K", "infrared brightness temperature", "brightness_temperature", limits=(175, 340)),
     "vendor_flags": Entry("1", "flag byte of the vendor's record", averaging="bits"),
@@ -42,12 +42,22 @@ ENTRIES = {
     "cold_load_temperature": Entry("K", "temperature of the cold load"),
     # Retrieved
     "lwp": Entry(
-        "kg m-2", "liquid water path", "atmosphere_mass_content_of_cloud_liquid_water", limits=(-0.1, 10)
+        "kg m-2",
+        "liquid water path",
+        "atmosphere_mass_content_of_cloud_liquid_water",
+        limits=(-0.1, 10),
+        along_beam=True,
+        stuck_after=1800,
     ),
     "lwp_offset": Entry("kg m-2", "clear-sky offset taken off the liquid water path"),
     "lwp_offset_age": Entry("s", "time since the clear sky that gave the offset; NaN if there was none"),
     "iwv": Entry(
-        "kg m-2", "integrated water vapour", "atmosphere_mass_content_of_water_vapor", limits=(0, 100)
+        "kg m-2",
+        "integrated water vapour",
+        "atmosphere_mass_content_of_water_vapor",
+        limits=(0, 100),
+        along_beam=True,
+        stuck_after=1800,
     ),
     "absolute_humidity": Entry(
         "kg m-3", "absolute humidity", "mass_concentration_of_water_vapor_in_air", limits=(-0.001, 0.045)
@@ -56,8 +66,8 @@ ENTRIES = {
         "K", "potential temperature", "air_potential_temperature", limits=(180, 700)
     ),
     "attenuation": Entry("dB", "atmospheric attenuation along the beam", limits=(0, 100)),
-    "wet_delay": Entry("m", "wet path delay", limits=(0, 0.7)),
-    "dry_delay": Entry("m", "hydrostatic path delay", limits=(0.9, 2.6)),
+    "wet_delay": Entry("m", "wet path delay", limits=(0, 0.7), along_beam=True),
+    "dry_delay": Entry("m", "hydrostatic path delay", limits=(0, 2.6), along_beam=True),
     "boundary_layer_height": Entry(
         "m", "boundary-layer height", "atmosphere_boundary_layer_thickness", limits=(-7000, 7000)
     ),

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from obs.data.variables import pick
+from obs.data.variables import changed, pick
 from obs.declarations import (
     Family,
     Figure,
@@ -13,6 +13,7 @@ from obs.declarations import (
     Stage,
     lazy_in,
 )
+from obs.instruments.scintillometer.flags import ScintillometerFlag
 from obs.instruments.scintillometer.variables import ENTRIES
 
 _lazy, _pick = lazy_in("obs.instruments.scintillometer"), partial(pick, ENTRIES)
@@ -21,8 +22,24 @@ FAMILY = Family(
     "scintillometer",
     _lazy("settings:Scintillometer"),
     Stage(_lazy("calibrate:calibrate"), margin=_lazy("needs:calibrate_margin")),
-    Stage(_lazy("process:process"), _lazy("needs:process_needs"), _lazy("needs:process_margin")),
+    Stage(
+        _lazy("process:process"),
+        _lazy("needs:process_needs"),
+        _lazy("needs:process_margin"),
+        acts_on={
+            **{
+                f"process.{key}": ("signal",)
+                for key in ("running_mean", "dual_aperture", "aperture_correlation")
+            },
+            **{
+                f"process.{key}": ("variance", "structure")
+                for key in ("average", "spike_ratio", "saturation", "cn2_range")
+            },
+            "weather": ("structure",),
+        },
+    ),
     ENTRIES,
+    ScintillometerFlag,
     derivations={"background": _lazy("background:derive_background")},
     check=_lazy("retrieve:check"),
     survey=_lazy("survey:survey"),
@@ -38,12 +55,20 @@ _FLUXES = (
 )
 _BRANCHES = " ".join(f"{name}_{side}" for name in _FLUXES.split() for side in ("unstable", "stable"))
 
+_LATENT = " ".join(
+    f"{name}{side}"
+    for name in ("latent_heat_flux", "evapotranspiration")
+    for side in ("", "_unstable", "_stable")
+)
+
 # A table that has both fluxes and Cn² holds fluxes, so `flux` is declared first.
 _RETRIEVED = (
     Product(
         "flux",
         FAMILY,
-        _pick(f"{_FLUXES} {_BRANCHES} free_convection_heat_flux effective_height") | _STRUCTURE,
+        _pick(f"{_FLUXES} {_BRANCHES} free_convection_heat_flux effective_height")
+        | changed(_pick(_LATENT), missing_means="no_available_energy")
+        | changed(_STRUCTURE, limits=None, stuck_after=None, missing_means=""),
         _lazy("retrieve:flux"),
         [Ingredient("structure")],
         _lazy("needs:flux_margin"),
@@ -53,7 +78,11 @@ _RETRIEVED = (
     Product(
         "cn2_profile",
         FAMILY,
-        _pick("cn2 inner_scale", "height_above_ground"),
+        changed(
+            _pick("cn2 inner_scale", "height_above_ground"),
+            stuck_after=None,
+            missing_means="no_flux_or_too_low",
+        ),
         _lazy("retrieve:cn2_profile"),
         [Ingredient("flux")],
         is_configured=lambda scope: bool(scope.settings.retrieve.cn2_profile),
@@ -66,6 +95,7 @@ _RETRIEVED = (
         [Ingredient("flux")],
         _lazy("needs:footprint_margin"),
         is_configured=lambda scope: bool(scope.settings.retrieve.footprint),
+        requirement="it needs unflagged fluxes with a wind direction; see weather.instrument",
         figure=Figure(draw=_lazy("plots:footprint"), requires=("footprint",)),
     ),
 )

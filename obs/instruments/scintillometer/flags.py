@@ -25,3 +25,8 @@ class ScintillometerFlag(IntFlag):
     SPIKE = auto()
     NO_UNSTABLE_SOLUTION = auto()
     NO_STABLE_SOLUTION = auto()
+    IMPOSSIBLE = auto()
+    STUCK = auto()
+    # The names by which the gate knows two of the flags above.
+    MISSING = NO_SOLUTION
+    REJECTED = INSTRUMENT_FAULT

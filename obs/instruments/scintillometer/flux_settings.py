@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from obs.config.averaging import Averaged
 from obs.config.settings import Angle, Duration, Fraction, PositiveLength, Settings, TemperatureDifference
 from obs.errors import suggest
 from obs.instruments.scintillometer.path_settings import EnergyFlux
@@ -48,7 +49,7 @@ class Uncertainty(Settings):
     """Relative error of the net radiation less the soil heat flux."""
 
 
-class FluxSettings(Settings):
+class FluxSettings(Averaged):
     """The surface fluxes."""
 
     method: Method | None = None
@@ -96,7 +97,7 @@ class FluxSettings(Settings):
         return value
 
 
-class ProfileSettings(Settings):
+class ProfileSettings(Averaged):
     """Cn² and the inner scale at other heights, by similarity."""
 
     heights: Annotated[list[PositiveLength], Field(min_length=1, max_length=1000)] | None = None

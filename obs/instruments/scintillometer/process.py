@@ -21,7 +21,7 @@ from obs.physics.scintillation.signals import spikes
 from obs.steps.average import average
 from obs.steps.context import Context
 from obs.steps.engine import Blocks, transform
-from obs.steps.weather import flag_weather
+from obs.steps.gate import with_own_meanings
 
 _SPIKE_NEIGHBOURS = 7
 _VARIANCES = ("cn2", "optical_variance", "microwave_variance", *structure.LOG_AMPLITUDES[:2])
@@ -41,7 +41,6 @@ def process(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
     if settings.constants.kind != "aperture":
         blocks = (from_laser if settings.constants.kind == "laser" else from_signals)(blocks, scope)
         blocks = _preferring_own(blocks, scope)
-    blocks = transform(blocks, scope.pending("weather"), lambda block, _: flag_weather(block))
     blocks = transform(blocks, measured, partial(_checked, scope))
     if ratio := settings.process.spike_ratio:
         margin = (SPIKE_SECONDS, SPIKE_SECONDS)
@@ -51,7 +50,7 @@ def process(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
     if period := settings.process.average:
         wanted = scope.pending("variance", "structure", "crosswind")
         blocks = transform(blocks, wanted, _before_averaging)
-        blocks = transform(blocks, wanted, partial(_averaged, period), period=period)
+        blocks = transform(blocks, wanted, partial(_averaged, period, settings.min_coverage), period=period)
     blocks = transform(
         blocks, scope.pending("variance"), lambda b, _: structure.from_variances(b, scope), keep=True
     )
@@ -81,16 +80,13 @@ def _checked(scope: Scope[Scintillometer], block: Block, context: Context) -> Bl
             [~np.isfinite(block[name]) for name in present[: 1 if "cn2" in block else None]], axis=0
         )
     }
-    if "quality_flag" in block and "flag_masks" not in block.variables["quality_flag"].attrs:
-        tests[Flag.INSTRUMENT_FAULT] = block["quality_flag"] != 0  # the flags of a table mean something else
-        block = block.drop("quality_flag")
     if "carrier_signal" in block:
         tests[Flag.LOW_SIGNAL] = np.abs(block["carrier_signal"]) < steps.min_carrier
     if "valid_fraction" in block:
         tests[Flag.INCOMPLETE] = block["valid_fraction"] < steps.min_valid_fraction
     if "rain_flag" in block:
         tests[Flag.RAIN] = block["rain_flag"] > 0
-    block = flagged(block, tests)
+    block = flagged(with_own_meanings(block), tests)
     if block.product == "variance":
         yield structure.with_path(block, scope)
     elif "cn2" in block and scope.settings.constants.kind != "laser":
@@ -116,8 +112,8 @@ def _before_averaging(block: Block, context: Context) -> Block:
     return without_impossible_weather(block).assign(quality_flag=flags & ~_KEPT, kept_flags=flags & _KEPT)
 
 
-def _averaged(period: float, block: Block, context: Context) -> Block:
-    means = average(block, period)
+def _averaged(period: float, min_coverage: float, block: Block, context: Context) -> Block:
+    means = average(block, period, min_coverage=min_coverage)
     flags = flag_variable(Flag, ("time",), means["quality_flag"] | means["kept_flags"])
     # Rainy samples have been left out, unless all were.
     rain = {"rain_flag": (flags.data & Flag.RAIN != 0).astype(np.int8)} if "rain_flag" in means else {}

@@ -41,9 +41,11 @@ _SIGNALS = {
     "valid_fraction": Entry("1", "share of the interval that gave valid data"),
 }
 _STRUCTURE = {
-    "cn2": Entry(_CN2, "structure parameter of the optical refractive index", limits=(0, 1e-9)),
-    "cn2_min": Entry(_CN2, "lowest Cn2 in the interval"),
-    "cn2_max": Entry(_CN2, "highest Cn2 in the interval"),
+    "cn2": Entry(
+        _CN2, "structure parameter of the optical refractive index", limits=(0, 1e-9), stuck_after=6 * 3600
+    ),
+    "cn2_min": Entry(_CN2, "lowest Cn2 in the interval", averaging="minimum"),
+    "cn2_max": Entry(_CN2, "highest Cn2 in the interval", averaging="maximum"),
     "scaled_cn2": Entry(_CN2, "Cn2 times 1e15 (PUCn2)"),
     "cn2_voltage": Entry("V", "analogue output for Cn2 (UCn2)"),
     "cn2_voltage_variance": Entry("V2", "variance of the analogue output for Cn2"),
@@ -56,7 +58,7 @@ _STRUCTURE = {
     "ctq": Entry("K m^(-2/3)", "cross structure parameter of temperature and specific humidity"),
     "r_tq": Entry("1", "correlation of temperature and humidity"),
     "inner_scale": Entry("m", "inner scale of refractive index fluctuations", limits=(0, 0.1)),
-    "crosswind": Entry("m s-1", "wind across the path", limits=(-115, 115)),
+    "crosswind": Entry("m s-1", "wind across the path", limits=(-115, 115), missing_means="not_measured"),
 }
 _FLUXES = {
     "sensible_heat_flux": Entry(
@@ -68,11 +70,13 @@ _FLUXES = {
     "evapotranspiration": Entry("kg m-2 s-1", "evapotranspiration", "water_evapotranspiration_flux"),
     "momentum_flux": Entry("Pa", "magnitude of the momentum flux", "magnitude_of_surface_downward_stress"),
     "friction_velocity": Entry("m s-1", "friction velocity", limits=(0, 5)),
-    "obukhov_length": Entry("m", "Obukhov length"),
+    "obukhov_length": Entry("m", "Obukhov length", averaging="reciprocal"),
     "effective_height": Entry("m", "effective height of the path above the displacement height"),
 }
 _BRANCHES = {
-    f"{name}_{side}": replace(entry, long_name=f"{entry.long_name} if the air is {side}", standard_name=None)
+    f"{name}_{side}": replace(
+        entry, long_name=f"{entry.long_name} if the air is {side}", standard_name=None, limits=None
+    )
     for name, entry in (_FLUXES | {name: _STRUCTURE[name] for name in ("cn2", "inner_scale")}).items()
     for side in ("unstable", "stable")
 }
@@ -80,9 +84,7 @@ _RESULTS = {
     **_STRUCTURE,
     **_FLUXES,
     **_BRANCHES,
-    "free_convection_heat_flux": Entry(
-        _FLUX, "sensible heat flux in the limit of free convection", limits=(0, 1400)
-    ),
+    "free_convection_heat_flux": Entry(_FLUX, "sensible heat flux in the limit of free convection"),
 }
 _VENDORS = {
     f"vendor_{name}": Entry(entry.units, f"{entry.long_name}, by the vendor's software")

@@ -1,7 +1,10 @@
 """The models, formats and products of masts, navigation logs, radiosondes and plain tables."""
 
 from dataclasses import replace
+from typing import Any
 
+from obs.config.scope import Scope
+from obs.data.flags import WeatherFlag
 from obs.data.variables import COMMON, pick
 from obs.declarations import (
     Family,
@@ -9,6 +12,7 @@ from obs.declarations import (
     Format,
     HealthSigns,
     Lazy,
+    Margin,
     Model,
     Product,
     Stage,
@@ -19,10 +23,17 @@ _lazy = lazy_in("obs.instruments.weather")
 _SOUNDINGS, _SONDES = "obs.instruments.weather.soundings", ("radiosonde",)
 _HEAT = r"(sensible|latent|soil)_heat_flux|net_radiation"
 
+
+def _margin(scope: Scope[Any]) -> Margin:
+    """A mean holds for its whole interval, so it is needed even if it is stamped after a period's end."""
+    interval = scope.interval_of(scope.name)
+    return 2 * interval, interval
+
+
 FAMILY = Family(
     "weather station",
     _lazy("settings:Auxiliary"),
-    process=Stage(_lazy("stages:process"), margin=lambda scope: (scope.settings.process.average or 0, 0)),
+    process=Stage(_lazy("stages:process"), margin=_margin, acts_on={"process.average": ("weather",)}),
 )
 _SURFACE = "air_temperature air_pressure relative_humidity wind_speed wind_direction rainfall_rate rain_flag"
 _ENERGY = "lower_air_temperature temperature_difference net_radiation global_radiation soil_heat_flux"
@@ -40,7 +51,11 @@ DECLARATIONS = (
     Format("sounding-table", f"{_SOUNDINGS}.table", (), _SONDES),
     # Any instrument may record `weather`. Other families find this declaration by its name.
     Product(
-        "weather", FAMILY, pick(COMMON, f"{_SURFACE} {_ENERGY}"), health=HealthSigns(has_no_substitute=True)
+        "weather",
+        FAMILY,
+        pick(COMMON, f"{_SURFACE} {_ENERGY}"),
+        health=HealthSigns(has_no_substitute=True),
+        flags=WeatherFlag,
     ),
     Product(
         "navigation",
@@ -58,6 +73,7 @@ DECLARATIONS = (
             "relative_humidity": replace(COMMON["relative_humidity"], limits=(0, 1.2)),
         },
         figure=Figure(draw=Lazy("obs.plots.soundings:last_ascent")),
+        flags=WeatherFlag,
     ),
     # These two belong to whichever instrument is planned or simulated.
     Product(

@@ -63,7 +63,9 @@ class _Step:
     def __call__(self, block: Block, context: Context) -> Iterator[Block]:
         if not len(block := at_zenith(block)):
             return
-        block = average(self._channels(block), self.settings.average)
+        block = average(
+            self._channels(block), self.settings.average, min_coverage=self.scope.settings.min_coverage
+        )
         scans = context.series(self.scans) if self.settings.scans else []
         fits, flags = zip(*(self._fit(block, index, scans) for index in range(len(block))), strict=True)
         for product in self.products:

@@ -30,7 +30,7 @@ _USUAL_CLOUD = (1000.0, 2500.0)  # m
 def beam_attenuation(radiating_of: MeanRadiatingTemperature, block: Block) -> tuple[dict[str, Array], Array]:
     """The attenuation (dB) with its error, and its flags, each by sample and channel."""
     radiating, error = radiating_of(block)
-    flags = block["quality_flag"] if "quality_flag" in block else np.zeros(radiating.shape, np.int16)
+    flags = block["quality_flag"] if "quality_flag" in block else np.zeros(radiating.shape, np.int32)
     is_lacking = np.isnan(radiating) | (flags & UNUSABLE != 0)
     contrast = np.where(
         is_lacking | (radiating - block["tb"] < _LEAST_CONTRAST * error), np.nan, radiating - block["tb"]
@@ -73,7 +73,7 @@ def _by_coefficients(blocks: Blocks, product: str, scope: Scope[Radiometer]) -> 
 
     def make(block: Block) -> Iterable[Block]:
         if not is_line_chart(block) or retriever.has_channels(block):
-            block = average(block, period) if period else block
+            block = average(block, period, min_coverage=scope.settings.min_coverage) if period else block
             values, errors, flags = retriever(block)
             found = {product: values, f"{product}_error": errors, **pointing(block)}
             yield flagged_product(product, block, axes, flags, scope, **found).citing(retriever.sources)
@@ -105,7 +105,11 @@ def attenuation(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     radiating = MeanRadiatingTemperature(scope)
 
     def make(block: Block) -> Iterable[Block]:
-        block = average(block, settings.average) if settings.average else block
+        block = (
+            average(block, settings.average, min_coverage=scope.settings.min_coverage)
+            if settings.average
+            else block
+        )
         values, flags = beam_attenuation(radiating, block)
         yield flagged_product(
             "attenuation", block, {"frequency": block["frequency"]}, flags, scope, **values, **pointing(block)

@@ -21,7 +21,7 @@ _SAME_CLOUD = 60.0  # seconds
 def _sky(infrared: Block, settings: CloudBase) -> tuple[Array, Array]:
     """The temperature of the chosen channel, and its flags."""
     if settings.channel > infrared["irt"].shape[1]:
-        return np.full(len(infrared), np.nan), np.zeros(len(infrared), np.int16)
+        return np.full(len(infrared), np.nan), np.zeros(len(infrared), np.int32)
     flags = flags_on(infrared, "irt")
     own = np.broadcast_to(0 if flags is None else flags, infrared["irt"].shape)[:, settings.channel - 1]
     return np.where(own & UNUSABLE, np.nan, infrared["irt"][:, settings.channel - 1]), own

@@ -24,7 +24,7 @@ ZENITH = 89.5
 def record_flags(block: Block) -> Array:
     """The flags raised anywhere in each record."""
     if "quality_flag" not in block:
-        return np.zeros(len(block), np.int16)
+        return np.zeros(len(block), np.int32)
     return np.asarray(np.bitwise_or.reduce(block["quality_flag"].reshape(len(block), -1), axis=1))
 
 

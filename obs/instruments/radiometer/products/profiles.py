@@ -57,7 +57,7 @@ def thermodynamics(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             "temperature": temperature,
             "air_pressure": pressure,
         }
-        flags = parts.flags[:, None] | np.zeros(temperature.shape, np.int16)
+        flags = parts.flags[:, None] | np.zeros(temperature.shape, np.int32)
         return flagged_product(
             "thermodynamics", parts.block, {"height": parts.height}, flags, scope, **values
         )

@@ -115,7 +115,7 @@ def sky_map(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
         cell = row * columns + np.where(row > 0, np.rint(azimuth / 360 * columns).astype(int) % columns, 0)
         estimates = {name: slant_column(each, block, scope) for name, each in retrievers.items()}
         flags = np.bitwise_or.reduce([each.flags for each in estimates.values()])
-        is_good, raised = flags == 0, np.zeros(np.prod(shape), np.int16)
+        is_good, raised = flags == 0, np.zeros(np.prod(shape), np.int32)
         np.bitwise_or.at(raised, cell, flags)
 
         def gridded(values: Array) -> Array:

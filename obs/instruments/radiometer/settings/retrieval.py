@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from obs.config.averaging import Averaged
 from obs.config.settings import (
     Angle,
     Duration,
@@ -89,7 +90,7 @@ class OptimalEstimation(Settings):
     """Greatest number of iterations; a fit that has not converged by then is flagged."""
 
 
-class Derivation(Settings):
+class FromProfiles(Settings):
     """A product made from other products: those retrieved here if configured, or else those in the input."""
 
     tolerance: Duration = 900
@@ -98,7 +99,11 @@ class Derivation(Settings):
     """The temperature profile that this product is computed from."""
 
 
-class Composite(Settings):
+class Derivation(FromProfiles, Averaged):
+    """A product made from the temperature profile and other products: ours if configured, else the vendor's."""
+
+
+class Composite(Averaged):
     """A temperature profile from the elevation scan near the ground, and from zenith samples above."""
 
     tolerance: Duration = 1800
@@ -124,7 +129,7 @@ class CloudBase(Derivation):
     """Lowest infrared sky temperature (K) that counts as cloud; a colder sky is clear or only thinly clouded."""
 
 
-class BoundaryLayer(Settings):
+class BoundaryLayer(Averaged):
     """The top of the mixed layer, or of the surface inversion."""
 
     temperature: Literal["temperature", "temperature_scan", "temperature_composite"] = "temperature_scan"
@@ -135,7 +140,7 @@ class BoundaryLayer(Settings):
     """Greatest height (m) at which a top of the boundary layer is reported."""
 
 
-class Attenuation(Derivation):
+class Attenuation(FromProfiles):
     """The attenuation along the beam."""
 
     method: Literal["radiometric", "profiles"] = "radiometric"
@@ -172,7 +177,7 @@ class SkyMap(Settings):
     """Blocked parts of the sky; samples that point at them are left out."""
 
 
-class Satellite(Settings):
+class Satellite(Averaged):
     """Water vapour, delay and attenuation of the samples that look at a navigation satellite."""
 
     navigation: FilePath
