@@ -66,7 +66,9 @@ def auxiliary(request):
 
 def test_every_readable_format_has_an_example(tmp_path_factory):
     found = {recognise(InputFile(make(tmp_path_factory.mktemp("example")))).name for make in DATA.values()}
-    assert found == {each.name for each in all_formats() if each.function("read")}
+    assert found == {
+        each.name for each in all_formats() if each.function("read") and each.function("recognise")
+    }
 
 
 def test_cut(example):

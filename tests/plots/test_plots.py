@@ -84,7 +84,9 @@ def test_figures_of_a_simulated_site():
         )
     )
     assert "footprint" in titles(fluxes)
-    assert "path" in titles(fluxes, "path") and "saturation" in titles(fluxes, "saturation")
+    obs.write(fluxes, "fluxes.obs")
+    for kind in ("path", "saturation"):
+        assert kind in cli("plot", "fluxes.obs", "--kind", kind, "--to", "svg").text
 
     Path("demo/measurements/hatpro.yaml").write_text(SCANS)
     assert "on the sky" in titles(obs.read(instrument="hatpro", products="tb", **site))

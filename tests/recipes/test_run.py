@@ -113,9 +113,10 @@ def test_the_same_bytes_anywhere_with_any_number_of_jobs():
 def test_one_bad_day_fails_alone():
     project()
     files.brt("data/2.BRT", [2 * 86400 + 30000], [100, 200], channels=(31.4, 58))
-    result = cli("run", "recipe.yaml", code=1)
+    result = cli("run", "recipe.yaml", "--strict", code=1)
     assert "1 failed: l2 2024-03-03" in result.errors and "23.84" in result.errors
     assert sorted(path.stem for path in Path("out/l2").iterdir()) == ["20240301", "20240302", "20240304"]
+    assert "1 record from 2024-03-03T08:21:00Z on gave no result" in cli("run", "recipe.yaml", code=3).errors
     Path("data/2.BRT").write_text("garbage")
     assert "2.BRT" in cli("run", "recipe.yaml", code=3).errors
 

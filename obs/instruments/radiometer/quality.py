@@ -46,6 +46,8 @@ def _rain(block: Block) -> Array:
 def _sun_in_beam(block: Block, scope: Scope[Radiometer]) -> Array:
     """Scan files hold no azimuth, so scans are tested only if the definition gives theirs."""
     settings, never = scope.settings.process, np.zeros(len(block), bool)
+    if "elevation" not in block:
+        return never
     is_scan = not block.variables["elevation"].in_time
     if scope.position is None or (settings.scan_azimuth is None if is_scan else "azimuth" not in block):
         return never

@@ -78,8 +78,8 @@ def test_flags_are_set_and_values_stay():
     )
     files.hkd("data/a.HKD", range(6), [files.HEALTHY] * 4 + [files.HEALTHY & ~0x100, 0xFFFFFFFF])
     made = processed()
-    flags = made["tb"]["quality_flag"]
-    assert flags[:, 0].tolist() == [0, Flag.TOO_LOW, Flag.DAMAGED_RECORD, Flag.RAIN, 0, 0, Flag.SUN_IN_BEAM]
+    flags, too_low = made["tb"]["quality_flag"], Flag.TOO_LOW | Flag.IMPOSSIBLE  # colder than space
+    assert flags[:, 0].tolist() == [0, too_low, Flag.DAMAGED_RECORD, Flag.RAIN, 0, 0, Flag.SUN_IN_BEAM]
     assert flags[4].tolist() == [0] * 7 + [Flag.RECEIVER_FAULT] + [0] * 6
     assert made["housekeeping"]["quality_flag"].tolist() == [0] * 5 + [Flag.DAMAGED_RECORD]
     np.testing.assert_array_equal(made["tb"]["tb"], tb)
@@ -108,7 +108,7 @@ def test_averages_leave_out_flagged_samples_and_other_pointings():
     files.brt("data/a.BRT", [0, 30, 40, 59, 60], tb, [90, 90, 90, 30, 90], rain=[0, 0, 1, 0, 1])
     tb = processed(average="1 min")["tb"]
     assert tb["tb"][:, 0].tolist() == [50, 15, 70]
-    assert tb["quality_flag"][:, 0].tolist() == [0, 0, Flag.RAIN]
+    assert tb["quality_flag"][:, 0].tolist() == [Flag.INCOMPLETE, 0, Flag.RAIN]
     assert tb["sample_count"].tolist() == [1, 2, 1]
     np.testing.assert_array_equal(tb["time_bounds"], times([[0, 60], [0, 60], [60, 120]]))
     np.testing.assert_array_equal(tb.time, times([60, 60, 120]))
@@ -139,7 +139,9 @@ def test_the_offset_is_held_through_cloud():
     files.site()
     seconds = np.arange(0, 3600, 2)
     cloud = (seconds >= 1800) * (8 + 2 * np.sin(seconds))
-    files.brt("data/a.BRT", seconds, files.CLEAR_SKY + cloud[:, None] * (np.arange(14) == 6))
+    tb = (files.CLEAR_SKY + cloud[:, None] * (np.arange(14) == 6)).astype(np.float32)
+    tb[::2] = np.nextafter(tb[::2], np.float32(400))  # a receiver without any noise would count as stuck
+    files.brt("data/a.BRT", seconds, tb)
     lwp = obs.join(obs.retrieve(config="site.yaml", products="lwp"))
     np.testing.assert_allclose(lwp["lwp"][600:], 0.015 * cloud[600:], atol=1e-6)
     assert lwp["lwp_offset"][-1] == pytest.approx(0.02)

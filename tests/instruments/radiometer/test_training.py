@@ -8,6 +8,7 @@ import pytest
 
 import obs
 from obs.instruments.radiometer.coefficients.loading import load_coefficients
+from obs.instruments.radiometer.flags import Flag
 from tests.instruments.radiometer import examples
 from tests.radiometer import files
 from tests.support import assert_same, cli, products
@@ -202,7 +203,7 @@ def test_training_is_reproducible_and_flags_what_it_never_saw(samples, vienna):
     files.brt("a.BRT", [0, 1], [files.CLEAR_SKY, files.CLEAR_SKY + 130 * (np.arange(14) < 7)])
     assert obs.join(obs.retrieve("a.BRT", overrides={"retrieve.iwv.coefficients": "iwv.ret"}))[
         "quality_flag"
-    ].tolist() == [0, 4096]
+    ].tolist() == [0, Flag.OUTSIDE_TRAINING | Flag.IMPOSSIBLE]
     Path("iwv.ret").write_bytes(Path("iwv.ret").read_bytes()[:-15])
     with pytest.raises(obs.errors.UsageError, match="cut short"):
         load_coefficients(Path("iwv.ret"))
