@@ -14,6 +14,8 @@ from obs.errors import suggest
 Place = Annotated[int, Field(ge=1, strict=True)] | str
 
 DATE_FIELDS = "YymdjHIMSfpbBzs"
+# The units, in m, in which `rainfall_rate` may be given as the amount that fell in each interval.
+RAIN_AMOUNTS = {"mm": 1e-3, "l/m2": 1e-3, "kg m-2": 1e-3, "cm": 1e-2, "in": 0.0254, "inch": 0.0254}
 
 
 def _listed(value: object) -> object:
@@ -104,6 +106,10 @@ class Table(Settings):
     """The number of lines to skip at the top of the file. Use it if a title is mistaken for the header or for
     data.
     """
+    array_number: int | None = Field(None, ge=0, le=9999)
+    """For a logger's file of mixed arrays: read only the rows that begin with this number."""
+    sheet: str | None = None
+    """The sheet of a workbook. By default it is the first that holds a table."""
 
     @model_validator(mode="after")
     def _known_variables(self) -> Self:
@@ -116,6 +122,8 @@ class Table(Settings):
                 raise mistake(f"obs has no variable of this name; {hint}", "columns", name) from None
             if name in ("time", "time_bounds"):
                 raise mistake("the time goes under table.time", "columns", name)
+            if name == "rainfall_rate" and column.units in RAIN_AMOUNTS:
+                continue
             try:
                 conversion(column.units or units or "1", units or "1")
             except ValueError as error:

@@ -58,7 +58,11 @@ class InputFile:
     def head(self) -> bytes:
         """The first 16 KiB, by which a format is recognised."""
         if self.is_packed:
-            return next(self._unpacked(), b"")[:HEAD_BYTES]
+            head = b""
+            for piece in self._unpacked():  # files that were joined unpack in several pieces
+                if len(head := head + piece) >= HEAD_BYTES:
+                    break
+            return head[:HEAD_BYTES]
         with self.path.open("rb") as file:
             return file.read(min(HEAD_BYTES, self.stored_size))
 

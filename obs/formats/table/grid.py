@@ -1,25 +1,28 @@
 """Text to a header and columns."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import pairwise, repeat
+from itertools import islice, pairwise, repeat
 
 import numpy as np
 
 from obs.config.table import Table
-from obs.data.text import read_lines
 from obs.errors import InputError, suggest
 from obs.formats.base import InputFile
 from obs.formats.table.dates import as_bytes
 from obs.formats.table.layout import COMMENTS, WHITESPACE, Layout, find_layout, key, split_line
 from obs.formats.table.losses import CUT_SHORT, Losses
-from obs.formats.table.numbers import decimal_mark, looks_cut, to_numbers, without_marks
+from obs.formats.table.numbers import decimal_mark, looks_cut, to_numbers, unit_in_cells, without_marks
+from obs.formats.table.sources import join_broken_cells, split_lines
 from obs.physics.arrays import Array
+
+__all__ = ["Columns", "Grid", "split_lines", "split_table", "split_tables"]
 
 HEAD_LINES = 300  # within which the rows must begin
 _CHUNK_CELLS = 1 << 16
+_SUMMARY = re.compile(r"(?i)\s*(totals?|sum|summe|mean|average|min(imum)?|max(imum)?)\s*:?\s*")
 
 
 @dataclass
@@ -64,21 +67,35 @@ class Grid:
         rows = (self._cells(line) for line in body[:: len(body) // 100 + 1])
         return [row for row in rows if row and len(row) == self.layout.width]
 
+    def unit_in_cells(self, index: int) -> str:
+        """The unit that a column has beside each of its numbers, as in `71%`; else an empty text."""
+        return unit_in_cells([row[index] for row in self.sample])
+
     def numbers(self, *places: str | int) -> list[Array]:
         """Columns as floats, with NaN for missing values."""
         indices = [self.index(place) for place in places]
         columns = self.read(indices)
         return [columns.numbers[index] for index in indices]
 
-    def read(self, numbers: Sequence[int], texts: Sequence[int] = (), time: Sequence[int] = ()) -> Columns:
-        """Columns by their `index`: as numbers, as text, and joined as the time."""
-        samples = [row[index].strip() for row in self.sample for index in numbers]
+    def read(
+        self,
+        numbers: Sequence[int],
+        texts: Sequence[int] = (),
+        time: Sequence[int] = (),
+        units: Mapping[int, str] | None = None,
+    ) -> Columns:
+        """Columns by their `index`: as numbers, as text, and joined as the time.
+
+        `units` are those that may follow the numbers in the cells of a column.
+        """
+        units = units or {}
+        samples = [row[i].strip().removesuffix(units.get(i, "")) for row in self.sample for i in numbers]
         decimal = self.table.decimal or decimal_mark(samples, self.layout.delimiter)
         is_simple = decimal == "." and numbers and not texts and not set(numbers) & set(time)
-        parts = [self._by_cell([], np.empty(0, np.int64), numbers, texts, time, decimal)]
+        parts = [self._by_cell([], np.empty(0, np.int64), numbers, texts, time, decimal, units)]
         for lines, rows in self._chunks(guard_end=self.layout.width - 1 in (*numbers, *time)):
             part = self._read_plain_numbers(lines, rows, numbers, time) if is_simple else None
-            parts.append(part or self._by_cell(lines, rows, numbers, texts, time, decimal))
+            parts.append(part or self._by_cell(lines, rows, numbers, texts, time, decimal, units))
         return Columns(
             np.concatenate([part.lines for part in parts]),
             {index: np.concatenate([part.numbers[index] for part in parts]) for index in numbers},
@@ -144,12 +161,16 @@ class Grid:
         texts: Sequence[int],
         time: Sequence[int],
         decimal: str,
+        units: Mapping[int, str],
     ) -> Columns:
         width, columns = self.layout.width, {}
         if (cells := self._regular(lines)) is None:
             rows, cells = self._one_by_one(lines, rows)
         for index in numbers:
-            columns[index], unreadable = to_numbers(cells[index::width], decimal, self.table.missing)
+            own = cells[index::width]
+            if unit := units.get(index):
+                own = [cell.strip().removesuffix(unit) for cell in own]
+            columns[index], unreadable = to_numbers(own, decimal, self.table.missing)
             name = self.layout.names[index] or f"column {index + 1}"
             self.losses.add(f"{name} is no number, and is taken as missing", rows[unreadable])
         pieces = zip(*(map(str.strip, cells[index::width]) for index in time), strict=True)
@@ -179,7 +200,7 @@ class Grid:
 
     def _cells(self, line: str) -> list[str] | None:
         """The cells of a line, or None if the line is not a data row."""
-        if line in self._header_lines or line.lstrip().startswith((*COMMENTS, '"TOA5"')):
+        if line in self._header_lines or line.lstrip().startswith((*COMMENTS, '"TOA5"', "TOA5")):
             return None
         cells = split_line(line, self.layout.delimiter)
         while len(cells) > self.layout.width and not cells[-1].strip():
@@ -199,19 +220,12 @@ class Grid:
         return np.array(kept, np.int64), cells
 
 
-def split_lines(text: str | InputFile) -> tuple[list[str], bool]:
-    """The lines of a text or a file, and whether the last one has its line end."""
-    if isinstance(text, str):
-        lines = text.split("\n")
-    else:
-        with text.open() as content:
-            lines = read_lines(content, text.size)
-    if is_closed := not lines[-1].strip():
-        lines.pop()
-    return lines, is_closed
-
-
-def split_table(text: str | InputFile, table: Table | None = None, names: Sequence[str] = ()) -> Grid:
+def split_table(
+    text: str | InputFile,
+    table: Table | None = None,
+    names: Sequence[str] = (),
+    warn: Callable[[str], None] | None = None,
+) -> Grid:
     """The table in a text. `names` are those of some columns, and help to find the header.
 
     >>> grid = split_table("Ascent 1\\np (hPa);T (°C)\\n1000;15,5\\n")
@@ -221,29 +235,48 @@ def split_table(text: str | InputFile, table: Table | None = None, names: Sequen
     Call `grid.losses.report(options.damage)` after reading.
     """
     table = table or Table()
-    lines, is_closed = split_lines(text)
+    lines, is_closed = split_lines(text, table.sheet, warn)
     del lines[: table.skip_lines]
-    layout = find_layout(lines[:HEAD_LINES], [*names, *table.names], table.delimiter)
+    join_broken_cells(lines)
+    if table.array_number is not None:
+        other = re.compile(rf"\s*(?!0*{table.array_number}\b)\d{{1,4}}[,;\s]")
+        lines = ["" if other.match(line) else line for line in lines]
+    head = lines[:HEAD_LINES]
+    if table.array_number is not None:  # its rows may lie far apart
+        head = lines[: 1 + max(islice((i for i, line in enumerate(lines) if line), HEAD_LINES), default=0)]
+    layout = find_layout(head, [*names, *table.names], table.delimiter)
+    # A spreadsheet's totals under the table are no records.
+    while len(lines) > layout.first_row and _SUMMARY.fullmatch(
+        "".join(split_line(lines[-1], layout.delimiter)[:1])
+    ):
+        del lines[-1]
+        is_closed = True
     return Grid(layout, lines, table, Losses(), table.skip_lines, is_closed)
 
 
 def split_tables(
-    text: str | InputFile, table: Table | None = None, names: Sequence[str] = ()
+    text: str | InputFile,
+    table: Table | None = None,
+    names: Sequence[str] = (),
+    warn: Callable[[str], None] | None = None,
 ) -> Iterator[Grid]:
-    """As `split_table`, but a new table begins wherever the header comes again with other columns."""
-    whole = split_table(text, table, names)
+    """As `split_table`, but a new table begins wherever the header comes again and differs."""
+    whole = split_table(text, table, names, warn)
     layout, lines = whole.layout, whole.lines
     marks = [name for name in layout.names if re.search(r"[^\W\d]{2}", name)][:3]
     starts = [0]
     if layout.header_line is not None and layout.first_row < len(lines):
-        current, known = lines[layout.header_line], set(map(key, marks))
+        current = (lines[layout.header_line], lines[layout.header_line - 1] if layout.logger else "")
+        known = set(map(key, marks))
         opening = lines[len(lines) // 2 + layout.first_row // 2][:3]
         opening = opening if re.search(r"\d\d", opening) else "\n"  # lines that begin so are rows
         for index, line in [(i, line) for i, line in enumerate(lines) if not line.startswith(opening)]:
-            is_new = index >= layout.first_row and line != current and any(mark in line for mark in marks)
+            header = (line, lines[index - 1] if layout.logger else "")
+            is_new = index >= layout.first_row and header != current and any(mark in line for mark in marks)
             if is_new and known & set(map(key, split_line(line, layout.delimiter))):
-                starts.append(index)
-                current = line
+                has_logger = lines[index - 1].lstrip('"').startswith("TOA5")
+                starts.append(index - has_logger)
+                current = header
     if len(starts) == 1:
         yield whole
         return

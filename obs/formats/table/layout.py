@@ -10,13 +10,15 @@ from dataclasses import dataclass
 from obs.formats.table.numbers import is_missing, to_number
 
 WHITESPACE = " "
-COMMENTS = ("#", "//")
+COMMENTS = ("#", "//", "```")
 
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _DATE = r"(?:\d{1,4}[-/. ]{1,2}(?:\d\d?|[A-Za-z]{3,9})[-/. ]{1,2}\d{1,4}|[A-Za-z]{3,9} \d\d?,? \d{4}|\d{8})"
 _CLOCK = r"\d\d?[:.]?\d\d(?:[:.]?\d\d(?:\.\d+)?)?(?:\s?[AaPp][Mm])?\s?(?:Z|UTC|[+-]\d\d:?\d\d)?"
 _MOMENT = re.compile(rf"'?(?:{_DATE}(?:[T ]+{_CLOCK})?|{_CLOCK})")
-_UNIT_IN_NAME = re.compile(r"(.*?\S)\s*(?:\((.*)\)|\[([^=]*)\])")
+_UNIT_IN_NAME = re.compile(r"(.*?\S)\s*(?:[(（](.*)[)）]|[\[［]([^=]*)[\]］])")
+_WITH_USUAL_UNIT = re.compile(r"-?\d+(?:[.,]\d+)? ?(?:%|°[CF]?|hPa|m/s|km/h)")
+_ARRAY_ELEMENT = re.compile(r"\S+\(\d+(?:,\d+)*\)")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Layout:
     units: tuple[str, ...]
     header_line: int | None
     first_row: int
+    logger: tuple[str, ...] = ()  # the cells of the line above the names in a TOA5 table
 
     @property
     def width(self) -> int:
@@ -41,7 +44,15 @@ class Layout:
         for form in (str, lambda text: split_unit(text)[0]):
             if alike := [i for i, other in enumerate(self.names) if other and key(form(other)) == key(name)]:
                 return alike
+            if alike := [
+                i for i, other in enumerate(self.names) if other and _squeezed(form(other)) == _squeezed(name)
+            ]:
+                return alike
         return []
+
+
+def _squeezed(name: str) -> str:
+    return key(name).replace("_", "")
 
 
 def key(name: str) -> str:
@@ -50,7 +61,9 @@ def key(name: str) -> str:
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """`T (°C)` or `T [°C]` as the name and the unit."""
+    """`T (°C)` or `T [°C]` as the name and the unit. In a logger's `T(1)`, the number is no unit."""
+    if _ARRAY_ELEMENT.fullmatch(name):
+        return name.partition("(")[0], ""
     match = _UNIT_IN_NAME.fullmatch(name) if len(name) < 200 else None
     return (match[1], (match[2] or match[3] or "").strip()) if match else (name, "")
 
@@ -71,7 +84,11 @@ def is_value(cell: str) -> bool:
     cell = cell.strip()
     if len(cell) > 48:
         return False
-    return to_number(cell) is not None or to_number(cell, ",") is not None or bool(_MOMENT.fullmatch(cell))
+    return (
+        to_number(cell) is not None
+        or to_number(cell, ",") is not None
+        or bool(_MOMENT.fullmatch(cell) or _WITH_USUAL_UNIT.fullmatch(cell))
+    )
 
 
 def _share_of_values(cells: Sequence[str]) -> float:
@@ -108,6 +125,13 @@ def find_layout(lines: Sequence[str], names: Sequence[str] = (), delimiter: str 
     ]
     widths = Counter(len(rows[index]) for index in data)
     width = max(widths, key=lambda count: (widths[count], count), default=0)
+    if (start := next((i for i, cells in enumerate(rows[:-1]) if cells[:1] == ["TOA5"]), None)) is not None:
+        logger, titles, *below = rows[start : start + 4]
+        is_intact = (
+            len(below) == 2 and not {start + 2, start + 3} & set(data) and not any(i < start for i in data)
+        )
+        if is_intact and all(titles) and len(titles) == len(below[0]) and width in (0, len(titles)):
+            return Layout(delimiter, tuple(titles), tuple(below[0]), start + 1, start + 4, tuple(logger))
     header = _header(rows, data, width, names)
     if header is None:
         first = next((index for index in data if len(rows[index]) == width), len(lines))
@@ -139,7 +163,8 @@ def find_layout(lines: Sequence[str], names: Sequence[str] = (), delimiter: str 
         split_unit(t)[1] or re.sub(r"^[(\[](.*)[)\]]$", r"\1", u)
         for t, u in zip(titles, stated, strict=False)
     ]
-    return Layout(delimiter, tuple(titles), tuple(units), header, first)
+    logger = rows[start] if start == header - 1 else []
+    return Layout(delimiter, tuple(titles), tuple(units), header, first, tuple(logger))
 
 
 def _joined_units(words: list[str]) -> list[str]:

@@ -21,6 +21,9 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d*)?"),
 }
+# Accountants write -1.5 as (1.5) or 1.5-.
+_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d*[.,]\d+)-")
+_WITH_UNIT = re.compile(r"\s*[-+−]?[\d.,]*\d ?([%°a-zA-Zµ][^\s\d]{0,7}[23]?)\s*")
 _SPELLING = str.maketrans({"−": "-", "D": "e", "d": "e"})
 
 
@@ -38,10 +41,19 @@ def to_number(cell: str, decimal: str = ".") -> float | None:
         .strip()
         .removeprefix("'")
     )
+    if negative := _NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(f"[^-+0-9{decimal}]", "", text)
     text = text.replace(decimal, ".")
     return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def unit_in_cells(cells: Sequence[str]) -> str:
+    """The unit that follows the number in most cells, as in `71%`, if no other does; else an empty text."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    units = [match[1] for cell in filled if (match := _WITH_UNIT.fullmatch(cell)) and to_number(cell) is None]
+    return units[0] if len(set(units)) == 1 and 2 * len(units) > len(filled) else ""
 
 
 def to_numbers(

@@ -17,6 +17,7 @@ from obs.formats.table.layout import is_value, key
 from obs.formats.table.losses import NO_TIME
 from obs.formats.table.metadata import KEY, LOST, Metadata
 from obs.formats.table.numbers import is_missing, to_numbers
+from obs.formats.table.sources import head_text
 from obs.formats.table.variables import is_variable
 from obs.physics.arrays import Array
 
@@ -27,7 +28,7 @@ _LONGEST_HEADER = 1 << 24
 
 def recognise(file: InputFile) -> bool:
     """Whether the header has the column that marks obs's CSV. The header may be far longer than `file.head`."""
-    if _NAMES_KEY.search(file.head_text):
+    if _NAMES_KEY.search(head_text(file)):
         return True
     if not file.head.startswith(b"time,") or b"\n" in file.head:
         return False

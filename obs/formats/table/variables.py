@@ -1,11 +1,13 @@
 """Columns to the variables of a block: their names, units and product."""
 
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
 import numpy as np
 
 from obs import registry
-from obs.config.table import Column, Table
+from obs.config.table import RAIN_AMOUNTS, Column, Table
 from obs.data.block import Block
 from obs.data.times import duration
 from obs.data.units import conversion
@@ -35,13 +37,66 @@ def is_variable(name: str) -> bool:
 
 
 def named_columns(names: Iterable[str]) -> dict[str, Column]:
-    """The map of a table whose columns are named as variables are."""
-    found = {key(split_unit(name)[0]): name for name in names}
-    return {
-        variable: Column(column=name)
-        for variable, name in found.items()
-        if is_variable(variable) and variable not in ("time", "time_bounds")
-    }
+    """The map of a table whose columns are named as variables are. Raises `InputError` if one comes twice."""
+    found: dict[str, Column] = {}
+    for name in names:
+        variable = _variable_in(name)
+        if variable in found:
+            raise InputError(
+                f"two columns are named '{variable}'; choose one by its number under table.columns"
+            )
+        if variable and variable not in ("time", "time_bounds"):
+            found[variable] = Column(column=name)
+    return found
+
+
+def _variable_in(title: str) -> str | None:
+    """The variable that a column is named after, with its unit in brackets or without them."""
+    if is_variable(name := key(split_unit(title)[0])):
+        return name
+    for name, unit in _splits(title):
+        if is_variable(key(name)) and _is_unit_of(unit, key(name)):
+            return key(name)
+    return None
+
+
+def _splits(title: str) -> list[tuple[str, str]]:
+    """The ways in which a title may be a name and then a unit, as `wind_speed km/h` is."""
+    gaps = re.finditer(r" in |\s*[,/]\s+|[ _]", title[:80])
+    return [(title[: gap.start()], title[gap.end() :]) for gap in gaps]
+
+
+def _is_unit_of(unit: str, name: str) -> bool:
+    try:
+        conversion(unit, describe(name).get("units") or "")
+    except ValueError:
+        return False
+    return bool(unit) and unit != "1"
+
+
+def unit_in_title(title: str, name: str) -> str:
+    """The unit of the variable `name` with which a title ends, if any. A lone letter may be a sensor's label."""
+    is_named = _variable_in(title) == name
+    units = (unit for _, unit in _splits(title) if is_named or len(unit) > 1 or unit == "%")
+    return next((unit for unit in units if _is_unit_of(unit, name)), "")
+
+
+def is_amount(name: str, units: str) -> bool:
+    """Whether a column gives the depth of rain in each interval, where the variable is its rate."""
+    return name == "rainfall_rate" and units.strip().lower() in RAIN_AMOUNTS
+
+
+def rain_rate(amounts: Array, units: str, time: Array, interval: float | None) -> Array:
+    """Rain in m s-1 from the amount in each interval. If that is not given, it is the usual step of `time`."""
+    steps = np.diff(np.unique(time)) / duration(1)
+    if not (interval or len(steps) or not len(time)):
+        raise InputError("rain is given as an amount, so set table.time.interval")
+    if not interval and len(steps) and np.mean(np.abs(steps / np.median(steps) - 1) < 0.05) < 0.8:
+        raise InputError(
+            "rain is given as an amount, and the rows are unevenly spaced; set table.time.interval"
+        )
+    seconds = interval or (np.median(steps) if len(steps) else 1)
+    return np.asarray(amounts * RAIN_AMOUNTS[units.strip().lower()] / seconds)
 
 
 def in_own_units(name: str, values: Array, column: Column, stated: str) -> Array:
@@ -58,7 +113,7 @@ def in_own_units(name: str, values: Array, column: Column, stated: str) -> Array
                 f"set table.columns.{name}.units, perhaps to '{everyday}'"
             )
     try:
-        scale, offset = conversion(units, target)
+        scale, offset = conversion(_closed_up(units, target), target)
     except ValueError:
         raise InputError(
             f"the units '{units}' of {column.column} cannot be converted to {target}; "
@@ -70,6 +125,14 @@ def in_own_units(name: str, values: Array, column: Column, stated: str) -> Array
         if is_scaled:
             values = values * column.scale + column.offset
         return values if (scale, offset) == (1, 0) else values * scale + offset
+
+
+def _closed_up(units: str, target: str) -> str:
+    """Without the spaces in `H Pa` or `km / h`, unless they belong there."""
+    with suppress(ValueError):
+        conversion(units, target)
+        return units
+    return units.replace(" ", "")
 
 
 def whole_numbers(name: str, values: Array, kind: str) -> Array:

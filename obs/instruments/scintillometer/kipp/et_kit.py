@@ -12,6 +12,7 @@ from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
 from obs.formats.table.grid import split_table
 from obs.formats.table.mapping import read_table
+from obs.formats.table.sources import head_text
 
 # Each column's variable, its units, and what its name is like. The two plates are told apart further down.
 _COLUMNS = {
@@ -50,12 +51,12 @@ def _first_column(text: str) -> tuple[int, bool] | None:
 
 def recognise(file: InputFile) -> bool:
     """Whether the file has the ET kit's columns, by their names and order."""
-    return _first_column(file.head_text) is not None
+    return _first_column(head_text(file)) is not None
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """Read the rows as `structure`. A CombiLog stamps the start of an interval, a Campbell logger its end."""
-    if not (found := _first_column(file.head_text)):
+    if not (found := _first_column(head_text(file))):
         raise InputError("its columns are not those of the ET kit")
     first, is_combilog = found
     columns = {n: Column(column=first + i, units=units) for i, (n, (units, _)) in enumerate(_COLUMNS.items())}

@@ -17,11 +17,17 @@ from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.table.dates import as_bytes, to_times
 from obs.formats.table.losses import Losses
 from obs.formats.table.mapping import date_format, read_table
+from obs.formats.table.sources import head_text, split_lines
 from obs.formats.table.writing import holding
 from obs.instruments.scintillometer.kipp.fields import FIELDS, units_of, written
 from obs.instruments.scintillometer.kipp.status import LOGGED, for_writing, with_status
 
-_HEADER = re.compile(r"(?i)DateTime\W+RecordNo\W+StatusFlags\W+(Udemod|PathLength|RecordType)\b")
+# For each log, the column that it must have, and others of which it must have one.
+_MARKS = {
+    "errors": ("recordtype", "statusflags"),
+    "configuration": ("pathlength", "installheight", "zerodisplacement"),
+    "structure": ("cn2", "udemod", "udemodsig", "hfree"),
+}
 _COUNTERS = {"record_number": "RecordNo", "status_flags": "StatusFlags"}
 _CONFIGURATION = {
     "path_length": "PathLength",
@@ -46,8 +52,19 @@ _UNITS_ROW += "[K^2/m^2/3];[W/m^2];[°C];[°C];[mBar];[m/s]"
 
 
 def recognise(file: InputFile) -> bool:
-    """Whether the file is a log of the receiver, by the names of its first four columns."""
-    return bool(_HEADER.search(file.head_text[:2048]))
+    """Whether the file is a log of the receiver, by the names of its columns."""
+    return _kind(file) is not None
+
+
+def _kind(file: InputFile) -> str | None:
+    """The product of a log. A spreadsheet may have moved its columns, or dropped some."""
+    for line in head_text(file)[:4096].lower().replace(" ", "").split("\n"):
+        if "datetime" in line:
+            titles = set(re.findall(r"\w+", line))
+            for product, marks in _MARKS.items():
+                if marks[0] in titles and titles.intersection(marks[1:]):
+                    return product
+    return None
 
 
 def _table(product: str, columns: dict[str, Column]) -> Table:
@@ -60,19 +77,26 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
 
     The units are taken from the manual, since the log's own row of units is garbled.
     """
-    if not (header := _HEADER.search(file.head_text)):
+    if not (product := _kind(file)):
         raise InputError("it is no log of a Kipp & Zonen receiver")
-    if header[1].lower() == "recordtype":
-        yield _errors(file.read_text(), options)
-    elif header[1].lower() == "pathlength":
+    if product == "errors":
+        yield _errors("\n".join(split_lines(file)[0]), options)
+    elif product == "configuration":
         units = {name: describe(name)["units"] for name in _CONFIGURATION} | {"relative_humidity": "%"}
-        table = _table(
-            "configuration", {n: Column(column=t, units=units[n]) for n, t in _CONFIGURATION.items()}
-        )
-        yield from read_table(file, table, options, {"wake_time": "WakeUpTime", "sleep_time": "SleepTime"})
+        table = _table(product, {n: Column(column=t, units=units[n]) for n, t in _CONFIGURATION.items()})
+        texts = {"wake_time": "WakeUpTime", "sleep_time": "SleepTime"}
+        for block in read_table(file, table, options, texts, optional=list(table.columns)):
+            yield _completed(block, _CONFIGURATION)
     else:
-        table = _table("structure", {n: Column(column=f.title, units=units_of(n)) for n, f in FIELDS.items()})
-        yield from (with_status(block, LOGGED) for block in read_table(file, table, options))
+        table = _table(product, {n: Column(column=f.title, units=units_of(n)) for n, f in FIELDS.items()})
+        for block in read_table(file, table, options, optional=[n for n in table.columns if n != "cn2"]):
+            block = _completed(block, FIELDS)
+            yield with_status(block, LOGGED) if "status_flags" in block else block
+
+
+def _completed(block: Block, names: Iterable[str]) -> Block:
+    """With NaN for the columns that the file lacks."""
+    return block.assign(**{name: np.full(len(block), np.nan) for name in names if name not in block})
 
 
 def _errors(text: str, options: ReadOptions) -> Block:

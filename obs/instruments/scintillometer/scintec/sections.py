@@ -16,6 +16,7 @@ from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.table.dates import as_bytes, to_times
 from obs.formats.table.losses import Losses
 from obs.formats.table.mapping import date_format
+from obs.formats.table.numbers import looks_cut
 from obs.formats.table.writing import holding
 from obs.instruments.scintillometer.scintec.records import STAMP
 from obs.physics.arrays import Array
@@ -49,16 +50,22 @@ def recognise(file: InputFile) -> bool:
     return all(len(row) in widths and re.fullmatch(r"[-+.,\deE]+", "".join(row)) for row in rows)
 
 
-def _section(line: int, stamp: str, heading: str, body: str, is_last: bool) -> _Section | None:
-    with suppress(ValueError):
+def _section(line: int, stamp: str, heading: str, body: str, is_last: bool, samples: int) -> _Section | None:
+    """One table, or None if it is not whole. `samples` is the length of the table before it."""
+    with suppress(ValueError, IndexError):
         numbers = np.array(heading.replace(",", ".").split(), np.float64)
-        if not body.strip() or not body.rstrip(" \t").endswith("\n"):
+        if not body.strip():
             return None
+        if not body.rstrip(" \t").endswith("\n"):
+            *above, last = body.strip("\n").split("\n")[-20:]
+            is_as_long = bool(above) and len(last) >= max(map(len, above))
+            if not is_as_long and (not above or looks_cut(last.split()[-1], [r.split()[-1] for r in above])):
+                return None
         table = np.loadtxt(body.replace(",", ".").split("\n"), comments=None, ndmin=2)
         if len(numbers) == 2:
-            # Only the blank line after them shows that the samples are all there.
+            # The samples are all there if a blank line follows, or if they are as many as before.
             is_whole = len(table) >= _FEWEST_SAMPLES and (
-                not is_last or bool(re.search(r"\n\s*\n$", body[-20:]))
+                not is_last or len(table) == samples or bool(re.search(r"\n\s*\n$", body[-20:]))
             )
             fits = is_whole and table.shape[1] == 2 and ((table >= 0) & (table <= FULL_SCALE)).all()
         else:
@@ -71,10 +78,12 @@ def _section(line: int, stamp: str, heading: str, body: str, is_last: bool) -> _
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """Read each table of the file as one record."""
     before, *parts = _HEADING.split(file.read_text())
-    line, sections, lost = 1 + before.count("\n"), [], []
+    sections: list[_Section] = []
+    line, lost = 1 + before.count("\n"), []
     for index in range(0, len(parts), 3):
         stamp, heading, body = parts[index : index + 3]
-        if section := _section(line, " ".join(stamp.split()), heading, body, index + 3 == len(parts)):
+        is_last, samples = index + 3 == len(parts), len(sections[-1].table) if sections else 0
+        if section := _section(line, " ".join(stamp.split()), heading, body, is_last, samples):
             sections.append(section)
         else:
             lost.append(line)
