@@ -60,7 +60,7 @@ class Document:
     def parse(cls, text: str, path: Path) -> "Document":
         """Parse YAML text. `path` is the file that the text comes from or will be written to."""
         builder = _Builder(str(path), str)
-        data = builder.parse(text)
+        data = builder.parse(_without_tabs(_without_fence(text)))
         return cls(str(path), data, os.path.dirname(os.path.abspath(path)), builder.origins)
 
     def set(self, keys: Keys, text: str) -> None:
@@ -108,6 +108,26 @@ class Document:
         deepest = [keys for keys in found if not any(o != keys and o[: len(keys)] == keys for o in found)]
         lines = (f"{self.where(keys)}: {', or '.join(dict.fromkeys(found[keys]))}" for keys in deepest)
         raise UsageError("\n".join(lines))
+
+
+def _without_fence(text: str) -> str:
+    """Blank the Markdown fence around a definition that was copied from a page. Line numbers stay."""
+    fenced = re.fullmatch(r"(\s*)```\w* *(\n.*\n)```\s*", text, re.DOTALL)
+    return fenced[1] + fenced[2] if fenced else text
+
+
+def _without_tabs(text: str) -> str:
+    """Indent with spaces in place of tabs, if every usual tab width that gives YAML gives the same values."""
+    if not re.search(r"(?m)^ *\t", text):
+        return text
+    readings = []
+    for width in (0, 2, 4, 8):
+        indented = re.sub(r"(?m)^[ \t]+", lambda run, n=width: run[0].expandtabs(n), text) if width else text  # type: ignore[misc]
+        with suppress(UsageError):
+            readings.append((indented, _Builder("", str).parse(indented)))
+            if not width:
+                break  # the tabs are no indentation
+    return readings[0][0] if readings and all(data == readings[0][1] for _, data in readings) else text
 
 
 def to_yaml(data: object) -> str:

@@ -1,8 +1,10 @@
 """The base of every model of settings, and the types of their values."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import product
 from pathlib import Path
 from typing import Annotated
 
@@ -79,9 +81,35 @@ Hertz = Annotated[float, Field(gt=0), quantity("Hz")]
 WaterPath = Annotated[float, quantity("kg m-2")]
 
 
+_DATE_FORMS = (
+    "%Y/%m/%d",
+    "%d.%m.%Y",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%b %d, %Y",
+    "%B %d, %Y",
+)
+
+
+def _as_iso(text: str) -> str:
+    """A date as people also write it, in ISO 8601. One that can be read in two ways is refused."""
+    readings = set()
+    for form, clock in product(_DATE_FORMS, ("", " %H:%M", " %H:%M:%S")):
+        with suppress(ValueError):
+            readings.add(datetime.strptime(text.strip(), form + clock))
+    if len(readings) > 1:
+        first, second = (f"{each:%Y-%m-%d}" for each in sorted(readings))
+        raise ValueError(f"'{text}' could be {first} or {second}; write the one that you mean")
+    return readings.pop().isoformat() if readings else text
+
+
 def _moment(value: object) -> datetime:
+    text = value.isoformat() if isinstance(value, date) else str(value)
+    text = text if text[4:5] == "-" else _as_iso(text)
     try:
-        return to_datetime(parse_iso(value.isoformat() if isinstance(value, date) else str(value)))
+        return to_datetime(parse_iso(text))
     except (ValueError, OverflowError):
         raise ValueError(f"'{value}' is not a date; write 2024-03-01 or 2024-03-01T12:00 (UTC)") from None
 

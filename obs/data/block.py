@@ -235,7 +235,8 @@ class Block:
     def traits(self) -> dict[str, Hashable]:
         """Everything, by name, that two blocks must share to be joined."""
         traits: dict[str, Hashable] = {name: getattr(self, name) for name in _IDENTITY}
-        traits |= self.identity
+        if self.product != "sounding":  # each level names its station, so many stations can share a file
+            traits |= self.identity
         for name, value in self.settings.items():
             traits[f"setting {name}"] = json.dumps(value, sort_keys=True)
         for name, v in self.variables.items():

@@ -1,33 +1,39 @@
 """What a reader and a writer are given. `docs/architecture.md` tells how to add one."""
 
+import os
 import shutil
 import tempfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from obs.config.site import Instrument
+from obs.data.provenance import Source
 from obs.data.report import Report
 from obs.data.text import content_of, decode
-from obs.errors import InputError
+from obs.formats.packing import (
+    PIECE_BYTES,
+    Packing,
+    packing_of,
+    unpacked,
+    unpacked_limit,
+    without_packing_suffix,
+)
 
 HEAD_BYTES = 1 << 14
-MAX_UNPACKED_BYTES = 1 << 36
-MAX_PACKING_RATIO = 500  # real data reach 30; it applies beyond the first 256 MiB
 # Beside a vendor file, which has no place to say so itself, this marks its data as simulated.
 SIMULATED_SUFFIX = ".simulated"
-_GZIP = b"\x1f\x8b\x08"
-_CHUNK_BYTES = 1 << 20
 
 
 class InputFile:
-    """A file as it was when first seen, even if it grows, and unpacked if it is gzipped."""
+    """A file as it was when first seen, even if it grows, and unpacked if it is compressed."""
+
+    member = ""  # its path within the archive at `path`, if it lies in one
 
     def __init__(self, path: Path, label: str | None = None) -> None:
         self.path = path
@@ -39,32 +45,47 @@ class InputFile:
 
     @property
     def name(self) -> str:
-        """The file's name, without `.gz`."""
-        name = Path(self.label).name
-        return name[:-3] if name.lower().endswith(".gz") else name
+        """The file's name, without `.gz`, `.bz2` or `.xz`."""
+        return without_packing_suffix(Path(self.label).name)
 
     @property
     def is_simulated(self) -> bool:
         """Whether a marker file beside this file says that its data are simulated."""
-        return self.path.with_name(self.name + SIMULATED_SUFFIX).exists()
+        return self.beside(self.name + SIMULATED_SUFFIX) is not None
+
+    def beside(self, name: str) -> "InputFile | None":
+        """The file of that name in the same directory, on disk or in an archive, if there is one."""
+        path = self.path.with_name(name)
+        return InputFile(path) if os.path.isfile(path) else None
+
+    def source(self) -> Source:
+        """What the provenance cites for it: the file on disk, with its hash."""
+        is_piped = self.label != str(self.path)
+        digest = self.sha256 or Source.of(self.path, size=self.stored_size).digest
+        return Source(
+            self.label if is_piped else os.path.abspath(self.path), self.stored_size, "input", digest
+        )
 
     @cached_property
+    def packing(self) -> Packing | None:
+        """How it is compressed, if it is."""
+        return packing_of(next(self._stored(HEAD_BYTES), b""))
+
+    @property
     def is_packed(self) -> bool:
-        """Whether it is gzipped."""
-        with self.path.open("rb") as file:
-            return file.read(len(_GZIP)) == _GZIP
+        """Whether its content differs from the bytes at `path`."""
+        return bool(self.member or self.packing)
 
     @cached_property
     def head(self) -> bytes:
         """The first 16 KiB, by which a format is recognised."""
-        if self.is_packed:
-            head = b""
-            for piece in self._unpacked():  # files that were joined unpack in several pieces
-                if len(head := head + piece) >= HEAD_BYTES:
-                    break
-            return head[:HEAD_BYTES]
-        with self.path.open("rb") as file:
-            return file.read(min(HEAD_BYTES, self.stored_size))
+        if not self.is_packed:
+            return next(self._stored(HEAD_BYTES), b"")[: self.stored_size]
+        head = b""
+        for piece in self._content():
+            if len(head := head + piece) >= HEAD_BYTES:
+                break
+        return head[:HEAD_BYTES]
 
     @cached_property
     def head_text(self) -> str:
@@ -78,7 +99,7 @@ class InputFile:
             return self.path
         copy = Path(self._copies.enter_context(tempfile.TemporaryDirectory(prefix="obs-"))) / "unpacked"
         with copy.open("wb") as file:
-            file.writelines(self._unpacked())
+            file.writelines(self._content())
         return copy
 
     @property
@@ -105,29 +126,17 @@ class InputFile:
             vars(self).pop(cached, None)
         self._copies.close()
 
-    def _unpacked(self) -> Iterator[bytes]:
-        """All that can be unpacked. The gzip module would lose the last good piece of a cut file."""
-        limit = min(MAX_UNPACKED_BYTES, max(1 << 28, MAX_PACKING_RATIO * self.stored_size))
-        unpacker, total = zlib.decompressobj(31), 0
+    def _stored(self, piece_bytes: int = PIECE_BYTES) -> Iterator[bytes]:
+        """The bytes as they are stored, in pieces."""
         with self.path.open("rb") as file:
-            while packed := unpacker.unconsumed_tail or unpacker.unused_data or file.read(_CHUNK_BYTES):
-                if unpacker.eof:
-                    if not (packed := unpacker.unused_data or packed).strip(b"\0"):
-                        break
-                    unpacker = zlib.decompressobj(31)
-                try:
-                    piece = unpacker.decompress(packed, _CHUNK_BYTES)
-                except zlib.error as error:
-                    # A flipped bit garbles an unknown part of what came out before it was noticed.
-                    raise InputError(f"the gzip data are corrupt ({error})") from None
-                if (total := total + len(piece)) > limit:
-                    raise InputError(
-                        f"it unpacks to more than {limit >> 20} MiB; unpack it yourself if that is right"
-                    )
+            while piece := file.read(piece_bytes):
                 yield piece
-        if not unpacker.eof:
-            yield unpacker.flush()
-            self.packing_fault = f"the gzip data end early, after {total} bytes of content"
+
+    def _content(self) -> Iterator[bytes]:
+        if self.packing is None:
+            return self._stored()
+        limit = unpacked_limit(self.stored_size)
+        return unpacked(self._stored(), self.packing, limit, partial(setattr, self, "packing_fault"))
 
 
 def spill(source: BinaryIO, label: str, cleanup: ExitStack, head: bytes = b"") -> InputFile:

@@ -41,9 +41,14 @@ def format_named(name: str) -> Format:
     return next(each for each in all_formats() if each.name == name)
 
 
+def is_never_data(file: InputFile) -> bool:
+    """Whether its name shows it to be a definition, a figure or the like."""
+    return file.name.lower().endswith(_NEVER_DATA)
+
+
 def recognise(file: InputFile) -> Format | None:
     """The format of a file by its content. The name only decides which formats are asked first."""
-    if file.name.lower().endswith(_NEVER_DATA):
+    if is_never_data(file):
         return None
     for candidate in sorted(all_formats(), key=lambda f: not (f.claims(file.name) and (f.models or f.own))):
         if (test := candidate.function("recognise")) and test(file):

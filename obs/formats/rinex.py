@@ -1,4 +1,4 @@
-"""RINEX 2 and 3 navigation files: the broadcast orbits of GPS and Galileo satellites."""
+"""RINEX 2, 3 and 4 navigation files: the broadcast orbits of GPS and Galileo satellites."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -36,17 +36,33 @@ def read(file: InputFile) -> Orbits:
         raise InputError("not a RINEX file")
     first = lines[labels.index("RINEX VERSION / TYPE")]
     version = first[:9].strip()[:1]
-    if version not in ("2", "3") or first[20].upper() != "N":
-        raise InputError("only navigation files of RINEX 2 and 3 are read")
+    if version not in ("2", "3", "4") or first[20].upper() != "N":
+        raise InputError("only navigation files of RINEX 2, 3 and 4 are read")
     stated = lines[labels.index("LEAP SECONDS")][:6].strip() if "LEAP SECONDS" in labels else ""
     if stated and not (stated.isdecimal() and int(stated) < 100):
         raise InputError(f"'{stated}' is no count of leap seconds")
     leap = int(stated or _LEAP_SECONDS)
+    if version == "4":
+        lines = list(_without_other_messages(lines))
     records = list(_records(lines, labels.index("END OF HEADER") + 1, is_old=version == "2"))
     if not records:
         raise InputError("it holds no GPS or Galileo orbit")
     names, epochs, elements = zip(*records, strict=True)
     return Orbits(np.array(names), np.array(epochs, TIME) - duration(leap), Ephemeris(*np.array(elements).T))
+
+
+def _without_other_messages(lines: list[str]) -> Iterator[str]:
+    """The lines of RINEX 4, with all blanked but the header and the messages that RINEX 3 has too.
+
+    A line such as `> EPH G01 LNAV` announces each record. CNAV orbits have other fields, and the records of
+    time offsets and of the ionosphere are no orbits.
+    """
+    is_kept = True
+    for line in lines:
+        if line.startswith(">"):
+            words = line[1:].upper().split()
+            is_kept = words[:1] == ["EPH"] and words[2:3] in (["LNAV"], ["INAV"], ["FNAV"])
+        yield line if is_kept and not line.startswith(">") else ""
 
 
 def _records(lines: list[str], first: int, is_old: bool) -> Iterator[tuple[str, np.datetime64, list[float]]]:

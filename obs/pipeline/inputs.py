@@ -3,7 +3,8 @@
 import glob
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from obs import registry
@@ -13,14 +14,16 @@ from obs.data.report import log
 from obs.data.times import Period
 from obs.declarations import Format
 from obs.errors import InputError, ObsError, UsageError
+from obs.formats.archives import Archive, OpenArchives, is_archive
 from obs.formats.base import InputFile, spill
-from obs.formats.choice import SOUNDING_TABLE, TABLE, all_formats, format_named, recognise
+from obs.formats.choice import SOUNDING_TABLE, TABLE, all_formats, format_named, is_never_data, recognise
 from obs.formats.locations import is_pattern, matches, walk
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
 
 # Extensions that say nothing about who wrote a file.
 _COMMON_SUFFIXES = (".nc", ".nc4", ".cdf", ".csv", ".txt", ".dat", ".log", ".raw", ".jsonl", ".html", ".asc")
+_NAMES_LISTED = 3
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Finder:
     observatory: Observatory | None
     period: Period
     cleanup: ExitStack
+    _archives: OpenArchives | None = None
+    _seen: dict[tuple[Path, str], str] = field(default_factory=dict)  # the label of each file looked at
 
     def arguments(self, names: Iterable[str]) -> list[Input]:
         """The inputs named on a command line. Wildcards work where no shell has expanded them."""
@@ -71,7 +76,47 @@ class Finder:
         return assign(_once_each(_without_products(found)), observatory, [name])
 
     def identified(self, file: InputFile, named: bool, owner: str = "") -> list[Input]:
-        """The file with its format, or nothing if it has none. `owner` is the instrument whose source has it."""
+        """The file with its format, or nothing if it has none; for an archive, its members.
+
+        `owner` is the instrument whose source has the file.
+        """
+        try:
+            members = self._members(file)
+        except (InputError, OSError) as error:
+            file.release()
+            self._lost(file, error)
+            return []
+        if members is None:
+            return self._single(file, named, owner)
+        return _without_products([item for each in members for item in self.identified(each, False, owner)])
+
+    def report_passed_over(self, inputs: Iterable[Input]) -> None:
+        """Say in one line which files of the directories and archives are not among `inputs`."""
+        read = {_key(item.file) for item in inputs}
+        labels = [label for key, label in self._seen.items() if key not in read]
+        self._seen.clear()
+        for label in labels:
+            log.debug("%s: passed over", label)
+        if labels:
+            more = len(labels) - _NAMES_LISTED
+            names = ", ".join(labels[:_NAMES_LISTED]) + (
+                f" and {more} more (-vv lists them)" if more > 0 else ""
+            )
+            self.request.report.warn("passed over, as no instrument's data in a format that obs reads", names)
+
+    def _members(self, file: InputFile) -> Sequence[InputFile] | None:
+        if not is_archive(file):
+            return None
+        if self._archives is None:
+            self._archives = OpenArchives()
+            self.cleanup.callback(self._archives.close)
+        return Archive(file, self._archives).members(partial(self.request.report.damage, file.label))
+
+    def _lost(self, file: InputFile, error: Exception) -> None:
+        reason = getattr(error, "strerror", None) or error
+        self.request.report.damage(file.label, f"{reason}; the whole file is passed over")
+
+    def _single(self, file: InputFile, named: bool, owner: str) -> list[Input]:
         try:
             found = recognise(file)
             if found and found.models and found.models[0] not in registry.models():
@@ -79,6 +124,8 @@ class Finder:
             if mapped := self._mapped(file, found, named, owner):
                 return [mapped]
             if found:
+                if not found.models:  # it is left out if it lies among an instrument's own files
+                    self._seen[_key(file)] = file.label
                 return [Input(file, found, named)]
             problem = "the file is empty" if not file.head else "not a format that obs reads"
             is_expected = not file.name.lower().endswith(_COMMON_SUFFIXES) and any(
@@ -88,12 +135,10 @@ class Finder:
                 self.request.report.damage(file.label, f"{problem}; the whole file is passed over")
             elif is_expected:
                 self.request.report.warn(file.label, problem)
-            else:
-                log.debug("%s: %s", file.label, problem)
+            elif not is_never_data(file):
+                self._seen[_key(file)] = file.label
         except (InputError, OSError) as error:
-            self.request.report.damage(
-                file.label, f"{getattr(error, 'strerror', None) or error}; the whole file is passed over"
-            )
+            self._lost(file, error)
         finally:
             file.release()
         return []
@@ -146,8 +191,12 @@ def _without_products(found: list[Input]) -> list[Input]:
     return [item for item in found if item.named or item.is_original]
 
 
+def _key(file: InputFile) -> tuple[Path, str]:
+    return file.path.resolve(), file.member
+
+
 def _once_each(found: list[Input]) -> list[Input]:
-    return list({item.file.path.resolve(): item for item in found}.values())
+    return list({_key(item.file): item for item in found}.values())
 
 
 def fitting(models: Sequence[str], observatory: Observatory, chosen: Sequence[str]) -> list[str]:

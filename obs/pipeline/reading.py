@@ -1,6 +1,5 @@
 """Reading input files: as they are, or merged into time order with few of them open at once."""
 
-import os
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +10,6 @@ from obs.config.site import Instrument
 from obs.data.block import Block
 from obs.data.ordering import OrderCheck, Run, cut, cut_in_order, merge, sort_blocks
 from obs.data.origin import rooted
-from obs.data.provenance import Source
 from obs.data.report import Report, log
 from obs.data.times import EARLIEST, LATEST, TICK, Period
 from obs.errors import InputError
@@ -158,11 +156,7 @@ class Reader:
     def _labelled(self, item: Input, blocks: Iterable[Block]) -> Iterator[Block]:
         log.info("reading %s", item.file.label)
         file, is_simulated = item.file, item.file.is_simulated
-        path = (
-            os.path.abspath(file.path) if file.label == str(file.path) else file.label
-        )  # else it was a pipe
-        digest = file.sha256 or Source.of(file.path, size=file.stored_size).digest
-        source = Source(path, file.stored_size, "input", digest, item.instrument)
+        source = replace(file.source(), instrument=item.instrument)
         for block in blocks:
             inherited = (replace(s, role="ancestor") if s.role == "input" else s for s in block.sources)
             simulated = block.simulated or is_simulated

@@ -20,6 +20,7 @@ from obs.pipeline import verbs
 from obs.pipeline.inputs import Finder, Input
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
+from obs.recipes.identities import by_identity, own_sources
 
 _FILES_LOOKED_AT = 3  # of each kind
 _PLACE = {"latitude": "degrees north", "longitude": "degrees east", "altitude": "m above sea level"}
@@ -35,12 +36,13 @@ class _Found:
     start: np.datetime64 = LATEST
     place: dict[str, float] = field(default_factory=dict)
     products: dict[str, None] = field(default_factory=dict)
+    identity: dict[str, str] = field(default_factory=dict)
+    suffix: str = ""  # tells it from others of its model
 
     @property
     def name(self) -> str:
-        return (
-            registry.models()[self.model].short_name or self.model.split("-")[min(1, self.model.count("-"))]
-        )
+        short = registry.models()[self.model].short_name
+        return (short or self.model.split("-")[min(1, self.model.count("-"))]) + self.suffix
 
     @property
     def some(self) -> tuple[str, ...]:
@@ -50,7 +52,7 @@ class _Found:
             kinds.setdefault((item.format.name, item.file.path.suffix.lower()), []).append(
                 str(item.file.path)
             )
-        return tuple(path for paths in kinds.values() for path in paths[:_FILES_LOOKED_AT])
+        return tuple(dict.fromkeys(path for paths in kinds.values() for path in paths[:_FILES_LOOKED_AT]))
 
     def look(self, request: Request) -> None:
         for block in verbs.read(replace(request, inputs=self.some, report=Report(silent=True))):
@@ -91,16 +93,32 @@ def _instruments(request: Request) -> list[_Found]:
                 each.inputs.append(item)
                 source = Path(os.path.abspath(argument if os.path.isdir(argument) else item.file.path))
                 each.sources += [source] * (source not in each.sources)
-    for each in found.values():
+        finder.report_passed_over(item for each in found.values() for item in each.inputs)
+        # Soundings serve to train an instrument, and are named when that is done.
+        found.pop(registry.SONDE_MODEL, None)
+        instruments = [one for each in found.values() for one in _told_apart(each)]
+    for each in instruments:
         # Many files stand for their directories, where later ones will be found too.
-        if len(each.sources) > 10:
+        if len(each.sources) > 10 and not each.suffix:
             each.sources = list(
                 dict.fromkeys(path if path.is_dir() else path.parent for path in each.sources)
             )
-    instruments = [each for each in found.values() if each.model != registry.SONDE_MODEL]
     if not instruments:
         raise NoDataError("none of the inputs is a file of an instrument; for tables, see docs/tables.md")
     return instruments
+
+
+def _told_apart(found: _Found) -> Iterator[_Found]:
+    """The files of one model as one instrument for each identity that they state."""
+    groups = by_identity(found.inputs)
+    if len(groups) == 1:
+        yield replace(found, identity=groups[0].identity)
+        return
+    for group in groups:
+        others = [item for other in groups if other is not group for item in other.inputs]
+        sources = own_sources(group.inputs, others, found.sources)
+        suffix = "".join(f"-{safe_name(value)}" for value in group.identity.values())
+        yield _Found(found.model, group.inputs, sources, identity=group.identity, suffix=suffix)
 
 
 def _written(path: Path, directory: Path) -> str:
@@ -131,8 +149,10 @@ def _site_lines(
         others = ", ".join(model for model in each.inputs[0].format.models[1:])
         yield from (f"  {each.name}:", f"    # Its files hold {', '.join(each.products)}.")
         yield from [f"    # They do not tell the model, which could also be {others}."] * bool(others)
+        yield f"    model: {each.model}"
+        if serial_number := each.identity.get("serial_number"):
+            yield f"    serial_number: {json.dumps(serial_number)}"
         yield from (
-            f"    model: {each.model}",
             "    source:",
             "      files:  # a dated archive is read faster as Y{time:%Y}/M{time:%m}/D{time:%d}",
         )

@@ -62,12 +62,15 @@ def _facts(path: str, site: Observatory, name: str, outcome: Outcome, cleanup: E
     finder = Finder(Request(report=report), site, ALL_TIME, cleanup)
     found = assign(finder.identified(InputFile(Path(path)), named=False, owner=name), site, [name])
     said, outcome.messages = outcome.messages, []
-    if not found or found[0].instrument not in ("", name):
+    if not (found := [item for item in found if item.instrument in ("", name)]):
         return Facts(signature, problem=said[-1][1].removeprefix(f"{path}: ") if report.damaged else "")
     reader = Reader(site, ALL_TIME, report)
-    extent, damage = reader.extent(found[0])
-    start, end = (int((moment - EPOCH) // TICK) for moment in extent[:2])
-    if start <= end and start % _HOUR == 0 and _holds_averages(reader, found[0]):
+    extents, damages = zip(*map(reader.extent, found), strict=True)  # an archive has one for each member
+    earliest = min(range(len(found)), key=lambda index: extents[index].start)
+    span = extents[earliest].start, max(extent.end for extent in extents)
+    start, end = (int((moment - EPOCH) // TICK) for moment in span)
+    damage = [text for each in damages for text in each]
+    if start <= end and start % _HOUR == 0 and _holds_averages(reader, found[earliest]):
         start -= 1  # the first belongs to the period that it ends
     problem = damage[0] if damage and start > end else ""
     return Facts(signature, hash_file(Path(path), signature[0]), start, end, found[0].is_original, problem)

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from tests.radiometer import files
-from tests.support import cli
+from tests.support import case, cli, records
 
 
 def test_what_init_writes_runs_and_is_not_overwritten():
@@ -30,3 +30,14 @@ def test_real_files_give_products(samples, folder, product):
     cli("run", "new/recipe.yaml")
     assert list(Path("new/products").glob(f"*/*_{product}_2*.nc"))
     assert Path("new/products/quicklooks/index.html").exists()
+
+
+@pytest.mark.parametrize("is_one_folder", [False, True])
+def test_one_instrument_for_each_serial_number(is_one_folder):
+    case("lidar/two-lidars")
+    for path in list(Path().glob("*/*.hpl")) * is_one_folder:
+        path.rename(path.name)
+    cli("init", ".", "-o", "new")
+    for name, speed in (("lidar-91", 4), ("lidar-46", 7)):
+        (wind,) = records("retrieve", "-c", "new/site.yaml", "-i", name, "-p", "wind")
+        assert wind["wind_speed"][-1] == pytest.approx(speed, abs=0.05)

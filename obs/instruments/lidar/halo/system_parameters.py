@@ -12,23 +12,38 @@ from obs.formats.base import InputFile, ReadOptions
 
 _TIME = re.compile(r"\s*(\d\d?)[/.](\d\d?)[/.](\d{4}) +(\d\d?):(\d\d):(\d\d)(?: *([AP])M)? *\t", re.I)
 _NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?|NaN", re.I)
+# Pitch and roll with no tab between them. Each has two decimals, which tells where the first ends.
+_RUN_TOGETHER = re.compile(r"(?<=\s)(-?\d+[.,]\d\d)(-?\d+[.,]\d\d)(?=\s|$)")
+_MAX_TITLE_LINES = 10
 _SPREADSHEET = str.maketrans({";": "\t", '"': None})
 _COLUMNS = 6
 _CELSIUS = 273.15
 
 
 def recognise(file: InputFile) -> bool:
-    """Whether the file has rows of a time and six or seven numbers, with no header."""
-    rows = file.head_text.replace("\0", "").translate(_SPREADSHEET).strip().split("\n")[:3]
-    return bool(_TIME.match(rows[0])) and any(_values(row) for row in rows)
+    """Whether the file has rows of a time and six or seven numbers.
+
+    The lidar writes nothing above them. A title is allowed only in a file that has kept the lidar's name for
+    it, since any logger's table might look the same.
+    """
+    rows = file.head_text.replace("\0", "").translate(_SPREADSHEET).strip().split("\n")
+    first = _title_lines(rows)
+    is_named = re.search("system.param", "".join([file.name, *rows[:first]]), re.I)
+    return bool(is_named or not first) and any(_values(row) for row in rows[first : first + 3])
+
+
+def _title_lines(rows: list[str]) -> int:
+    """How many lines stand above the first row, if they are few and none looks like a damaged row."""
+    first = next((n for n, row in enumerate(rows[: _MAX_TITLE_LINES + 1]) if _TIME.match(row)), 0)
+    return 0 if any(len(re.findall(r"\d[.,]\d", row)) > 2 for row in rows[:first]) else first
 
 
 def _values(row: str) -> list[float] | None:
     if not (time := _TIME.match(row)):
         return None
-    fields = row[time.end() :].split()
+    fields = _RUN_TOGETHER.sub(r"\1 \2", row[time.end() - 1 :]).split()
     if not all(map(_NUMBER.fullmatch, fields)):
-        return None  # two numbers run together cannot be told apart with certainty
+        return None
     values = [float(field.replace(",", ".")) for field in fields]
     if len(values) == _COLUMNS + 1 and 0 in (values[-1], values[-3]):  # a column of zeros
         del values[-1 if values[-1] == 0 else -3]
@@ -55,7 +70,8 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     named = re.search(r"_\d{4}(\d\d)(?!\d)", file.name)
     rows = file.read_text().translate(_SPREADSHEET).split("\n")
     times, table, bad = [], [], []
-    for number, row in enumerate(rows, 1):
+    title = _title_lines(rows)
+    for number, row in enumerate(rows[title:], title + 1):
         values = _values(row) if number < len(rows) or _ends_like(row, rows[max(number - 2, 0)]) else None
         if values and (time := _time(row, int(named[1]) if named else None)):
             times.append(time)
@@ -65,7 +81,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     if bad:
         options.damage(f"{len(bad)} rows passed over, the first at line {bad[0]}: not a time and six numbers")
     inside, humidity, voltage, card, pitch, roll = np.array(table).reshape(-1, _COLUMNS).T
-    yield Block.new(
+    block = Block.new(
         "housekeeping",
         options.instrument.to_utc(np.array(times, TIME)),
         enclosure_temperature=inside + _CELSIUS,
@@ -75,6 +91,8 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         pitch=pitch,
         roll=roll,
     )
+    serial = re.search(r"(?i)system_parameters_(\d+)_\d{6}", file.name)
+    yield block.with_attrs(serial_number=serial[1]) if serial else block
 
 
 def _ends_like(row: str, earlier: str) -> bool:

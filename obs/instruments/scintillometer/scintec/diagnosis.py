@@ -124,14 +124,13 @@ def _last_subperiods(runs: Array, owner: Array, subperiods: Array) -> Array:
 
 def _main_periods(file: InputFile, options: ReadOptions) -> tuple[Block, Source]:
     stem = file.name.rpartition(".")[0]
-    for suffix in ("res", "RES", "res.gz", "RES.gz"):
-        if (path := file.path.with_name(f"{stem}.{suffix}")).is_file():
-            beside = InputFile(path)
+    for suffix in ("res", "RES", "res.gz", "RES.gz", "res.bz2", "res.xz"):
+        if beside := file.beside(f"{stem}.{suffix}"):
             try:
                 records = file_records(beside, COUNTS, replace(options, damage=lambda _: None))
             finally:
                 beside.release()
-            return results(records), Source.of(path, size=beside.stored_size)
+            return results(records), beside.source()
     raise InputError(f"a diagnosis file has no times of its own, and {stem}.res is not beside it")
 
 

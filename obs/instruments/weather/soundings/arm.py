@@ -9,7 +9,7 @@ from obs.data.times import from_seconds
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
 from obs.formats.netcdf.access import attributes, floats, looks_like, opened, whole_records
-from obs.instruments.weather.soundings.levels import sounding
+from obs.instruments.weather.soundings.levels import by_station, sounding
 from obs.physics.arrays import Array
 from obs.physics.constants import ZERO_CELSIUS
 
@@ -36,12 +36,16 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         if not len(seconds) or not 0 < seconds[0] < 2**32:
             raise InputError("it holds no launch time")
         winds = {"wind_direction": "deg", "wind_speed": "wspd"}
-        yield sounding(
-            from_seconds(seconds)[0],
-            "".join(str(attrs.get(key, "")).partition(":")[0].strip() for key in ("site_id", "facility_id")),
-            pressure=column("pres") * 100,
-            height=column("alt"),
-            temperature=column("tdry") + ZERO_CELSIUS,
-            humidity=column("rh") / 100,
-            **{ours: column(its) for ours, its in winds.items() if its in dataset.variables},
+        yield from by_station(
+            sounding(
+                from_seconds(seconds)[0],
+                "".join(
+                    str(attrs.get(key, "")).partition(":")[0].strip() for key in ("site_id", "facility_id")
+                ),
+                pressure=column("pres") * 100,
+                height=column("alt"),
+                temperature=column("tdry") + ZERO_CELSIUS,
+                humidity=column("rh") / 100,
+                **{ours: column(its) for ours, its in winds.items() if its in dataset.variables},
+            )
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from obs.data.block import Block
 from obs.formats.base import InputFile, ReadOptions
-from obs.instruments.weather.soundings.levels import fixed_columns, sounding
+from obs.instruments.weather.soundings.levels import by_station, fixed_columns, sounding
 from obs.physics.constants import ZERO_CELSIUS
 
 _HEADER = re.compile(r"^#(\S{11}) (\d{4}) (\d\d) (\d\d) (\d\d) (\d\d)(\d\d) +(\d+) ", re.MULTILINE)
@@ -43,7 +43,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
             stations += [match[1]] * len(levels)
             lines += levels
         if lines:
-            yield _block(times, stations, lines, options)
+            yield from by_station(_block(times, stations, lines, options))
 
 
 def _launch(header: re.Match[str]) -> np.datetime64 | None:

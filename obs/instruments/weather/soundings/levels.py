@@ -1,5 +1,7 @@
 """What the readers of soundings share."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from obs.data.block import Block
@@ -39,6 +41,12 @@ def sounding(
     return Block.new(
         "sounding", np.full(len(pressure), time), station=np.full(len(pressure), station), **values
     )
+
+
+def by_station(block: Block) -> Iterator[Block]:
+    """The levels cut wherever the station changes, each part stating its station as its identity."""
+    for part in block.runs(block["station"]) if len(block) else ():
+        yield part.with_attrs(station=name) if (name := str(part["station"][0])) else part
 
 
 def fixed_columns(lines: list[str], edges: list[tuple[int, int]]) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The text format of the US Storm Prediction Center and SHARPpy; also many of them joined, or in a tar file."""
+"""The text format of the US Storm Prediction Center and SHARPpy; also many of them joined."""
 
 import math
 import re
@@ -10,7 +10,7 @@ import numpy as np
 from obs.data.block import Block
 from obs.data.text import for_float
 from obs.formats.base import InputFile, ReadOptions
-from obs.instruments.weather.soundings.levels import KNOT, number, sounding
+from obs.instruments.weather.soundings.levels import KNOT, by_station, number, sounding
 from obs.physics.constants import ZERO_CELSIUS
 
 _TITLE = re.compile(r"\s*(\S+)\s+(\d{6})/(\d{4})")
@@ -50,13 +50,15 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         if len(whole) < len(rows):
             options.damage(f"{len(rows) - len(whole)} unreadable levels of {title[0].strip()} passed over")
         pressure, height, celsius, dew_point, direction, knots = np.where(whole > _MISSING, whole, np.nan).T
-        yield sounding(
-            time,
-            title[1],
-            pressure=pressure * 100,
-            height=height,
-            temperature=celsius + ZERO_CELSIUS,
-            dew_point=dew_point + ZERO_CELSIUS,
-            wind_direction=direction,
-            wind_speed=knots * KNOT,
+        yield from by_station(
+            sounding(
+                time,
+                title[1],
+                pressure=pressure * 100,
+                height=height,
+                temperature=celsius + ZERO_CELSIUS,
+                dew_point=dew_point + ZERO_CELSIUS,
+                wind_direction=direction,
+                wind_speed=knots * KNOT,
+            )
         )

@@ -9,7 +9,8 @@ import numpy as np
 from obs.data.block import Block
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
-from obs.instruments.weather.soundings.levels import KNOT, fixed_columns, sounding
+from obs.instruments.weather.soundings.levels import KNOT, by_station, fixed_columns, sounding
+from obs.physics.arrays import Array
 from obs.physics.constants import ZERO_CELSIUS
 
 _CSV = (
@@ -20,8 +21,14 @@ _CSV = (
     "wind direction_degree",
     "wind speed_m/s",
 )
+_POSITION = ("latitude", "longitude")
 _LIST_HEADER = re.compile(r"^ +PRES +HGHT +TEMP +DWPT.*$", re.MULTILINE)
-_TITLE = re.compile(r"(\w{3,5}) [^\n>]*Observations at (\d\d)Z (\d\d) (\w{3}) (\d{4})")
+# "72357 OUN Norman Observations at 00Z 04 May 1999", or on the present site
+# "Observations for Station 72357 at 00 UTC 04 May 1999".
+_TITLE = re.compile(
+    r"(?:(\w{3,5}) [^\n>]*Observations|Observations for Station (\w+)) at (\d\d)(?:Z| UTC) (\d\d?) (\w{3}) (\d{4})"
+)
+_NEW_ASCENT = 100.0  # hPa by which the pressure rises from one row to the next
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _WIDTH = 7
 
@@ -40,12 +47,12 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """A block for each ascent."""
     text = file.read_text()
     if _is_csv(file):
-        yield _from_csv(text, options)
+        yield from by_station(_from_csv(text, options))
         return
     titles = list(_TITLE.finditer(text))
     for title, end in zip(titles, [*(each.start() for each in titles[1:]), len(text)], strict=True):
         if header := _LIST_HEADER.search(text, title.end(), end):
-            yield _from_list(title, header[0].split(), text[header.end() : end], options)
+            yield from by_station(_from_list(title, header[0].split(), text[header.end() : end], options))
         else:
             options.damage(f"there is no table under '{title[0]}'")
 
@@ -56,7 +63,9 @@ def _from_csv(text: str, options: ReadOptions) -> Block:
 
     grid = split_table(text, options.instrument.table, _CSV)
     places = [grid.index(name) for name in _CSV]
-    found = grid.read(places, time=[grid.index("time")])
+    has_position = all(name in text[:2000].lower() for name in _POSITION)
+    position = [grid.index(name) for name in _POSITION if has_position]
+    found = grid.read(places + position, time=[grid.index("time")])
     times = to_times(found.stamps, grid.table.time.format).values
     grid.losses.add("the time is unreadable, so the level is passed over", found.lines[np.isnat(times)])
     grid.losses.report(options.damage)
@@ -65,7 +74,7 @@ def _from_csv(text: str, options: ReadOptions) -> Block:
     pressure, height, celsius, dew_point, direction, speed = (found.numbers[place] for place in places)
     return sounding(
         times,
-        "",
+        _launch_sites(pressure, *(found.numbers[place] for place in position)) if position else "",
         pressure=pressure * 100,
         height=height,
         temperature=celsius + ZERO_CELSIUS,
@@ -75,10 +84,22 @@ def _from_csv(text: str, options: ReadOptions) -> Block:
     ).take(~np.isnat(times))
 
 
+def _launch_sites(pressure: Array, latitude: Array, longitude: Array) -> Array:
+    """For each level, the place where its ascent began, as `52.2N14.1E`. The CSV names no station."""
+    sites = []
+    starts = np.flatnonzero(np.diff(pressure) > _NEW_ASCENT) + 1
+    for ascent in np.split(np.c_[latitude, longitude], starts):
+        name = ""
+        for north, east in ascent[np.isfinite(ascent).all(axis=1)][:1]:
+            name = f"{abs(north):.1f}{'S' if north < 0 else 'N'}{abs(east):.1f}{'W' if east < 0 else 'E'}"
+        sites += [name] * len(ascent)
+    return np.array(sites)
+
+
 def _from_list(title: re.Match[str], names: list[str], text: str, options: ReadOptions) -> Block:
-    station, hour, day, month, year = title.groups()
+    old_station, station, hour, day, month, year = title.groups()
     try:
-        time = np.datetime64(f"{year}-{_MONTHS.index(month) + 1:02}-{day}T{hour}")
+        time = np.datetime64(f"{year}-{_MONTHS.index(month) + 1:02}-{day:0>2}T{hour}")
     except ValueError:
         raise InputError(f"'{title[0]}' holds no date") from None
     rows = re.split(r"--- *\n", text, maxsplit=1)[-1].split("\n")
@@ -93,7 +114,7 @@ def _from_list(title: re.Match[str], names: list[str], text: str, options: ReadO
     columns = dict(zip(names, values, strict=True))
     return sounding(
         time,
-        station,
+        station or old_station,
         pressure=columns["PRES"] * 100,
         height=columns["HGHT"],
         temperature=columns["TEMP"] + ZERO_CELSIUS,
