@@ -11,9 +11,10 @@ from pathlib import Path
 
 import pytest
 
+import obs
 from obs.formats import archives
 from tests.radiometer import files
-from tests.support import cli, records
+from tests.support import assert_same, cli, products, records
 
 
 @pytest.fixture
@@ -41,13 +42,13 @@ def test_an_archive_is_read_like_its_directory(expected, kind):
 @pytest.mark.parametrize(("module", "suffix"), [(gzip, "gz"), (bz2, "bz2"), (lzma, "xz")])
 def test_single_compressed_files_whole_joined_and_cut(module, suffix):
     data, path = files.brt("a.BRT", range(30_000)).read_bytes(), Path(f"b.BRT.{suffix}")
-    whole = cli("info", "a.BRT", "--json").text
+    whole = products(obs.read("a.BRT"))
     for content in (
         module.compress(data),
         module.compress(data[:999]) + module.compress(data[999:]) + bytes(8),
     ):
         path.write_bytes(content)
-        assert cli("info", path, "--json").text.replace(path.name, "a.BRT") == whole
+        assert_same(products(obs.read(path)), whole)
     path.write_bytes(module.compress(data)[:-3])
     assert "end early" in cli("info", path, code=3).errors
 

@@ -45,8 +45,11 @@ def _values(row: str) -> list[float] | None:
     if not all(map(_NUMBER.fullmatch, fields)):
         return None
     values = [float(field.replace(",", ".")) for field in fields]
-    if len(values) == _COLUMNS + 1 and 0 in (values[-1], values[-3]):  # a column of zeros
-        del values[-1 if values[-1] == 0 else -3]
+    if len(values) == _COLUMNS + 1:
+        # Some lidars add a column of zeros. A bare 0 is more likely to be in it than a level instrument's 0.00.
+        zeros = [column for column in (3, 6, 4) if values[column] == 0]
+        if zeros:
+            del values[min(zeros, key=lambda column: fields[column] != "0")]
     return values if len(values) == _COLUMNS else None
 
 
