@@ -20,7 +20,10 @@ def test_two_stations_at_one_time_stay_two():
     both = ("two-stations/a.csv", "two-stations/b.csv")
     found = records("simulate", *both, "-p", "weather")
     assert sorted(each["air_temperature"] for each in found) == pytest.approx([283.15, 298.15])
-    assert [block.attrs["station"] for block in obs.read(both)] == ["52.0N14.1E", "52.0N9.2E"]
+    assert [block.attrs["station"] for path in both for block in obs.read(path)] == [
+        "52.0N14.1E",
+        "52.0N9.2E",
+    ]
 
 
 def test_an_archive_of_several_stations_still_goes_into_one_file():
