@@ -112,6 +112,8 @@ class Family:
     simulate_from_soundings: Callable[..., Iterable[Block]] | None = None
     # For `obs init`: more lines for the site file, given the sources, the data files and a writer of paths.
     initial_lines: Callable[..., Iterable[str]] | None = None
+    # For `obs init`: given a block and the models that write its format, those that it can be from.
+    models_fitting: Callable[[Block, Sequence[str]], Sequence[str]] | None = None
 
     @property
     def settings_class(self) -> type[Instrument]:

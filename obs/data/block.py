@@ -18,6 +18,9 @@ from obs.physics.arrays import Array
 if TYPE_CHECKING:
     import xarray
 
+# The fields by which a stored block says what it is, besides its `stages`.
+LABELS = ("product", "settings", "attrs", "site", "instrument", "model", "simulated")
+
 
 # The `attrs` that tell instruments and channels apart. Blocks that differ in one are never joined.
 IDENTITY_ATTRS = ("serial_number", "station", "channel")
@@ -249,6 +252,24 @@ class Block:
         """Equal for blocks that can be joined. Blocks of one layout make a series."""
         return frozenset(self.traits.items())
 
+    @property
+    def description(self) -> dict[str, Any]:
+        """What a netCDF file needs besides the arrays to give the block back, also after other programs."""
+        kinds = {name: v.data.dtype for name, v in self.variables.items()}
+        return {name: getattr(self, name) for name in LABELS} | {
+            "stages": list(self.stages),
+            "variables": {name: [] for name in kinds},
+            "times": [name for name, dtype in kinds.items() if dtype.kind == "M"],
+            "forms": {
+                name: [
+                    v.dims,
+                    kinds[name].kind if kinds[name].kind in "MU" else kinds[name].name,
+                    v.attrs.get("units"),
+                ]
+                for name, v in self.variables.items()
+            },
+        }
+
     def to_xarray(self) -> "xarray.Dataset":
         """The block as an xarray dataset that shares its memory."""
         try:
@@ -257,7 +278,15 @@ class Block:
             raise ObsError("to_xarray needs xarray: pip install xarray") from None
         variables = {name: (v.dims, v.data, dict(v.attrs)) for name, v in self.variables.items()}
         identity = {"product": self.product, "site": self.site, "instrument": self.instrument}
-        return xarray.Dataset(variables, attrs={**identity, **self.settings, **self.attrs})
+        attrs = {**identity, **self.settings, **self.attrs, "obs_block": self.description}
+        return xarray.Dataset(variables, attrs={name: _attribute(value) for name, value in attrs.items()})
+
+
+def _attribute(value: Any) -> Any:
+    """The value itself if netCDF can hold it as an attribute, or else as JSON."""
+    items = value if isinstance(value, list | tuple) else [value]
+    is_plain = all(isinstance(each, str | int | float) and not isinstance(each, bool) for each in items)
+    return value if is_plain else json.dumps(value)
 
 
 _IDENTITY = ("product", "site", "instrument", "stages", "simulated")

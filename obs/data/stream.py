@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from zlib_ng.zlib_ng import crc32  # five times as fast as zlib's
 
-from obs.data.block import Block, Variable
+from obs.data.block import LABELS, Block, Variable
 from obs.data.provenance import Definition, Source
 from obs.data.report import Report
 from obs.data.times import TIME
@@ -27,7 +27,6 @@ _CRC = struct.Struct("<I")
 _OPENING = _PREFIX.pack(MAGIC, FORMAT_VERSION, 0, 0)
 _ALIGNMENT = 8
 _READ_BYTES = 1 << 24
-_IDENTITY = ("product", "settings", "attrs", "site", "instrument", "model", "simulated")
 _UNFINISHED = "the stream has no end frame: the command that wrote it failed or was killed"
 
 
@@ -58,12 +57,12 @@ def write_stream(blocks: Iterable[Block], file: BinaryIO, report: Report | None 
 
 def identity_to_json(block: Block) -> dict[str, Any]:
     """What a block says of itself, apart from arrays and provenance."""
-    return {name: getattr(block, name) for name in _IDENTITY} | {"stages": list(block.stages)}
+    return {name: getattr(block, name) for name in LABELS} | {"stages": list(block.stages)}
 
 
 def identity_from_json(entry: dict[str, Any]) -> dict[str, Any]:
     """The inverse of `identity_to_json`, as arguments for `Block`."""
-    return {name: entry[name] for name in _IDENTITY} | {"stages": tuple(entry["stages"])}
+    return {name: entry[name] for name in LABELS} | {"stages": tuple(entry["stages"])}
 
 
 def _little_endian(data: np.ndarray) -> np.ndarray:

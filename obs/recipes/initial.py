@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -38,6 +38,7 @@ class _Found:
     products: dict[str, None] = field(default_factory=dict)
     identity: dict[str, str] = field(default_factory=dict)
     suffix: str = ""  # tells it from others of its model
+    candidates: Sequence[str] = ()  # the models that its data fit, the likeliest first
 
     @property
     def name(self) -> str:
@@ -55,8 +56,11 @@ class _Found:
         return tuple(dict.fromkeys(path for paths in kinds.values() for path in paths[:_FILES_LOOKED_AT]))
 
     def look(self, request: Request) -> None:
+        self.candidates, fitting = self.inputs[0].format.models, registry.family_of(self.model).models_fitting
         for block in verbs.read(replace(request, inputs=self.some, report=Report(silent=True))):
             self.start, self.products[block.product] = min(self.start, block.start), None
+            if fitting and (models := fitting(block, self.candidates)):
+                self.model, self.candidates = models[0], models
             for key in _PLACE:
                 stated = block[f"gps_{key}"] if f"gps_{key}" in block else block.attrs.get(key, np.nan)
                 if np.isfinite(value := float(np.median(stated))) and value:
@@ -146,7 +150,7 @@ def _site_lines(
         )
     yield from ("  # institution:  # written to netCDF files, as are contact and licence", "", "instruments:")
     for each in found:
-        others = ", ".join(model for model in each.inputs[0].format.models[1:])
+        others = ", ".join(each.candidates[1:])
         yield from (f"  {each.name}:", f"    # Its files hold {', '.join(each.products)}.")
         yield from [f"    # They do not tell the model, which could also be {others}."] * bool(others)
         yield f"    model: {each.model}"

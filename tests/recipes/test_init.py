@@ -41,3 +41,12 @@ def test_one_instrument_for_each_serial_number(is_one_folder):
     for name, speed in (("lidar-91", 4), ("lidar-46", 7)):
         (wind,) = records("retrieve", "-c", "new/site.yaml", "-i", name, "-p", "wind")
         assert wind["wind_speed"][-1] == pytest.approx(speed, abs=0.05)
+
+
+def test_a_radiometer_is_told_by_its_channels():
+    channels = (*files.CHANNELS[7:], 183.91, 184.81, 185.81, 186.81, 188.31, 190.81)
+    files.brt("data/a.BRT", range(5), 250, channels=channels)
+    files.hkd("data/a.HKD", range(5))
+    cli("init", "data")
+    text = Path("site.yaml").read_text()
+    assert "  lhatpro:" in text and "model: rpg-lhatpro" in text and "could also be" not in text

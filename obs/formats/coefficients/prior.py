@@ -8,6 +8,7 @@ import numpy as np
 from obs.errors import InputError
 from obs.formats.base import InputFile
 from obs.formats.netcdf.access import attributes, create, is_netcdf, opened
+from obs.formats.netcdf.decoding import floats
 from obs.physics.arrays import Array
 
 VERSION = 1
@@ -52,7 +53,9 @@ def read(file: InputFile) -> Prior:
         with opened(file) as dataset:
             version = attributes(dataset).get("obs_prior_version")
             stored = {
-                name: np.asarray(dataset[name][...]) for name in _VARIABLES if name in dataset.variables
+                name: floats(dataset[name], dims=_VARIABLES[name][0])
+                for name in _VARIABLES
+                if name in dataset.variables
             }
     if version != VERSION:
         raise InputError(

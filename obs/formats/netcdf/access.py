@@ -1,4 +1,4 @@
-"""Opening netCDF files and taking plain values out of them."""
+"""Opening netCDF files. `decoding` takes the values out of them."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -11,7 +11,6 @@ import numpy as np
 from obs.errors import InputError
 from obs.formats.base import InputFile
 from obs.formats.netcdf.classic import classic_size
-from obs.physics.arrays import Array
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset, Variable
@@ -79,20 +78,3 @@ def attributes(holder: "Dataset | Variable[Any]") -> dict[str, Any]:
     """The attributes of a dataset, group or variable as JSON values."""
     values = {name: holder.getncattr(name) for name in holder.ncattrs()}
     return {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in values.items()}
-
-
-def floats(variable: "Variable[Any]", index: Any = ...) -> Array:
-    """Values with their scale and offset applied, and NaN for those marked as missing."""
-    from netCDF4 import default_fillvals
-
-    raw, attrs = np.asarray(variable[index]), attributes(variable)
-    data = raw.astype(np.result_type(raw.dtype, np.float32))
-    for mark in (
-        attrs.get("_FillValue", default_fillvals.get(raw.dtype.str[1:])),
-        attrs.get("missing_value"),
-    ):
-        if mark is not None and not isinstance(mark, str):
-            data[np.isin(raw, np.asarray(mark).astype(raw.dtype))] = np.nan
-    if "scale_factor" in attrs or "add_offset" in attrs:
-        data = data * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0)
-    return data

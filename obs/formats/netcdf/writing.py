@@ -11,7 +11,6 @@ import numpy as np
 
 from obs.data.block import Block, Variable, differences
 from obs.data.spool import Series
-from obs.data.stream import identity_to_json
 from obs.data.times import stamp, to_seconds
 from obs.errors import ObsError
 from obs.formats.base import WriteOptions
@@ -109,9 +108,9 @@ def _describe(group: "netCDF4.Dataset", first: Block, added: dict[str, dict[str,
                 _safe(name),
                 (np.int32(value) if type(value) is int else value) if is_plain else json.dumps(value),
             )
-    times = [name for name, variable in first.variables.items() if variable.data.dtype.kind == "M"]
-    variables = {name: list(extra) for name, extra in added.items()}
-    group.obs_block = json.dumps(identity_to_json(first) | {"variables": variables, "times": times})
+    group.obs_block = json.dumps(
+        first.description | {"variables": {n: list(more) for n, more in added.items()}}
+    )
 
 
 def _cf_attributes(block: Block, name: str, place: dict[str, float]) -> dict[str, Any]:

@@ -73,6 +73,7 @@ FAMILY = Family(
     train=_lazy("training.commands:train"),
     simulate_from_soundings=_lazy("training.commands:simulate"),
     initial_lines=_lazy("initial:initial_lines"),
+    models_fitting=_lazy("initial:models_fitting"),
 )
 
 _POINTING = _pick("elevation azimuth")

@@ -1,16 +1,32 @@
 """What `obs init` writes for a radiometer."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
+from obs import registry
+from obs.data.block import Block
 from obs.errors import ObsError
 from obs.formats.locations import walk
 from obs.instruments.radiometer.coefficients.loading import load_coefficients
+from obs.instruments.radiometer.matching import channel_index
+from obs.instruments.radiometer.rpg.layouts import is_line_chart
 
 _RETRIEVED = ("lwp", "iwv", "temperature", "temperature_scan", "humidity")
 _VENDOR_PREFIXES = {"tpt": "temperature", "tpb": "temperature_scan", "hpt": "humidity"}
+
+
+def models_fitting(block: Block, models: Sequence[str]) -> list[str]:
+    """The models that have all of the block's channels and, if there are such, no others."""
+    if "tb" not in block and "voltage" not in block:
+        return list(models)
+    channels = {name: np.array(registry.models()[name].constants.frequencies) for name in models}
+    fitting = [name for name in models if (channel_index(channels[name], block["frequency"]) >= 0).all()]
+    exact = [name for name in fitting if len(channels[name]) == len(block["frequency"])]
+    return exact if exact and not is_line_chart(block) else fitting
 
 
 def initial_lines(sources: list[Path], data: set[Path], written: Callable[[Path], str]) -> Iterator[str]:

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from obs.data.block import Block
-from obs.data.times import EARLIEST, LATEST, from_seconds
+from obs.data.times import EARLIEST, LATEST
 from obs.errors import InputError
 from obs.formats.base import Extent, InputFile, ReadOptions
-from obs.formats.netcdf.access import attributes, floats, looks_like, opened, whole_records
+from obs.formats.netcdf.access import attributes, looks_like, opened, whole_records
+from obs.formats.netcdf.base_time import offset_times
+from obs.formats.netcdf.decoding import floats, is_packed
 from obs.instruments.lidar.arm.lidar_writing import SCAN_TYPES, SETTINGS, file_name, save
 from obs.instruments.lidar.gates import STARE
 from obs.instruments.lidar.halo.autocovariance import WAVELENGTH, acf_block, background_due
@@ -28,7 +30,12 @@ _MAX_RECORD_VALUES = 1 << 23
 _MAX_RECORDS = 1 << 24
 _GARBAGE = 1e15
 _DEFAULT_FILL = 9.969209968386869e36
-_MAX_OFFSET = 400 * 86400
+_UNITS = {
+    "radial_velocity": "m s-1",
+    "attenuated_backscatter": "m-1 sr-1",
+    "azimuth": "degree",
+    "elevation": "degree",
+}
 _KINDS = {
     "acf": ("azimuth", "elevation"),
     "background": ("gate",),
@@ -55,10 +62,7 @@ def _times(file: InputFile, dataset: "netCDF4.Dataset") -> Array:
     variable = dataset["time_offset"]
     if variable.size > _MAX_RECORDS and whole_records(file).stop is None:
         raise InputError(f"it states an impossible {variable.size} records")
-    with np.errstate(invalid="ignore"):
-        offset = np.atleast_1d(floats(variable, whole_records(file) if variable.ndim else ...)).astype(float)
-        seconds = np.where(np.abs(offset) < _MAX_OFFSET, offset, np.nan)
-        return from_seconds(seconds, np.datetime64(int(dataset["base_time"][...]) * 1_000_000, "us"))
+    return offset_times(dataset, whole_records(file))
 
 
 def extent(file: InputFile, options: ReadOptions) -> Extent:
@@ -100,8 +104,11 @@ def _number(attrs: dict[str, object], name: str) -> float | None:
 
 def _records(dataset: "netCDF4.Dataset", name: str, piece: slice) -> Array:
     """A file of one ray may have lost its time dimension."""
+    variable, time = dataset[name], (dataset["time_offset"].dimensions or ("time",))[0]
+    dims = (time, *(dim for dim in variable.dimensions if dim != time))
+    # ARM states ±20 m/s as valid whatever the Nyquist velocity is, so that range would cut off true winds.
+    values = floats(variable, piece, units=_UNITS.get(name), dims=dims, valid_range=name != "radial_velocity")
     with np.errstate(invalid="ignore"):
-        values = floats(dataset[name], piece) if dataset["time_offset"].ndim else floats(dataset[name])[None]
         return np.where(np.abs(values) < _GARBAGE, values, np.nan)
 
 
@@ -125,7 +132,7 @@ def _rays(
     dataset: "netCDF4.Dataset", time: Array, pieces: list[slice], options: ReadOptions
 ) -> Iterator[Block]:
     attrs, angles, layout = attributes(dataset), _angles(dataset, len(time)), None
-    stated = np.round(floats(dataset["range"]).astype(float), 3)
+    stated = np.round(floats(dataset["range"], units="m").astype(float), 3)
     if not (stated[0] >= 0 and (np.diff(stated) > 0).all()):
         raise InputError("its ranges do not rise")
     settings: dict[str, Any] = {"scan_type": _scan_type(attrs)}
@@ -171,7 +178,7 @@ def _autocovariances(
 def _missing_marks(variable: "netCDF4.Variable[Any]") -> list[float] | None:
     """The numbers that mark a missing value; None unless the variable holds unscaled single-precision records."""
     attrs = attributes(variable)
-    if variable.dtype != np.float32 or variable.ndim != 4 or attrs.keys() & {"scale_factor", "add_offset"}:
+    if variable.dtype != np.float32 or variable.ndim != 4 or is_packed(variable):
         return None
     marks = attrs.get("_FillValue", _DEFAULT_FILL), attrs.get("missing_value")
     return [mark for mark in marks if isinstance(mark, float) and not np.isnan(mark)]

@@ -1,10 +1,14 @@
-"""The University of Cologne's regression coefficients: one netCDF file per product and elevation."""
+"""The University of Cologne's regression coefficients: one netCDF file per product and elevation.
+
+pyMakeRetrieval writes the same layout. Some of its labels are wrong, so the content decides.
+"""
 
 import numpy as np
 
 from obs.errors import InputError
 from obs.formats.base import InputFile
 from obs.formats.netcdf.access import attributes, opened
+from obs.formats.netcdf.decoding import floats, is_text
 from obs.formats.packed_records import as_written
 from obs.instruments.radiometer.coefficients.model import Coefficients, Retrieval
 from obs.physics.arrays import Array
@@ -17,6 +21,9 @@ _PRODUCTS = {
     "tel": "temperature_scan",
     "hze": "humidity",
     "tbx": "tb_spectrum",
+    "tpt": "temperature",
+    "tpb": "temperature_scan",
+    "hpt": "humidity",
 }
 _REQUIRED = ("freq", "elevation_predictor", "coefficient_mvr", "offset_mvr")
 
@@ -25,16 +32,24 @@ def read(file: InputFile) -> Coefficients:
     """Read the one retrieval that a Cologne file holds."""
     with opened(file) as dataset:
         attrs = attributes(dataset)
-        stored = {name: np.atleast_1d(variable[...]) for name, variable in dataset.variables.items()}
+        stored = {name: np.atleast_1d(floats(v)) for name, v in dataset.variables.items() if not is_text(v)}
+        output_units = str(getattr(dataset.variables.get("prdmx"), "units", ""))
+        terms_dims = getattr(dataset.variables.get("coefficient_mvr"), "dimensions", ())
+        if len(terms_dims) == 2 and terms_dims[:1] == getattr(
+            dataset.variables.get("offset_mvr"), "dimensions", ()
+        ):
+            stored["coefficient_mvr"] = stored["coefficient_mvr"].T
     if missing := [name for name in _REQUIRED if name not in stored]:
         raise InputError(f"not a file of retrieval coefficients: it lacks {', '.join(missing)}")
     predictand, _, channel = str(attrs.get("predictand", "")).partition("_")
+    if predictand == "tbx" and not channel and output_units.startswith("kg"):
+        predictand = "lwp"
     if predictand not in _PRODUCTS:
         raise InputError(f"its predictand '{predictand}' is none of {', '.join(_PRODUCTS)}")
     if (mode := attrs.get("surface_mode", "no_surface")) != "no_surface":
         raise InputError(f"surface_mode is '{mode}', and the order of such inputs is not published")
     frequencies, elevations = _channels(stored)
-    function = _polynomial(stored, len(frequencies), attrs)
+    function = _polynomial(stored, len(frequencies))
     limits = {name: float(stored[name][0]) for name in ("prrmn", "prrmx", "prdmn", "prdmx") if name in stored}
     inputs = np.ones(len(frequencies))
     retrieval = Retrieval(
@@ -68,10 +83,12 @@ def _channels(stored: dict[str, Array]) -> tuple[Array, Array]:
     )
 
 
-def _polynomial(stored: dict[str, Array], inputs: int, attrs: dict[str, object]) -> Polynomial:
+def _polynomial(stored: dict[str, Array], inputs: int) -> Polynomial:
     offset, terms = stored["offset_mvr"].astype(np.float64), stored["coefficient_mvr"].astype(np.float64)
-    is_quadratic = attrs.get("regression_type") == "quadratic"
+    is_quadratic = len(terms) == 2 * inputs
     if len(terms) != inputs * (1 + is_quadratic) or terms.size != len(terms) * len(offset):
         raise InputError(f"coefficient_mvr has shape {terms.shape}, which does not fit {inputs} inputs")
+    if not (np.isfinite(terms).all() and np.isfinite(offset).all()):
+        raise InputError("some of its coefficients are missing")
     terms = terms.reshape(len(terms), len(offset))
     return Polynomial(offset, terms[:inputs], terms[inputs:] if is_quadratic else None)

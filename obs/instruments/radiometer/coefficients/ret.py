@@ -88,13 +88,15 @@ def read(file: InputFile) -> Coefficients:
     kind = entries.code("RT")
     if kind not in (0, 1, 2):
         raise InputError(f"RT={kind} is not 0 (linear), 1 (quadratic) or 2 (neural)")
+    # Real files carry a wrong RT, so the terms that are there decide.
+    is_neural = "W1" in entries or (kind == 2 and "TL" not in entries)
     if (version := entries.code("OV", EXTENSION_VERSION)) != EXTENSION_VERSION:
         raise InputError(f"it was trained by a newer obs (OV={version})")
     products = (entries["PN"][0].texts[0].strip(),) if "PN" in entries else _PRODUCTS.get(entries.code("RP"))
     if products is None:
         raise InputError(f"RP={entries.code('RP')} is no known product")
-    predictors = _predictors(entries, is_neural=kind == 2)
-    retrievals = (_networks if kind == 2 else _regressions)(entries, predictors, len(outputs))
+    predictors = _predictors(entries, is_neural)
+    retrievals = (_networks if is_neural else _regressions)(entries, predictors, len(outputs))
     if "OV" in entries:
         retrievals = _with_extensions(retrievals, entries)
     return Coefficients(products, tuple(retrievals), outputs, "g m-3", entries.code("RB", 0) == 1)
@@ -200,6 +202,7 @@ def _regressions(entries: _Entries, predictors: tuple[Predictor, ...], outputs: 
     frequencies, angles = entries["FR"][0].values(), entries["AG"][0].values()
     is_scan = len(angles) > 1 and len(entries["OS"]) == 1
     count = 1 if is_scan else len(angles)
+    is_quadratic = "TQ" in entries or entries.code("RT") == 1  # RT=1 with no TQ= is a file that is cut short
     retrievals = []
     for index, error in enumerate(_errors(entries, count, outputs)):
         if is_scan:
@@ -213,7 +216,7 @@ def _regressions(entries: _Entries, predictors: tuple[Predictor, ...], outputs: 
             channels = frequencies, np.full(len(frequencies), angles[index])
 
         terms = []
-        for sky_key, sensor_key in [("TL", "SL"), ("TQ", "SQ")][: 1 + entries.code("RT")]:
+        for sky_key, sensor_key in [("TL", "SL"), ("TQ", "SQ")][: 1 + is_quadratic]:
             sky = entries.each(sky_key, count * len(widths))[which]
             columns = [entry.matrix(outputs, width) for entry, width in zip(sky, widths, strict=True)]
             has_sensors = predictors and (sensor_key == "SL" or sensor_key in entries)

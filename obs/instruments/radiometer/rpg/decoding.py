@@ -70,7 +70,7 @@ def decode(layout: Layout, header: Header, columns: Mapping[str, Array], options
     """A block from the `columns` of records."""
     columns = dict(columns)
     seconds, flags = columns.pop("time"), columns.pop("flags", None)
-    axes = {name: _axis(name, header[name]) for name in _AXIS_RANGES if np.size(header.get(name, ()))}
+    axes = {name: checked_axis(name, header[name]) for name in _AXIS_RANGES if np.size(header.get(name, ()))}
     time = to_utc(seconds[:, -1] if layout.per_angle else seconds, header["tref"], options)
     values: dict[str, Value]
     if layout.per_angle:
@@ -93,7 +93,8 @@ def decode(layout: Layout, header: Header, columns: Mapping[str, Array], options
     return block.with_attrs(**{name: header[key] for key, name in KEPT.items() if key in header})
 
 
-def _axis(name: str, stored: Array) -> Array:
+def checked_axis(name: str, stored: Array) -> Array:
+    """The channels, angles or heights of a file, in our units. Raises `InputError` for impossible ones."""
     values = as_written(stored)
     if name == "elevation":
         values = np.where(values > 1e5 - 90, np.round(values - 1e5, 1), values)  # a mark in some old headers
