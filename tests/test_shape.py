@@ -23,7 +23,7 @@ LAYERS = [
     {"plots", "simulate"},
     {"instruments", "plugin"},
     {"pipeline"},
-    {"live", "api"},
+    {"live", "api", "comparison"},
     {"recipes"},
     {"monitoring"},
     {"view"},

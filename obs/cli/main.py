@@ -29,6 +29,7 @@ COMMANDS = (
     "concat",
     "select",
     "average",
+    "compare",
     "info",
     "plot",
     "init",

@@ -24,14 +24,19 @@ def listed(values: list[str] | None) -> tuple[str, ...]:
     )
 
 
-def seconds(flag: str, text: str | None) -> float | None:
-    """A duration given with a flag."""
+def quantity(flag: str, text: str | None, unit: str) -> float | None:
+    """A quantity given with a flag, in `unit`."""
     from obs.data.units import parse_quantity
 
     try:
-        value = None if text is None else parse_quantity(text, "s")
+        return None if text is None else parse_quantity(text, unit)
     except ValueError as error:
         raise UsageError(f"{flag}: {error}") from None
+
+
+def seconds(flag: str, text: str | None) -> float | None:
+    """A duration given with a flag."""
+    value = quantity(flag, text, "s")
     if value is not None and not 0 <= value < 1e10:
         raise UsageError(f"{flag}: '{text}' is no duration")
     return value

@@ -29,6 +29,22 @@ def at_height(values: Array, height: Array, wanted: Array) -> Array:
     return np.asarray(values[rows, upper - 1] * (1 - share) + values[rows, upper] * share)
 
 
+def on_heights(values: Array, height: Array, wanted: Array) -> Array:
+    """Profiles of `values`, in their units, interpolated linearly from the rising `height` to `wanted` (m).
+
+    Nothing is extrapolated, and no gap is bridged: the result is NaN beyond the ends and beside a NaN. A
+    level within a millimetre is taken as it is.
+    """
+    if not len(height):
+        return np.full((len(values), len(wanted)), np.nan)
+    upper = np.minimum(np.searchsorted(height, wanted - 1e-3), len(height) - 1)
+    is_level = np.abs(height[upper] - wanted) <= 1e-3
+    lower = np.where(is_level, upper, np.maximum(upper - 1, 0))
+    share = (wanted - height[lower]) / np.where(upper > lower, height[upper] - height[lower], np.inf)
+    between = values[:, lower] * (1 - share) + values[:, upper] * share
+    return np.where(is_level | ((height[0] < wanted) & (wanted < height[-1])), between, np.nan)
+
+
 def blend(height: Array, low: Array, high: Array, lower: float, upper: float) -> Array:
     """One profile from two in the same units: `low` up to the height `lower`, and `high` from `upper` on.
 

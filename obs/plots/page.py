@@ -41,14 +41,15 @@ def page(
         own = [block for block in series if block.instrument == name]
         body.append(f'<h2 id="i{number}">{escape(name)} <small>({escape(own[0].model)})</small></h2>')
         body += _table(own, summary, days[0], days[1] + np.timedelta64(1, "D"))
-        body += [_image(drawing) for block, drawing in drawings if block.instrument == name]
+        body += [image_tag(drawing) for block, drawing in drawings if block.instrument == name]
     body += _provenance(series, summary)
     return document(
         f"{sites}, {' to '.join(dict.fromkeys(days.astype('M8[D]').astype(str)))}", "\n".join(body)
     )
 
 
-def _image(drawing: Drawing) -> str:
+def image_tag(drawing: Drawing) -> str:
+    """A drawing as an HTML image that holds its own data."""
     data = base64.b64encode(render([drawing], "png")).decode()
     return f'<img alt="{escape(drawing.title)}" src="data:image/png;base64,{data}">'
 

@@ -21,6 +21,7 @@ from obs.steps.engine import Blocks, Wanted, transform
 
 # If this share of a spectrum or profile is impossible, the rest of it is not trusted either.
 _SPOILING_SHARE = 1 / 3
+_FEWEST_ELEMENTS = 4  # fewer are separate sensors, as two infrared thermometers are, and no spectrum
 _LOWEST_ELEVATION = 2.0  # degrees; below it the Earth's curvature keeps the air mass from growing further
 # Fewer equal values than this can be chance, as in a slow series that is rounded coarsely.
 _STUCK_RECORDS = 30
@@ -91,7 +92,7 @@ def _raised(bits: Array, flag: IntFlag, test: Array) -> Array:
 
 def _spread(test: Array, ndim: int) -> Array:
     """A failed test, extended to the whole of each record in which much has failed."""
-    if ndim == 1 or test.ndim == 1:
+    if ndim == 1 or test[0].size < _FEWEST_ELEMENTS:
         return test
     share = test.reshape(len(test), -1).mean(axis=1)
     return np.asarray(test | along(share >= _SPOILING_SHARE, test.ndim))

@@ -51,6 +51,13 @@ def test_a_spectrum_that_is_half_dead_is_flagged_whole():
     assert (result["quality_flag"] != 0).sum(axis=1).tolist() == [0, 6, 1]
 
 
+def test_a_dead_infrared_thermometer_does_not_cost_the_other():
+    block = Block.new(
+        "infrared", times([0]), {"wavelength": np.array([12e-6, 11e-6])}, irt=np.array([[250.0, 124]])
+    )
+    assert (processed(block)["quality_flag"] != 0).tolist() == [[False, True]]
+
+
 def test_each_weather_sensor_has_its_own_flag():
     Path("mast.csv").write_text(
         "time,air_temperature (K),wind_speed (m/s)\n2024-03-01T12:00Z,280,3\n2024-03-01T12:01Z,280,-5\n"

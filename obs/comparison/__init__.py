@@ -1,0 +1,1 @@
+"""`obs compare`: one measurement against another of the same air."""

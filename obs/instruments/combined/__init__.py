@@ -1,0 +1,1 @@
+"""Products that need several instruments of one site."""

@@ -1,0 +1,139 @@
+"""`obs compare`, against plain NumPy."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import obs
+from obs.data.block import Block
+from tests.support import cli, products, times
+
+
+def compared(*arguments, **options):
+    return json.loads(cli("compare", *arguments, "--json", **options).text)
+
+
+def by_numpy(test, reference):
+    is_pair = np.isfinite(test + reference)
+    test, reference = test[is_pair].astype(float), reference[is_pair].astype(float)
+    slope, intercept = np.polyfit(reference, test, 1)
+    return {
+        "count": len(test),
+        "bias": np.mean(test - reference),
+        "rmse": np.sqrt(np.mean((test - reference) ** 2)),
+        "slope": slope,
+        "intercept": intercept,
+        "correlation": np.corrcoef(test, reference)[0, 1],
+    }
+
+
+def assert_statistics(found, test, reference):
+    expected = by_numpy(test, reference)
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-6, abs=1e-9)
+
+
+def save(path, product, seconds, axes=None, model="rpg-hatpro", **values):
+    arrays = {name: np.asarray(each) for name, each in values.items()}
+    obs.write(replace(Block.new(product, times(seconds), axes, **arrays), model=model, instrument="a"), path)
+    return path
+
+
+def test_fluxes_against_eddy_covariance(samples):
+    table = samples / "colocated/finse/eddy-covariance.csv"
+    cli("retrieve", "-c", samples.parent / "sites/finse.yaml", "-i", "las", "-p", "flux", "-o", "flux.nc")
+    found = compared("flux.nc", "--with", table, "--pair", "sensible_heat_flux=H")
+    flux = products(obs.read("flux.nc"))["flux"]
+    stamps, heat = np.loadtxt(table, str, delimiter=",", skiprows=1, usecols=(0, 1), unpack=True)
+    _, ours, theirs = np.intersect1d(flux.time, stamps.astype("M8[us]"), return_indices=True)
+    good = np.where(flux["quality_flag"] == 0, flux["sensible_heat_flux"], np.nan)
+    assert_statistics(found["sensible_heat_flux"], good[ours], heat.astype(float)[theirs])
+    assert found["sensible_heat_flux"]["count"] > 55
+
+
+def test_our_iwv_against_the_vendors(samples):
+    vendor = samples / "radiometer/lindenberg/200716.IWV"
+    stream = cli("retrieve", "-c", samples.parent / "sites/lindenberg.yaml", "-p", "iwv").data
+    Path("iwv.obs").write_bytes(stream)
+    ours, theirs = products(obs.read("iwv.obs"))["iwv"], products(obs.read(vendor))["iwv"]
+    _, mine, its = np.intersect1d(ours.time, theirs.time, return_indices=True)
+    is_good = (ours["quality_flag"][mine] == 0) & (theirs["rain_flag"][its] == 0)
+    is_good &= theirs["vendor_flags"][its] >> 1 & 3 != 3  # the vendor's "low quality"
+    found = compared("--with", vendor, stdin=stream)
+    assert_statistics(found["iwv"], ours["iwv"][mine][is_good], theirs["iwv"][its][is_good])
+
+
+@pytest.mark.parametrize("block_size", [7, 5000])
+def test_the_finer_side_is_averaged_over_the_intervals_of_the_coarser(block_size):
+    random = np.random.default_rng(3)
+    fine, coarse = random.uniform(10, 30, 600), random.uniform(10, 30, 10)
+    fine[5] = 900  # impossible, so it does not count
+    save("fine.nc", "iwv", np.arange(600), iwv=fine)
+    ends = 60 * np.arange(1, 11)
+    save("coarse.nc", "iwv", ends, iwv=coarse, time_bounds=times(np.column_stack([ends - 60, ends])))
+    means = np.nanmean(np.where(fine < 100, fine, np.nan).reshape(10, 60), axis=1)
+    size = ["--block-size", block_size]
+    assert_statistics(compared("fine.nc", "--with", "coarse.nc", *size)["iwv"], means, coarse)
+    assert_statistics(compared("coarse.nc", "--with", "fine.nc", *size)["iwv"], coarse, means)
+    everything = compared("fine.nc", "--with", "coarse.nc", "--with-flagged")["iwv"]
+    assert_statistics(everything, fine.reshape(10, 60).mean(axis=1), coarse)
+
+
+def test_directions_differ_on_the_circle():
+    save("a.nc", "weather", [0, 60], wind_direction=[355.0, 15], model="table")
+    save("b.nc", "weather", [0, 60], wind_direction=[5.0, 355], model="table")
+    found = compared("a.nc", "--with", "b.nc")["wind_direction"]
+    assert (found["bias"], found["rmse"]) == pytest.approx((5, np.sqrt(250)))
+
+
+def test_a_slant_beam_is_not_paired_with_the_zenith():
+    save("a.nc", "iwv", [0, 1, 2], iwv=[20.0, 40, 22], elevation=[90.0, 30, 90])
+    save("b.nc", "iwv", [0, 1, 2], iwv=[19.0, 20, 21])
+    found = compared("a.nc", "--with", "b.nc")["iwv"]
+    assert (found["count"], found["bias"]) == (2, pytest.approx(1))
+
+
+def test_profiles_meet_at_common_heights_and_errors_are_counted():
+    coarse, fine = np.array([0.0, 500, 1000, 3000]), np.arange(100.0, 2001, 100)
+    profile = 290 - 0.006 * coarse + np.array([[0, 1, 3, 0], [0, -1, 1, 0]])
+    save("a.nc", "temperature", [0, 60], {"height": coarse}, temperature=profile, temperature_error=profile * 0 + 2)
+    save("b.nc", "temperature", [0, 60], {"height": fine}, temperature=[290 - 0.006 * fine] * 2)
+    found = compared("a.nc", "--with", "b.nc")["temperature"]
+    assert [row["height"] for row in found["by_height"]] == [500, 1000]  # nothing is extrapolated
+    assert [row["bias"] for row in found["by_height"]] == pytest.approx([0, 2], abs=1e-9)
+    assert found["within_error"] == 0.75
+
+
+def test_a_mast_needs_a_height():
+    save("lidar.nc", "wind", [0], {"height": np.array([50.0, 150])}, "halo-streamline", wind_speed=[[4.0, 8]])
+    save("mast.nc", "weather", [0], wind_speed=[5.0], model="table")
+    assert "--at-height" in cli("compare", "lidar.nc", "--with", "mast.nc", code=1).errors
+    assert compared("lidar.nc", "--with", "mast.nc", "--at-height", "100 m")["wind_speed"]["bias"] == 1
+
+
+def test_a_sonde_serves_as_a_profile():
+    heights = np.array([0.0, 1000])
+    save("mwr.nc", "temperature", [-60, 60, 7200], {"height": heights}, temperature=[[291.0, 284], [293, 284], [200, 200]])
+    levels = {"geopotential_height": [100.0, 600, 2100], "air_temperature": [290.0, 287, 278]}
+    save("sonde.nc", "sounding", [0, 0, 0], None, "radiosonde", air_pressure=[1e5, 94e3, 79e3], **levels)
+    rows = compared("mwr.nc", "--with", "sonde.nc")["temperature"]["by_height"]
+    assert [row["bias"] for row in rows] == pytest.approx([2, 0], abs=1e-9)
+
+
+def test_limits_set_the_exit_code_and_figures_are_drawn():
+    save("a.nc", "iwv", [0, 1, 2], iwv=[20.0, 22, 25])
+    save("b.nc", "iwv", [0, 1, 2], iwv=[21.0, 23, 26])
+    assert "bias" in cli("compare", "a.nc", "--with", "b.nc", "--max-bias", "1.5", "-o", "page.html").text
+    assert Path("page.html").read_text().count("<img") == 2
+    assert "beyond the limit" in cli("compare", "a.nc", "--with", "b.nc", "--max-bias", "iwv=0.5", code=1).errors
+    assert "iwv" in cli("compare", "a.nc", "--with", "b.nc", "--max-rmse", "iwc=1", code=2).errors
+
+
+def test_no_pairs_is_an_error_that_says_why():
+    save("a.nc", "iwv", [0, 1], iwv=[20.0, 22])
+    save("later.nc", "iwv", [86400, 86401], iwv=[21.0, 23])
+    save("other.nc", "lwp", [0, 1], lwp=[0.1, 0.2])
+    assert "the reference from 2024-03-02" in cli("compare", "a.nc", "--with", "later.nc", code=1).errors
+    assert "the reference has lwp" in cli("compare", "a.nc", "--with", "other.nc", code=1).errors
