@@ -161,6 +161,8 @@ class Model:
     scan_exports: Mapping[str, Callable[..., Mapping[str, bytes]]] = field(default_factory=dict)
     # Given a `Shift`, yields what the instrument records in that hour.
     simulator: Callable[..., Iterable[Block]] | None = None
+    # False for one that has no source, and only combines the products of other instruments.
+    records_data: bool = True
     calibration_interval: float | None = None  # seconds between absolute calibrations, as its maker advises
 
 

@@ -9,6 +9,7 @@ from obs.config.settings import Settings
 from obs.config.site import Instrument, Site
 from obs.data.block import Block
 from obs.data.need import Need
+from obs.data.provenance import Definition
 from obs.data.report import Report
 from obs.errors import UsageError
 
@@ -37,6 +38,9 @@ class Scope(Generic[S]):
     instruments: Mapping[str, Instrument]  # all of the site
     report: Report
     products: frozenset[str] = frozenset()  # those that a step of `retrieve` is to make
+    definition: Definition | None = (
+        None  # of the whole site, for blocks that come from no input of this instrument
+    )
     _said: set[str] = field(default_factory=set)
 
     def pending(self, *products: str) -> Callable[[Block], bool]:

@@ -35,13 +35,15 @@ def buoyancy_frequency_squared(theta_v: Array, gradient: Array) -> Array:
     return np.asarray(GRAVITY / theta_v * gradient)
 
 
-def richardson_ratio(buoyancy: Array, buoyancy_error: Array, speed: Array, speed_error: Array) -> tuple[Array, Array]:
+def richardson_ratio(
+    buoyancy: Array, buoyancy_error: Array, speed: Array, speed_error: Array
+) -> tuple[Array, Array]:
     """A Richardson number, Ri = buoyancy / speed², and its standard error by first-order propagation.
 
     For the gradient number these are N² (s-2) and the shear (s-1): Stull (1988), equation 5.6.2. For the bulk
     number they are `bulk_buoyancy` (m2 s-2) and the wind speed (m s-1). It is NaN where the speed is 0.
     """
-    speed = np.where(speed > 0, speed, np.nan)
+    speed = np.where(speed > 1e-9, speed, np.nan)  # less is what rounding leaves of 0
     ratio = buoyancy / speed**2
     return ratio, np.hypot(buoyancy_error / speed**2, 2 * ratio * speed_error / speed)
 

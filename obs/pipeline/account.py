@@ -24,6 +24,11 @@ class Account:
     _present: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     _identities: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
 
+    @property
+    def instruments_read(self) -> list[str]:
+        """Those of which the input has had data so far."""
+        return list(self._identities)
+
     def watch_input(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Pass on the blocks as they are read, and say once if one instrument's files are from several."""
         for block in blocks:

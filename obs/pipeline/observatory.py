@@ -87,7 +87,25 @@ class Observatory:
     def scope(self, name: str, stage: str, report: Report) -> Scope[Any]:
         """What a stage of an instrument is given."""
         settings = self.instruments[name]
-        return Scope(name, settings, self.site, stage, self.document, self.instruments, report)
+        return Scope(
+            name,
+            settings,
+            self.site,
+            stage,
+            self.document,
+            self.instruments,
+            report,
+            definition=self.definition,
+        )
+
+    def records_data(self, name: str) -> bool:
+        """Whether an instrument has data of its own, unlike a combined one."""
+        return models()[self.instruments[name].model].records_data
+
+    def combines(self, name: str, present: Iterable[str]) -> bool:
+        """Whether a combined instrument has something to combine: two of those that it uses, or its only one."""
+        used = {other for _, other in getattr(self.instruments[name], "uses", ()) if other}
+        return len(used.intersection(present)) >= min(2, len(used))
 
     def require(self, names: Iterable[str]) -> None:
         """Check the names given with `-i`."""

@@ -86,7 +86,10 @@ class Session:
         if self.chosen or self.observatory is None:
             return self.chosen
         if self.inputs and not self._is_piped and all(item.instrument for item in self.inputs):
-            return list(dict.fromkeys(item.instrument for item in self.inputs))
+            site, names = self.observatory, list(dict.fromkeys(item.instrument for item in self.inputs))
+            return names + [
+                n for n in site.instruments if not site.records_data(n) and site.combines(n, names)
+            ]
         return list(self.observatory.instruments)
 
     def margin(self) -> tuple[float, float]:
@@ -132,7 +135,7 @@ class Session:
                 f"{site.document.name} has several instruments; choose with -i from {', '.join(names)}"
             )
         for name in names or list(site.instruments):
-            if not site.instruments[name].source:
+            if not site.instruments[name].source and site.records_data(name):
                 raise site.document.error(
                     ("instruments", name), "it has no source; add one, or name the input files"
                 )

@@ -44,9 +44,9 @@ def run_graph(blocks: Iterable[Block], account: Account, last_stage: str, report
     graph = account.graph
     asked = {node.instrument for node in graph.targets}
     # What one instrument retrieves only for the sake of another is no part of the result.
-    borrowed = {node.instrument for node in graph.work if node.product} - (
-        asked if last_stage == "retrieve" else set()
-    )
+    borrowed = {node.instrument for node in graph.work if node.product}
+    if last_stage == "retrieve":
+        borrowed = set(graph.instruments) - asked
     for index, stretch in enumerate(ordered_stretches(account.watch_input(blocks))):
         if index == 1:
             report.warn("input", "time goes back, so each step starts afresh there; obs concat would sort it")

@@ -14,6 +14,7 @@ from obs.errors import NoDataError, UsageError, suggest
 from obs.pipeline.account import Account
 from obs.pipeline.graph import Node
 from obs.pipeline.history import Past, recorded, selection_step, stage_steps
+from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
 from obs.pipeline.session import Order, Session
 from obs.pipeline.stages import require_retrievable, run_graph, stages_up_to
@@ -43,6 +44,10 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
                 require_retrievable(request.products, site, session.present())
             account = Account(site.graph(last_stage, session.present(), request.products, request.report))
             blocks = run_graph(blocks, account, last_stage, request.report)
+            if (
+                not session.chosen
+            ):  # a pipe of one instrument's data is not meant for the site's combined products
+                blocks = _without_lone_combinations(blocks, site, account)
         if request.period != ALL_TIME:
             blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
         try:
@@ -56,6 +61,15 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
             raise NoDataError("\n".join([summary, *reasons])) from None
         for line in _by_reason(account.reasons(only_if_set=not request.products)) if account else ():
             request.report.warn("not made", line)
+
+
+def _without_lone_combinations(
+    blocks: Iterable[Block], site: Observatory, account: Account
+) -> Iterator[Block]:
+    combined = {name for name in site.instruments if not site.records_data(name)}
+    for block in blocks:
+        if block.instrument not in combined or site.combines(block.instrument, account.instruments_read):
+            yield block
 
 
 def _by_reason(reasons: Mapping[Node, str]) -> list[str]:

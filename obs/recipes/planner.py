@@ -151,7 +151,7 @@ class Planner:
         own = [
             span
             for span, (candidate, _) in zip(spans, files, strict=True)
-            if candidate.instrument in task.instruments
+            if candidate.instrument in task.recording
         ]
         for period in self._periods(task, own + [(ticks(each.start), ticks(each.end) - 1) for each in more]):
             wide = period.widened(*task.margin)
@@ -251,9 +251,11 @@ def _span(candidate: Candidate, facts: Facts) -> tuple[int, int]:
 
 def _source(task: BoundTask, name: str) -> list[Location]:
     source = task.site.instruments[name].source
+    if not task.site.records_data(name):
+        return []
     if source and source.serial and not task.task.files:
         return [Location(os.path.join(journal_directory(task.site, name), "*.journal"))]
-    locations = (task.task.files if name in task.instruments else None) or (source and source.files)
+    locations = (task.task.files if name in task.recording else None) or (source and source.files)
     if not locations:
         raise task.site.document.error(
             ("instruments", name), f"it has no files for the task {task.name} to read"

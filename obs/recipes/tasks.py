@@ -58,9 +58,17 @@ class BoundTask:
         return self.stages_before | frozenset(STAGES[: max(named, default=0)])
 
     @cached_property
+    def recording(self) -> list[str]:
+        """The instruments whose records tell which periods there are: its own, or those that these combine."""
+        own = [name for name in self.instruments if self.site.records_data(name)]
+        return own or [
+            name for name in self.site.with_companions(self.instruments) if self.site.records_data(name)
+        ]
+
+    @cached_property
     def is_simulated(self) -> bool:
         """Whether its data come from a simulator."""
-        return _simulates(self.site.instruments[self.instruments[0]]) and not (
+        return _simulates(self.site.instruments[self.recording[0]]) and not (
             self.task.input or self.task.files
         )
 
@@ -174,8 +182,10 @@ def bind(recipe: Recipe, document: Document) -> dict[str, BoundTask]:
             raise document.error(
                 (*at, "steps"), "to be simulated, the instrument needs source: {simulate: {}}"
             )
-        passed = (
-            frozenset(STAGES).intersection(*(other.stages for other in upstream)) if upstream else frozenset()
+        # A combined instrument has passed no stage, however far the instruments that it uses have come.
+        has_come_before = set(instruments) <= {each for other in upstream for each in other.instruments}
+        passed = frozenset(STAGES if has_come_before else ()).intersection(
+            *(other.stages for other in upstream)
         )
         bound[name] = BoundTask(name, task, site, instruments, overrides, passed)
         _check_outputs(bound[name], bound, document)

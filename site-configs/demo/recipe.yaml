@@ -24,7 +24,8 @@ tasks:
   xlas: {<<: *products, input: xlas-files}
   mwsc: {<<: *products, input: mwsc-files}
   sls: {<<: *products, input: sls-files}
+  column: {<<: *products, instrument: column, input: [hatpro, lidar, xlas]}
 
   quicklooks:
-    input: [hatpro, lidar, xlas, mwsc, sls]
+    input: [hatpro, lidar, xlas, mwsc, sls, column]
     outputs: "quicklooks/{time:%Y%m%d}.html"

@@ -43,3 +43,7 @@ instruments:
     path: {length: 100 m, transmitter: {height: 2 m}, receiver: {height: 2 m}}
     retrieve:
       flux: {stability: temperature-difference}
+
+  column:
+    model: combined
+    uses: {temperature: hatpro, humidity: hatpro, wind: lidar, turbulence: lidar, flux: xlas}

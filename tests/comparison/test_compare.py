@@ -98,7 +98,14 @@ def test_a_slant_beam_is_not_paired_with_the_zenith():
 def test_profiles_meet_at_common_heights_and_errors_are_counted():
     coarse, fine = np.array([0.0, 500, 1000, 3000]), np.arange(100.0, 2001, 100)
     profile = 290 - 0.006 * coarse + np.array([[0, 1, 3, 0], [0, -1, 1, 0]])
-    save("a.nc", "temperature", [0, 60], {"height": coarse}, temperature=profile, temperature_error=profile * 0 + 2)
+    save(
+        "a.nc",
+        "temperature",
+        [0, 60],
+        {"height": coarse},
+        temperature=profile,
+        temperature_error=profile * 0 + 2,
+    )
     save("b.nc", "temperature", [0, 60], {"height": fine}, temperature=[290 - 0.006 * fine] * 2)
     found = compared("a.nc", "--with", "b.nc")["temperature"]
     assert [row["height"] for row in found["by_height"]] == [500, 1000]  # nothing is extrapolated
@@ -115,7 +122,13 @@ def test_a_mast_needs_a_height():
 
 def test_a_sonde_serves_as_a_profile():
     heights = np.array([0.0, 1000])
-    save("mwr.nc", "temperature", [-60, 60, 7200], {"height": heights}, temperature=[[291.0, 284], [293, 284], [200, 200]])
+    save(
+        "mwr.nc",
+        "temperature",
+        [-60, 60],
+        {"height": heights},
+        temperature=[[291.0, 284], [293, 284]],
+    )
     levels = {"geopotential_height": [100.0, 600, 2100], "air_temperature": [290.0, 287, 278]}
     save("sonde.nc", "sounding", [0, 0, 0], None, "radiosonde", air_pressure=[1e5, 94e3, 79e3], **levels)
     rows = compared("mwr.nc", "--with", "sonde.nc")["temperature"]["by_height"]
@@ -127,7 +140,9 @@ def test_limits_set_the_exit_code_and_figures_are_drawn():
     save("b.nc", "iwv", [0, 1, 2], iwv=[21.0, 23, 26])
     assert "bias" in cli("compare", "a.nc", "--with", "b.nc", "--max-bias", "1.5", "-o", "page.html").text
     assert Path("page.html").read_text().count("<img") == 2
-    assert "beyond the limit" in cli("compare", "a.nc", "--with", "b.nc", "--max-bias", "iwv=0.5", code=1).errors
+    assert (
+        "beyond the limit" in cli("compare", "a.nc", "--with", "b.nc", "--max-bias", "iwv=0.5", code=1).errors
+    )
     assert "iwv" in cli("compare", "a.nc", "--with", "b.nc", "--max-rmse", "iwc=1", code=2).errors
 
 

@@ -32,7 +32,14 @@ DECLARATIONS = (
         | _pick("wind_shear virtual_potential_temperature u v", "height"),
         _FROM_COLUMN,
         _COLUMN,
-        figure=Figure(["bulk_richardson_number", "gradient_richardson_number", "buoyancy_frequency_squared", "wind_shear"]),
+        figure=Figure(
+            [
+                "bulk_richardson_number",
+                "gradient_richardson_number",
+                "buoyancy_frequency_squared",
+                "wind_shear",
+            ]
+        ),
         requirement=_NO_OVERLAP,
     ),
     Product(
@@ -57,7 +64,9 @@ DECLARATIONS = (
         | _pick("eastward_vapour_transport northward_vapour_transport vapour_transport vapour_column_share"),
         _FROM_COLUMN,
         _COLUMN,
-        figure=Figure(["eastward_vapour_flux", "northward_vapour_flux", ".*vapour_transport", "vapour_column_share"]),
+        figure=Figure(
+            ["eastward_vapour_flux", "northward_vapour_flux", ".*vapour_transport", "vapour_column_share"]
+        ),
         requirement=_NO_OVERLAP,
     ),
 )

@@ -28,10 +28,14 @@ def boundary_layer_values(air: Stratification) -> dict[str, Array]:
     heat_flux, is_convective = _good(air, "sensible_heat_flux"), _is_convective(air)
     excess, excess_error = air.excess
     parcel = _crossing(air, excess, excess_error, air.state, settings.parcel_excess)
-    richardson = _crossing(air, *air.bulk_richardson, air.state | air.wind_state, settings.critical_richardson)
+    richardson = _crossing(
+        air, *air.bulk_richardson, air.state | air.wind_state, settings.critical_richardson
+    )
     turbulence = Height(_good(air, "mixing_layer_height"), column["mixing_layer_height_error"])
     heights = {  # the best first
-        Method.TURBULENCE: Height(turbulence.value, np.where(np.isnan(turbulence.value), np.nan, turbulence.error)),
+        Method.TURBULENCE: Height(
+            turbulence.value, np.where(np.isnan(turbulence.value), np.nan, turbulence.error)
+        ),
         Method.PARCEL: Height(*(np.where(is_convective, each, np.nan) for each in parcel)),
         Method.BULK_RICHARDSON: richardson,
     }
@@ -39,7 +43,9 @@ def boundary_layer_values(air: Stratification) -> dict[str, Array]:
     top, error = (np.select(is_found, list(parts), np.nan) for parts in zip(*heights.values(), strict=True))
     # w* depends on the temperature only through the density times the temperature, which is the pressure over R.
     velocity = convective_velocity(heat_flux, top, np.asarray(288.0), air.ground_pressure)
-    relative = np.hypot(np.nan_to_num(column["sensible_heat_flux_error"] / heat_flux), np.nan_to_num(error / top))
+    relative = np.hypot(
+        np.nan_to_num(column["sensible_heat_flux_error"] / heat_flux), np.nan_to_num(error / top)
+    )
     values = {
         "boundary_layer_height": top,
         "boundary_layer_height_error": error,
@@ -86,11 +92,13 @@ def _why_none(air: Stratification) -> Array:
     states = np.column_stack([air.column["temperature_state"], air.column["mixing_layer_height_state"]])
     has_good, has_flagged = (states == 0).any(axis=1), (states & Flag.FLAGGED_INPUT).any(axis=1)
     has_flagged |= (air.wind_state & Flag.FLAGGED_INPUT).all(axis=1)
-    return np.select([has_flagged, has_good], [Flag.FLAGGED_INPUT, Flag.NO_SOLUTION], Flag.NO_INPUT).astype(np.int16)
+    return np.select([has_flagged, has_good], [Flag.FLAGGED_INPUT, Flag.NO_SOLUTION], Flag.NO_INPUT).astype(
+        np.int16
+    )
 
 
 def _classes(air: Stratification, top: Array, is_convective: Array) -> Array:
-    """After Manninen et al. (2018): turbulence within a heated boundary layer is convective, and other is from shear."""
+    """After Manninen et al. (2018): turbulence in a heated boundary layer is convective; elsewhere it is shear's."""
     variance, height = _good(air, "w_variance"), air.height
     is_turbulent = variance >= air.scope.settings.retrieve.boundary_layer.turbulent_variance
     base = np.where(_good(air, "cloud_fraction") >= _CLOUDY, _good(air, "cloud_base_height"), np.nan)[:, None]
@@ -99,4 +107,6 @@ def _classes(air: Stratification, top: Array, is_convective: Array) -> Array:
     is_cloud = is_above_base & (np.cumsum(is_above_base, axis=1) <= 2)
     is_inside = is_convective[:, None] & ~(height > top[:, None])
     tests = [is_cloud, is_above_base | np.isnan(variance), ~is_turbulent, is_inside]
-    return np.select(tests, [Mixing.CLOUD, 0, Mixing.CALM, Mixing.CONVECTIVE], Mixing.SHEAR_DRIVEN).astype(np.int8)
+    return np.select(tests, [Mixing.CLOUD, 0, Mixing.CALM, Mixing.CONVECTIVE], Mixing.SHEAR_DRIVEN).astype(
+        np.int8
+    )

@@ -21,8 +21,10 @@ class Quantity(NamedTuple):
 
 _WIND = Quantity("wind", ("wind", "sounding"))
 QUANTITIES = {
-    "temperature": Quantity("temperature", ("temperature_composite", "temperature_scan", "temperature", "sounding")),
-    "air_pressure": Quantity("temperature", ("weather", "sounding"), is_profile=False),
+    "temperature": Quantity(
+        "temperature", ("temperature_composite", "temperature_scan", "temperature", "sounding")
+    ),
+    "log_pressure": Quantity("temperature", ("temperature_scan", "temperature", "sounding")),
     "absolute_humidity": Quantity("humidity", ("humidity", "sounding")),
     "u": _WIND,
     "v": _WIND,
@@ -32,7 +34,7 @@ QUANTITIES = {
     "cloud_fraction": Quantity("turbulence", ("clouds",), is_profile=False),
     "sensible_heat_flux": Quantity("flux", ("flux",), is_profile=False),
 }
-# For each product, the sets of keys of `uses` of which it needs one, and all the keys that it can use.
+# For each product, the sets of keys of `uses` of which it needs one.
 _REQUIRED = {
     "richardson": [("temperature", "wind")],
     "boundary_layer": [("temperature",), ("turbulence",)],

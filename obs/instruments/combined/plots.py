@@ -12,7 +12,12 @@ from obs.instruments.combined.variables import Mixing
 from obs.plots import panels
 from obs.plots.drawing import Drawing, title_of
 
-_COLOURS = {Mixing.CALM: "#e4ecf4", Mixing.CONVECTIVE: "#f4b26a", Mixing.SHEAR_DRIVEN: "#8fcdb4", Mixing.CLOUD: "#77829b"}
+_COLOURS = {
+    Mixing.CALM: "#e4ecf4",
+    Mixing.CONVECTIVE: "#f4b26a",
+    Mixing.SHEAR_DRIVEN: "#8fcdb4",
+    Mixing.CLOUD: "#77829b",
+}
 _MARKERS = {"turbulence_height": "o", "parcel_height": "^", "bulk_richardson_height": "s"}
 
 
@@ -26,15 +31,24 @@ def boundary_layer(block: Block) -> Iterator[Drawing]:
         index = np.select([classes == kind for kind in _COLOURS], list(range(len(_COLOURS))), np.nan)
         colours = ListedColormap(list(_COLOURS.values()))
         levels = panels.edges_of(block["height"])
-        axes[0].pcolormesh(edges, levels, index.T, cmap=colours, vmin=-0.5, vmax=len(_COLOURS) - 0.5, rasterized=True)
-        top = np.where(panels.is_flagged(block, "boundary_layer_height"), np.nan, block["boundary_layer_height"])
+        axes[0].pcolormesh(
+            edges, levels, index.T, cmap=colours, vmin=-0.5, vmax=len(_COLOURS) - 0.5, rasterized=True
+        )
+        top = np.where(
+            panels.is_flagged(block, "boundary_layer_height"), np.nan, block["boundary_layer_height"]
+        )
         axes[0].plot(*time.broken(top), color="black", linewidth=1.2, label="boundary layer")
-        for name in _MARKERS.keys() & block.variables.keys() and [each for each in _MARKERS if each in block]:
+        for name in filter(block.__contains__, _MARKERS):
             label = name.removesuffix("_height").replace("_r", " R")
             axes[0].plot(*time.broken(block[name]), _MARKERS[name], markersize=3, label=label)
-        patches = [Patch(color=colour, label=str(kind.name).lower().replace("_", "-")) for kind, colour in _COLOURS.items()]
+        patches = [
+            Patch(color=colour, label=str(kind.name).lower().replace("_", "-"))
+            for kind, colour in _COLOURS.items()
+        ]
         handles = [*axes[0].get_legend_handles_labels()[0], *patches]
-        axes[0].legend(handles=handles, loc="upper left", bbox_to_anchor=(1.005, 1), frameon=False, fontsize=7)
+        axes[0].legend(
+            handles=handles, loc="upper left", bbox_to_anchor=(1.005, 1), frameon=False, fontsize=7
+        )
         axes[0].set(ylabel="height (m)", ylim=(0, min(levels[-1], 500 + 1.5 * np.nanmax([1000, *top]))))
         panels.lines(axes[1], block, ["convective_velocity_scale"], time)
         time.label(axes[1])

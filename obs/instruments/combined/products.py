@@ -10,8 +10,8 @@ from obs.data.flags import flag_variable
 from obs.instruments.combined.flags import Flag
 from obs.instruments.combined.layer_height import boundary_layer_values
 from obs.instruments.combined.needs import COLUMN, lacking
-from obs.instruments.combined.stratification import Stratification, vector_length
 from obs.instruments.combined.settings import Combined
+from obs.instruments.combined.stratification import Stratification, vector_length
 from obs.physics import boundary_layer
 from obs.physics.arrays import Array
 from obs.steps.context import Context
@@ -25,9 +25,13 @@ def richardson_values(air: Stratification) -> Values:
     column, height = air.column, air.height
     theta_v = air.good(air.theta_v, air.state)
     gradient, gradient_error = boundary_layer.vertical_gradient(theta_v, air.theta_v_error, height)
-    buoyancy, buoyancy_error = (boundary_layer.buoyancy_frequency_squared(theta_v, each) for each in (gradient, gradient_error))
+    buoyancy, buoyancy_error = (
+        boundary_layer.buoyancy_frequency_squared(theta_v, each) for each in (gradient, gradient_error)
+    )
     (du, du_error), (dv, dv_error) = (
-        boundary_layer.vertical_gradient(air.good(column[name], air.wind_state), np.nan_to_num(column[f"{name}_error"]), height)
+        boundary_layer.vertical_gradient(
+            air.good(column[name], air.wind_state), np.nan_to_num(column[f"{name}_error"]), height
+        )
         for name in "uv"
     )
     shear, shear_error = vector_length(du, dv, du_error, dv_error)
@@ -47,7 +51,8 @@ def richardson_values(air: Stratification) -> Values:
         "virtual_potential_temperature_error": np.where(air.has_pressure[:, None], air.theta_v_error, np.nan),
         "u": column["u"],
         "v": column["v"],
-        "quality_flag": flags | ((flags == 0) & np.isnan(bulk + buoyancy + shear)) * np.int16(Flag.NO_SOLUTION),
+        "quality_flag": flags
+        | ((flags == 0) & np.isnan(bulk + buoyancy + shear)) * np.int16(Flag.NO_SOLUTION),
     }
 
 
@@ -66,8 +71,15 @@ def moisture_transport_values(air: Stratification) -> Values:
         error = np.hypot(vapour_error * column[name], vapour * np.nan_to_num(column[f"{name}_error"]))
         values |= {f"{direction}_vapour_flux": flux, f"{direction}_vapour_flux_error": error}
         # A retrieval's errors go together from level to level, so they are added up rather than their squares.
-        values |= {f"{direction}_vapour_transport": integral(flux), f"{direction}_vapour_transport_error": integral(error)}
-    parts = [values[f"{direction}_vapour_transport{suffix}"] for suffix in ("", "_error") for direction in ("eastward", "northward")]
+        values |= {
+            f"{direction}_vapour_transport": integral(flux),
+            f"{direction}_vapour_transport_error": integral(error),
+        }
+    parts = [
+        values[f"{direction}_vapour_transport{suffix}"]
+        for suffix in ("", "_error")
+        for direction in ("eastward", "northward")
+    ]
     values["vapour_transport"], values["vapour_transport_error"] = vector_length(*parts)
     values["vapour_column_share"] = np.minimum(integral(vapour) / column["iwv"], 1)
     return values | {"quality_flag": flags}
@@ -82,18 +94,20 @@ _MAKERS: dict[str, Callable[[Stratification], Values]] = {
 
 def from_column(blocks: Blocks, scope: Scope[Combined]) -> Blocks:
     """Add the products that `uses` allows, and say what the others lack."""
-    for name in sorted(scope.products):
-        if keys := lacking(name, scope):
-            scope.warn(f"{name} is not made, because it needs {keys}")
     names = [name for name in _MAKERS if name in scope.products and not lacking(name, scope)]
 
     def products(column: Block, _: Context) -> Iterator[Block]:
+        for name in sorted(scope.products - set(names)):
+            scope.warn(f"{name} is not made, because it needs {lacking(name, scope)}")
         air = Stratification(column, scope)
         for name in names:
             with np.errstate(invalid="ignore", divide="ignore"):
                 values = _MAKERS[name](air)
             flags = values.pop("quality_flag")
-            singles = {key: each.astype(np.float32) if each.dtype.kind == "f" else each for key, each in values.items()}
+            singles = {
+                key: each.astype(np.float32) if each.dtype.kind == "f" else each
+                for key, each in values.items()
+            }
             block = column.derive(name, column.time, {"height": air.height}, **singles)
             block = block.assign(quality_flag=flag_variable(Flag, ("time", "height")[: flags.ndim], flags))
             # An interval in which an instrument saw nothing at all has no record, as with a sonde between ascents.

@@ -7,7 +7,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from obs.config.averaging import Averaged
-from obs.config.settings import Duration, Length, Name, PositiveLength, Settings, TemperatureDifference, mistake, quantity
+from obs.config.settings import (
+    Duration,
+    Length,
+    Name,
+    PositiveLength,
+    Settings,
+    TemperatureDifference,
+    mistake,
+    quantity,
+)
 from obs.config.site import Instrument
 from obs.physics.arrays import Array
 
@@ -52,7 +61,9 @@ class Grid(Settings):
     @property
     def levels(self) -> Array:
         """In m above the combined instrument."""
-        return np.array(self.heights, float) if self.heights else np.arange(0, self.top + 1e-6, self.step, float)
+        return (
+            np.array(self.heights, float) if self.heights else np.arange(0, self.top + 1e-6, self.step, float)
+        )
 
 
 class BoundaryLayer(Averaged):
@@ -92,5 +103,7 @@ class Combined(Instrument):
         if not any(name for _, name in self.uses):
             raise mistake("name at least one instrument, as in uses: {temperature: NAME, wind: NAME}", "uses")
         if self.source:
-            raise mistake("a combined instrument has no source; its data are those of the instruments it uses", "source")
+            raise mistake(
+                "a combined instrument has no source; its data are those of the instruments it uses", "source"
+            )
         return self

@@ -32,12 +32,14 @@ class Stratification:
     @cached_property
     def has_pressure(self) -> Array:
         """Whether a barometer or a sonde gave the pressure at the ground."""
-        return np.asarray(self.column["air_pressure_state"] == 0)
+        return np.asarray(np.isfinite(self.column["ground_pressure"]))
 
     @cached_property
     def ground_pressure(self) -> Array:
         """In Pa. Without a barometer it is the standard one, since a Richardson number hardly depends on it."""
-        return np.where(self.has_pressure, self.column["air_pressure"], standard_pressure(self.scope.altitude or 0))
+        return np.where(
+            self.has_pressure, self.column["ground_pressure"], standard_pressure(self.scope.altitude or 0)
+        )
 
     @cached_property
     def _from_ground(self) -> tuple[Array, Array]:
@@ -53,8 +55,14 @@ class Stratification:
             is_known = np.isfinite(temperature[row])
             above = np.r_[0, self.height - ground][is_known]
             pressure[row, is_known] = thermo.moist_pressure(
-                np.asarray(self.ground_pressure[row]), above, temperature[row, is_known], vapour[row, is_known]
+                np.asarray(self.ground_pressure[row]),
+                above,
+                temperature[row, is_known],
+                vapour[row, is_known],
             )
+        measured = np.column_stack([column["ground_pressure"], np.exp(column["log_pressure"])])
+        is_whole = (np.isfinite(measured) | np.isnan(temperature)).all(axis=1, keepdims=True)
+        pressure = np.where(is_whole, measured, pressure)
         virtual = thermo.virtual_temperature(temperature, vapour_pressure, pressure)
         return thermo.potential_temperature(virtual, pressure), pressure
 
@@ -73,8 +81,12 @@ class Stratification:
         """From the errors of temperature and humidity (K)."""
         column, pressure = self.column, self._from_ground[1][:, 1:]
         stated = column["temperature_error"]
-        error = np.where(np.isnan(stated), np.interp(self.height, _USUAL_ERROR_HEIGHTS, _USUAL_ERRORS), stated)
-        vapour_error = thermo.vapour_pressure(np.nan_to_num(column["absolute_humidity_error"]), column["temperature"])
+        error = np.where(
+            np.isnan(stated), np.interp(self.height, _USUAL_ERROR_HEIGHTS, _USUAL_ERRORS), stated
+        )
+        vapour_error = thermo.vapour_pressure(
+            np.nan_to_num(column["absolute_humidity_error"]), column["temperature"]
+        )
         specific_error = thermo.EPSILON * vapour_error / pressure
         return np.asarray(self.theta_v * np.hypot(error / column["temperature"], _VIRTUAL * specific_error))
 
@@ -103,7 +115,9 @@ class Stratification:
     def bulk_richardson(self) -> tuple[Array, Array]:
         """The bulk Richardson number from the ground to each level, and its error."""
         column, depth = self.column, self.height - self.column["ground"][:, None]
-        buoyancy, error = (boundary_layer.bulk_buoyancy(each, self.ground_theta_v, depth) for each in self.excess)
+        buoyancy, error = (
+            boundary_layer.bulk_buoyancy(each, self.ground_theta_v, depth) for each in self.excess
+        )
         speed, speed_error = vector_length(column["u"], column["v"], column["u_error"], column["v_error"])
         return boundary_layer.richardson_ratio(buoyancy, error, speed, np.nan_to_num(speed_error))
 

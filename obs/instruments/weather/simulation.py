@@ -22,7 +22,7 @@ def radiosonde(shift: Shift) -> Iterator[Block]:
     """An ascent every five hours, so that they come to fall on all hours of the day."""
     if shift.start // HOUR % 5 == 0:
         weather = shift.weather(np.array([shift.start]))
-        air = weather.column
+        air, (speed, direction) = weather.column, weather.wind(MODEL_HEIGHTS)
         yield Block.new(
             "sounding",
             from_seconds(np.full(len(MODEL_HEIGHTS), shift.start)),
@@ -30,4 +30,6 @@ def radiosonde(shift: Shift) -> Iterator[Block]:
             air_pressure=air.pressure[0],
             air_temperature=air.temperature[0],
             relative_humidity=relative_humidity(air.vapour[0], air.temperature[0]),
+            wind_speed=speed[0].clip(max=60),
+            wind_direction=direction[0],
         )
