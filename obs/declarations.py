@@ -107,6 +107,8 @@ class Family:
     installation_figures: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     # For `--convention`: writers of the networks' netCDF layouts, called as a format's `save` is.
     conventions: Mapping[str, Callable[..., None]] = field(default_factory=dict)
+    # The same for the networks' CSV layouts, called as a format's `write` is.
+    csv_conventions: Mapping[str, Callable[..., None]] = field(default_factory=dict)
     # For `obs train`, and `obs simulate` with soundings.
     train: Callable[..., str] | None = None
     simulate_from_soundings: Callable[..., Iterable[Block]] | None = None
@@ -231,6 +233,10 @@ class HealthSigns:
     weak_signal: Callable[[Block], Mapping[str, Array]] | None = None
     # `process` never turns it into another product, so other products cannot stand in where it is missing.
     has_no_substitute: bool = False
+    # The variables that hold the strength of a received signal, which should not fade.
+    signal_levels: tuple[str, ...] = ()
+    # Its records are events, such as errors, and not measurements.
+    is_event_log: bool = False
 
 
 @dataclass(frozen=True, eq=False)

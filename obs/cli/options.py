@@ -148,7 +148,7 @@ class OutputFlags:
     compress: Annotated[bool, Option("--compress", help="Compress netCDF.")] = False
     convention: Annotated[
         str | None,
-        Option(metavar="NAME", help="Write netCDF with a network's names and units: actris or eprofile."),
+        Option(metavar="NAME", help="A network's layout: actris or eprofile (netCDF), fluxnet (CSV)."),
     ] = None
 
     def destination(self, request: "Request") -> "Destination":

@@ -22,6 +22,10 @@ class Health(Settings):
     """Warn if more than this fraction of the last hour's records show an alarm or a low signal. If over half
     of the records do, the state is critical.
     """
+    min_signal_share: Fraction = 0.3
+    """Warn if the last hour's received signal is less than this fraction of the best hour's. Below a third of
+    this fraction the state is critical.
+    """
     calibration_interval: Duration | None = None
     """The longest time between calibrations. Default: 6 months for a radiometer that has had one."""
     min_free_disk: Annotated[float, Field(ge=0), quantity("B")] = 1e9

@@ -11,6 +11,7 @@ from obs.data.block import Block
 from obs.data.need import Need
 from obs.data.provenance import Definition
 from obs.data.report import Report
+from obs.data.times import ALL_TIME, Period
 from obs.errors import UsageError
 
 STAGES = ("calibrate", "process", "retrieve")
@@ -41,6 +42,7 @@ class Scope(Generic[S]):
     definition: Definition | None = (
         None  # of the whole site, for blocks that come from no input of this instrument
     )
+    period: Period = ALL_TIME  # that is asked for; the blocks also fill a margin around it
     _said: set[str] = field(default_factory=set)
 
     def pending(self, *products: str) -> Callable[[Block], bool]:

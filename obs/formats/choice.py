@@ -53,6 +53,8 @@ def recognise(file: InputFile) -> Format | None:
     for candidate in sorted(all_formats(), key=lambda f: not (f.claims(file.name) and (f.models or f.own))):
         if (test := candidate.function("recognise")) and test(file):
             model_of = candidate.function("model_of")
+            if likeliest := candidate.function("likeliest_model"):  # a site file may still name another
+                return replace(candidate, models=tuple(dict.fromkeys((likeliest(file), *candidate.models))))
             return replace(candidate, models=(model_of(file),)) if model_of else candidate
     return None
 

@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from obs import registry
 from obs.data.block import Block, Variable, differences
 from obs.data.ordering import cut
 from obs.errors import ObsError, UsageError
@@ -23,6 +24,10 @@ _BOUNDS = ("start", "end")
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:
     """Write a header and the rows. Missing values are empty cells, and metadata is written only when it changes."""
+    for family in registry.families() if options.convention else ():
+        if writer := family.csv_conventions.get(str(options.convention).lower()):
+            writer(blocks, file, options)
+            return
     first: Block | None = None
     header: list[str] = []
     said = ""

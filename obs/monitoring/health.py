@@ -17,6 +17,7 @@ from obs.config.site import Instrument
 from obs.data.report import Report
 from obs.data.summary import spoken
 from obs.data.times import ALL_TIME, EARLIEST, EPOCH, LATEST, Period, duration, now, stamp, to_datetime64
+from obs.data.variables import describe
 from obs.errors import NoDataError, ObsError
 from obs.monitoring.findings import Finding, Status
 from obs.monitoring.observation import MINUTE, Observation
@@ -30,6 +31,7 @@ from obs.schedule.timeline import DAY, Activity, expand, seconds_of
 
 _SHORTEST_GAP = 300
 _CLOCK_TOLERANCE = 300
+_REPEATED = 3  # an error that is logged so often in an hour is critical
 _LONGEST_LOOK = 31 * DAY
 
 
@@ -212,6 +214,22 @@ class _Examination:
                     Status.of(True, share > 0.5),
                     trouble,
                     f"{what}: {flag} in {share:.0%} of the last hour's {product}",
+                )
+        for name, counts in self.seen.events.items():
+            if count := sum(number for minute, number in counts.items() if minute >= last_hour.start):
+                calm.pop("alarm", None)
+                message = f"alarm: {name.replace('_', ' ')} was logged {count} time{'s' * (count > 1)} in the last hour"
+                yield Finding(Status.of(True, count >= _REPEATED), "alarm", message)
+        for name, hours in self.seen.levels.items():
+            means = {hour: total / count for hour, (total, count) in hours.items()}
+            if means and (latest := means[max(means)]) < self.limits.min_signal_share * (
+                best := max(means.values())
+            ):
+                calm.pop("signal", None)
+                yield Finding(
+                    Status.of(True, latest < self.limits.min_signal_share / 3 * best),
+                    "signal",
+                    f"low signal: {name} has fallen from {best:.3g} to {latest:.3g} {describe(name)['units']}",
                 )
         tested = {trouble for trouble, _, _ in self.seen.flagged}
         yield from (

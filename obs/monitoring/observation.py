@@ -14,7 +14,7 @@ from obs.registry import product_of
 MINUTE = 60
 # Flags are told by their names, which each family chooses.
 _LOW_SIGNAL = re.compile(r"^(low|missing)_signal")
-_ALARM = re.compile(r"^(receiver|instrument)_fault|^sensor_offline|^flash_disk_error")
+_ALARM = re.compile(r"^(receiver|instrument)_fault|^sensor_offline|^(flash_disk|hardware)_error")
 
 
 @dataclass
@@ -31,6 +31,9 @@ class Observation:
     flagged: dict[tuple[str, str, str], Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
     calibrated: dict[str, float] = field(default_factory=dict)  # when last, by kind that the data can show
     expected_calibrations: set[str] = field(default_factory=set)
+    events: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))  # alarms, by name
+    # By variable and hour: the sum of the signal's strength, and the number of records.
+    levels: dict[str, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
 
     def add(self, block: Block) -> None:
         """Take in a processed block."""
@@ -40,6 +43,14 @@ class Observation:
         if signs.is_calibration:
             self._note_calibration(signs.is_calibration, seconds)
             return
+        if signs.is_event_log:
+            for trouble, name, records in _troubles(block):
+                if trouble == "alarm":
+                    self.events[name].update(_counted(minutes[records]))
+            return
+        for name in signs.signal_levels:
+            if name in block:
+                self._note_levels(name, minutes // 60, np.abs(block[name]))
         self.newest = max(self.newest, seconds.max())
         self.records[block.product].update(_counted(minutes))
         self.covered[block.product].update(minutes.tolist())
@@ -51,6 +62,13 @@ class Observation:
         self.expected_calibrations.update(signs.expects_calibrations)
         for trouble, name, records in _troubles(block):
             self.flagged[trouble, block.product, name].update(_counted(minutes[records]))
+
+    def _note_levels(self, name: str, hours: Array, levels: Array) -> None:
+        known = np.isfinite(levels)
+        distinct, index = np.unique(hours[known], return_inverse=True)
+        totals = np.stack([np.bincount(index, levels[known]), np.bincount(index)], axis=1)
+        for hour, total in zip(distinct.tolist(), totals, strict=True):
+            self.levels[name][hour] = self.levels[name].get(hour, 0) + total
 
     def _note_calibration(self, kind: str, seconds: Array) -> None:
         self.calibrated[kind] = seconds.max(initial=self.calibrated.get(kind, -np.inf))

@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
+from obs import registry
 from obs.data.block import Block
 from obs.data.pipes import widen
 from obs.data.report import log
@@ -72,8 +73,14 @@ def _is_device(path: Path) -> bool:
 
 def check_destination(destination: Destination) -> None:
     """Raise `UsageError` if the path, the format and the convention do not go together."""
-    if destination.writer.name != "netcdf" and destination.options.convention:
-        raise UsageError("--convention applies to netCDF only")
+    if convention := destination.options.convention:
+        is_table = any(convention.lower() in family.csv_conventions for family in registry.families())
+        if is_table and destination.writer.name != "csv":
+            raise UsageError(
+                f"--convention {convention} is a CSV layout; write a .csv file, or give --to csv"
+            )
+        if not is_table and destination.writer.name != "netcdf":
+            raise UsageError(f"--convention {convention} applies to netCDF only")
     Template(destination.path or "")
 
 

@@ -18,7 +18,7 @@ from obs.data.pipes import widen
 from obs.data.provenance import Source
 from obs.data.report import Report
 from obs.data.stream import MAGIC, read_stream
-from obs.data.times import ALL_TIME, EARLIEST, Period
+from obs.data.times import ALL_TIME, EARLIEST, TICK, Period
 from obs.errors import InputError, ObsError, UsageError
 from obs.formats.base import SIMULATED_SUFFIX, InputFile, spill
 from obs.formats.journal import journal_files
@@ -46,6 +46,7 @@ class Session:
         self.chosen = list(request.instruments)
         self.observatory = request.site
         self.inputs: list[Input] = []
+        self.helpers: list[str] = []  # instruments read from their own source, beside the named files
         self._accepted: set[str] = set()  # keys of carried definitions that the observatory stands for
         self._is_piped = False
         self._is_given = bool(request.config or request.site)
@@ -76,10 +77,46 @@ class Session:
         hint = frozenset(() if self.stages else request.products)
         reader = Reader(self.observatory, self.period(), request.report, request.block_size, hint)
         blocks = _read(reader, self.inputs, piped, order)
+        if request.inputs and request.config and piped is None and "process" in self.stages:
+            blocks = self._with_helpers(blocks, reader)
         if (first := next(blocks, None)) is None:
             return blocks
         self._settle(first)
         return self._adopted(chain([first], blocks))
+
+    def _with_helpers(self, blocks: Iterator[Block], reader: Reader) -> Iterator[Block]:
+        """Add the data of the other instruments that the named files need, for the time that those span."""
+        site, named = self.observatory, {item.instrument for item in self.inputs}
+        if (
+            site is None or not self.inputs or "" in named
+        ):  # a stored product may hold the others' data itself
+            return blocks
+        graph = site.graph(self.stages[-1], self.present(), self.request.products)
+        self.helpers = [
+            name
+            for name in graph.instruments
+            if name not in (*named, *self.chosen)
+            and (source := site.instruments[name].source)
+            and source.files
+        ]
+        if not self.helpers:
+            return blocks
+        extents = [replace(reader).extent(item)[0] for item in self.inputs]
+        start, end = min(each.start for each in extents), max(each.end for each in extents)
+        if start > end:
+            return blocks
+        span = Period(max(start, self.request.period.start), min(end + TICK, self.request.period.end))
+        if span.start >= span.end:
+            return blocks
+        period, found = span.widened(*graph.margin), []
+        for name in self.helpers:
+            try:
+                found += Finder(self.request, site, period, self.cleanup).source(site, name)
+            except ObsError as error:
+                self.request.report.warn(name, f"its data are not used: {error}")
+        self.request.paths_read.update(item.file.path.resolve() for item in found)
+        runs = blocks, replace(reader, period=period).in_time_order(found)
+        return merge(Run(EARLIEST, partial(iter, run)) for run in runs)
 
     def present(self) -> list[str]:
         """The instruments that were chosen or, as far as can be told, that the inputs are from."""

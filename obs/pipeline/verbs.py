@@ -43,11 +43,14 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
             if last_stage == "retrieve":
                 require_retrievable(request.products, site, session.present())
             account = Account(site.graph(last_stage, session.present(), request.products, request.report))
+            for work in account.graph.work.values():
+                work.scope = replace(work.scope, period=request.period)
             blocks = run_graph(blocks, account, last_stage, request.report)
             if (
                 not session.chosen
             ):  # a pipe of one instrument's data is not meant for the site's combined products
                 blocks = _without_lone_combinations(blocks, site, account)
+            blocks = (block for block in blocks if block.instrument not in session.helpers)
         if request.period != ALL_TIME:
             blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
         try:
