@@ -14,7 +14,7 @@ from obs.registry import product_of
 MINUTE = 60
 # Flags are told by their names, which each family chooses.
 _LOW_SIGNAL = re.compile(r"^(low|missing)_signal")
-_ALARM = re.compile(r"^(receiver|instrument)_fault|^sensor_offline|^(flash_disk|hardware)_error")
+_ALARM = re.compile(r"^(receiver|instrument)_fault|_fault$|^sensor_offline|^(flash_disk|hardware)_error")
 
 
 @dataclass

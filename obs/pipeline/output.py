@@ -93,6 +93,8 @@ def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path
         return write_native(blocks, destination, keep)
     check_destination(destination)
     writer, options = destination.writer, destination.options
+    if cannot_hold := writer.function("cannot_hold"):
+        blocks = _held(blocks, cannot_hold, destination)
     if destination.is_stdout:
         _to_stdout(blocks, destination)
         return []
@@ -120,6 +122,23 @@ def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path
     for path in written if writer.models else ():
         _mark(path, bool(first and first.simulated))
     return written
+
+
+def _held(
+    blocks: Iterable[Block], cannot_hold: Callable[[Block], str], destination: Destination
+) -> Iterator[Block]:
+    """The blocks that the format can hold. The others are named, which is an error only if nothing is left."""
+    refused, is_empty, name = dict[str, str](), True, destination.path or "standard output"
+    for block in blocks:
+        if reason := cannot_hold(block):
+            refused[block.product] = reason
+        else:
+            is_empty = False
+            yield block
+    if refused and is_empty:
+        raise UsageError(f"{name}: {'; '.join(dict.fromkeys(refused.values()))}")
+    for product, reason in refused.items():
+        destination.options.report.warn(name, f"{product} is passed over: {reason}")
 
 
 def _mark(path: Path, is_simulated: bool) -> None:

@@ -28,6 +28,31 @@ def running_median(block: Block, name: str, neighbours: int, window: float) -> A
     return np.asarray(np.where(count[:, 0] >= 3, low / 2 + high / 2, np.nan), data.dtype)
 
 
+def running_mean(block: Block, name: str, counts: Array, neighbours: int, window: float) -> Array:
+    """The mean of each value and its `neighbours` on each side that lie within `window` seconds.
+
+    Only values that `counts` marks go in, and only in pairs, so that a trend is not shifted at an edge or gap.
+    """
+    data, labels, size = (
+        np.where(counts, block[name], 0).astype(np.float64),
+        pointing_labels(block),
+        len(block),
+    )
+    total, number = data.copy(), np.ones(data.shape)
+    for step in range(1, min(neighbours, (size - 1) // 2) + 1):
+        middle, before, after = slice(step, size - step), slice(size - 2 * step), slice(2 * step, size)
+        reach = np.maximum(block.time[after] - block.time[middle], block.time[middle] - block.time[before])
+        is_near = (
+            (labels[before] == labels[middle])
+            & (labels[after] == labels[middle])
+            & (reach <= duration(window))
+        )
+        is_used = along(is_near, data.ndim) & counts[before] & counts[after]
+        total[middle] += is_used * (data[before] + data[after])
+        number[middle] += 2 * is_used
+    return np.asarray(total / number, block[name].dtype)
+
+
 def bridge(block: Block, name: str, anchors: Array, max_gap: float) -> Array:
     """Each value interpolated linearly between the `anchors` before and after it.
 

@@ -11,6 +11,7 @@ from obs.physics.arrays import Array
 from obs.physics.microwave.channels import Channel
 
 _BANDWIDTHS = {56.66: 0.6, 57.3: 1.0, 58.0: 2.0, 90.0: 2.0, 150.0: 2.0, 188.31: 0.4, 190.81: 0.5}
+_BAND_EDGES = (45, 70, 120, 170)  # GHz
 _WATER_LINE = 183.31
 # Up to each frequency, the error in K. On the wing of the oxygen band, models and pass bands are least certain.
 _NOISE = {40: 0.4, 53: 1.5, 54.5: 0.7, 60: 0.2, np.inf: 1.0}
@@ -28,6 +29,11 @@ def frequencies_of(settings: Radiometer) -> Array:
 def in_oxygen_band(frequency: Array) -> Array:
     """Channels that see temperature rather than water."""
     return np.asarray((frequency > 50) & (frequency < 60))
+
+
+def receiver_numbers(frequency: Array) -> Array:
+    """The receiver of each channel. Each band has one, and they are numbered from 1 by rising frequency."""
+    return np.asarray(np.unique(np.searchsorted(_BAND_EDGES, frequency), return_inverse=True)[1] + 1)
 
 
 def is_opaque(frequency: Array) -> Array:

@@ -1,9 +1,10 @@
 """The family of microwave radiometers, and its products."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from obs.data.block import Block
 from obs.data.variables import Entry, changed, pick
 from obs.declarations import (
     Family,
@@ -15,14 +16,28 @@ from obs.declarations import (
 )
 from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.variables import ENTRIES
+from obs.physics.arrays import Array
 
 _lazy, _pick = lazy_in("obs.instruments.radiometer"), partial(pick, ENTRIES)
+
+
+class StatusReader(NamedTuple):
+    """The functions that read a maker's status and quality words. `rpg/status.py` shows what each does."""
+
+    channel_flags: Callable[[Array, Array], Array]
+    product_flags: Callable[[Array, str, Array], Array]
+    is_rejected: Callable[[Array, str], Array]
+    conditions: Callable[[Array, Array, Array], Array]
+    scan_sides: Callable[[Block], tuple[Array, Array]]
 
 
 class Constants(NamedTuple):
     """What a site definition need not say about a model of radiometer."""
 
     frequencies: tuple[float, ...]  # of its channels, in GHz
+    manufacturer: str = ""  # this and `type_name` are spelt as the networks have them
+    type_name: str = ""
+    status: StatusReader | None = None
 
 
 # The vendor's products that `process.average` acts on.
@@ -36,6 +51,26 @@ AVERAGED_LEVEL_2 = (
     "stability",
     "liquid_water",
 )
+VENDOR_LEVEL_2 = (
+    *AVERAGED_LEVEL_2,
+    "temperature_scan",
+    "temperature_composite",
+    "cloud_base",
+    "boundary_layer",
+    "attenuation_spectrum",
+)
+INDICES = ("lifted_index", "ko_index", "total_totals_index", "k_index", "showalter_index", "cape")
+# The variables that the spike and rain filters act on, by product. The sliding mean also takes the weather.
+FILTERED: dict[str, tuple[str, ...]] = {
+    **{name: (name,) for name in ("tb", "lwp", "iwv", "attenuation")},
+    **dict.fromkeys(("temperature", "temperature_scan", "temperature_composite"), ("temperature",)),
+    "infrared": ("irt",),
+    "delay": ("wet_delay",),
+    "humidity": ("absolute_humidity", "relative_humidity"),
+    "liquid_water": ("liquid_water_content",),
+    "stability": INDICES,
+}
+SMOOTHED = FILTERED | {"weather": ("air_temperature", "air_pressure", "relative_humidity")}
 
 FAMILY = Family(
     "radiometer",
@@ -43,7 +78,11 @@ FAMILY = Family(
     Stage(
         _lazy("calibration.stage:calibrate"),
         margin=_lazy("needs:calibrate_margin"),
-        acts_on={"calibrations": ("tb", "tb_scan", "voltage"), "calibrate": ("voltage",)},
+        acts_on={
+            "calibrations": ("tb", "tb_scan", "voltage"),
+            "calibrate.planck": ("voltage",),
+            "calibrate.max_age": ("voltage",),
+        },
     ),
     Stage(
         _lazy("process:process"),
@@ -51,7 +90,10 @@ FAMILY = Family(
         _lazy("needs:process_margin"),
         acts_on={
             **{f"process.{key}": ("tb", "tb_scan") for key in ("tb_min", "tb_max", "sun_distance")},
-            **{f"process.{key}": ("tb",) for key in ("spectral_check", "despike", "interpolate_rain")},
+            **{f"process.{key}": tuple(FILTERED) for key in ("despike", "interpolate_rain")},
+            "process.sliding_mean": tuple(SMOOTHED),
+            "process.spectral_check": ("tb",),
+            "process.drying_time": ("tb", "tb_scan", *VENDOR_LEVEL_2),
             "process.scan_azimuth": ("tb_scan",),
             "process.average": ("tb", "infrared", "weather", *AVERAGED_LEVEL_2),
             "slave": ("tb", "tb_scan"),
@@ -160,15 +202,25 @@ _PRIMARY = "retrieve:from_brightness"
 _TEMPERATURE = _pick("temperature", "height") | changed(
     _pick("potential_temperature", "height"), missing_means="no_air_pressure"
 )
+# The relative humidity of cold air is the ratio of two small and noisy numbers.
+_HUMIDITY = _pick("absolute_humidity", "height") | changed(
+    _pick("relative_humidity", "height"), limits=(-0.5, 2), missing_means="no_temperature"
+)
 _RETRIEVED = (
     _retrieved(
         "lwp",
         _PRIMARY,
         _pick("lwp lwp_offset lwp_offset_age") | _POINTING,
-        figure=Figure(["lwp(_offset)?"]),
+        figure=Figure(["lwp(_offset)?"], _lazy("plots:column"), ("lwp",)),
         marked_by=("lwp",),
     ),
-    _retrieved("iwv", _PRIMARY, _pick("iwv") | _POINTING, figure=Figure(["iwv"]), marked_by=("iwv",)),
+    _retrieved(
+        "iwv",
+        _PRIMARY,
+        _pick("iwv") | _POINTING,
+        figure=Figure(["iwv"], _lazy("plots:column"), ("iwv",)),
+        marked_by=("iwv",),
+    ),
     _retrieved(
         "temperature",
         _PRIMARY,
@@ -179,12 +231,10 @@ _RETRIEVED = (
     _retrieved(
         "humidity",
         _PRIMARY,
-        # The relative humidity of cold air is the ratio of two small and noisy numbers.
-        _pick("absolute_humidity", "height")
-        | changed(_pick("relative_humidity", "height"), limits=(-0.5, 2), missing_means="no_temperature")
-        | _POINTING,
+        _HUMIDITY | _POINTING,
         figure=Figure(["absolute_humidity", "relative_humidity"]),
     ),
+    _retrieved("humidity_scan", _PRIMARY, _HUMIDITY, comes_from_scans=True),
     _retrieved(
         "temperature_composite", "products.profiles:temperature_composite", _pick("temperature", "height")
     ),
@@ -198,8 +248,7 @@ _RETRIEVED = (
     _retrieved(
         "stability",
         "products.profiles:stability",
-        _pick("lifted_index ko_index total_totals_index k_index showalter_index cape")
-        | _pick("condensation_level")
+        changed(_pick(" ".join((*INDICES, "condensation_level"))), missing_means="level_outside_profile")
         | changed(_pick("free_convection_level"), missing_means="no_free_convection"),
     ),
     _retrieved("delay", "products.profiles:delay", _pick("wet_delay dry_delay")),
@@ -232,6 +281,15 @@ _RETRIEVED = (
         | changed(_pick("lwp dry_delay"), missing_means="no_input")
         | changed(_pick("attenuation", "frequency"), missing_means="opaque_or_no_input")
         | _POINTING,
+    ),
+    _retrieved(
+        "tip",
+        "products.tips:tip",
+        _pick("tb_offset mean_tb_offset tip_correlation tip_chi_square", "frequency")
+        | _pick("tip_verdict tip_count"),
+        figure=Figure(["tb_offset", "mean_tb_offset"]),
+        comes_from_scans=True,
+        requirement="it needs scans with three elevations above calibrate.tip.min_elevation, and channels below 40 GHz",
     ),
     _retrieved(
         "calibration_drift",

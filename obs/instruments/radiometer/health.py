@@ -1,36 +1,94 @@
-"""What the status word of the housekeeping says (HATPRO manual, appendix A18; bits count from 0)."""
+"""What the housekeeping says of a radiometer and its records. The model's constants tell how to read it."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from obs.data.block import Block
+from obs import registry
+from obs.config.scope import Scope
+from obs.data.block import Block, Variable
+from obs.data.variables import describe
+from obs.instruments.radiometer.channels import frequencies_of
+from obs.instruments.radiometer.declarations import StatusReader
+from obs.instruments.radiometer.flags import Condition
+from obs.instruments.radiometer.matching import channel_index
+from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array
 
-ALL_BITS = -1  # no instrument reports this; it is what damage leaves
-_UNSTABLE = 2
-_CALIBRATION_BITS = {"tip": 19, "gain": 20, "noise": 21}
-# Band in GHz, its full number of channels, and its receiver (0 for humidity, 1 for temperature).
-_BANDS = ((20, 33, 7, 0), (50, 60, 7, 1), (170, 200, 6, 0))
+NO_STATUS = -1  # no instrument reports a word with all bits set; it is what damage leaves
+_CALIBRATIONS = {
+    "tip": Condition.TIP_CALIBRATION,
+    "gain": Condition.GAIN_CALIBRATION,
+    "noise": Condition.NOISE_CALIBRATION,
+}
 
 
-def receiver_faults(status: Array, frequencies: Array) -> Array:
-    """Which channels `(record, channel)` are reported as faulty, or are in a thermally unstable receiver.
+def status_reader(scope: Scope[Radiometer]) -> StatusReader | None:
+    """How this model's status words are read; None if it has none."""
+    reader: StatusReader | None = registry.models()[scope.settings.model].constants.status
+    return reader
 
-    Channel bits are used only for complete bands: which bit is whose is not known for other models.
-    """
-    unstable = [(status >> (24 + 2 * receiver)) & 3 == _UNSTABLE for receiver in (0, 1)]
-    faults = np.repeat((unstable[0] | unstable[1])[:, None], len(frequencies), axis=1)
-    bands = [(np.flatnonzero((frequencies > low) & (frequencies < high)), n, r) for low, high, n, r in _BANDS]
-    for channels, complete, receiver in bands:
-        is_shared = sum(len(others) for others, _, r in bands if r == receiver) > len(channels)
-        if len(channels) == complete and not is_shared:
-            is_good = (status[:, None] >> (8 * receiver + np.arange(complete))) & 1
-            faults[:, channels] = (is_good == 0) | unstable[receiver][:, None]
-    return np.asarray(faults & (status != ALL_BITS)[:, None])
+
+def decoded(status: Array, decode: Callable[[Array], Array]) -> Array:
+    """What `decode` makes of each status word, and 0 for `NO_STATUS`. A day has only a few different words."""
+    words, which = np.unique(status.astype(np.int64), return_inverse=True)
+    found = decode(words)
+    found[words == NO_STATUS] = 0
+    return np.asarray(found[which])
+
+
+def is_own(frequency: Array, scope: Scope[Radiometer]) -> Array:
+    """Which channels of a file that holds a slave's too are those of the master."""
+    return np.asarray(channel_index(frequencies_of(scope.settings), frequency) >= 0)
+
+
+def channel_flags(
+    status: Array, slave_status: Array | None, frequency: Array, scope: Scope[Radiometer]
+) -> Array:
+    """The flags `(record, channel)` from the status words of the instrument and, if it has one, of its slave."""
+    flags = np.zeros((len(status), len(frequency)), np.int32)
+    if (reader := status_reader(scope)) is None:
+        return flags
+    if slave_status is None:
+        return decoded(status, lambda words: reader.channel_flags(words, frequency))
+    own = is_own(frequency, scope)
+    flags[:, own] = decoded(status, lambda words: reader.channel_flags(words, frequency[own]))
+    flags[:, ~own] = decoded(slave_status, lambda words: reader.channel_flags(words, frequency[~own]))
+    return flags
+
+
+def stated_channels(block: Block, scope: Scope[Radiometer]) -> Array:
+    """The instrument's channels if a site definition states its model; none if the model is only a guess."""
+    is_stated = block.definition and block.definition.file_name
+    return frequencies_of(scope.settings) if is_stated else np.zeros(0)
+
+
+def with_conditions(housekeeping: Block, scope: Scope[Radiometer]) -> Block:
+    """Add `condition`, and a slave's `slave_condition`: the maker's status, with a name for each bit."""
+    if (reader := status_reader(scope)) is None:
+        return housekeeping
+    meanings = {
+        "flag_masks": [int(each) for each in Condition],
+        "flag_meanings": " ".join(str(each.name).lower() for each in Condition),
+    }
+    zeros = np.zeros(len(housekeeping), np.int64)
+    for prefix, channels in (("", stated_channels(housekeeping, scope)), ("slave_", np.zeros(0))):
+        status, quality = (housekeeping.get(prefix + name) for name in ("status_word", "quality_word"))
+        if status is None and quality is None:
+            continue
+        status = zeros if status is None else status.astype(np.int64)
+        bits = reader.conditions(status, zeros if quality is None else quality, channels) * (
+            status != NO_STATUS
+        )
+        name = f"{prefix}condition"
+        housekeeping = housekeeping.assign(
+            **{name: Variable(("time",), bits, {**describe(name), **meanings})}
+        )
+    return housekeeping
 
 
 def calibrations(housekeeping: Block) -> dict[str, Array]:
-    """For each kind of automatic calibration, the records that were taken during one."""
-    if "status_word" not in housekeeping or "alarm" not in housekeeping:
+    """For each kind of automatic calibration, the records of processed housekeeping that were taken during one."""
+    if "condition" not in housekeeping or "status_word" not in housekeeping or "alarm" not in housekeeping:
         return {}
-    status = housekeeping["status_word"]
-    return {kind: (status > 0) & (status >> bit & 1 == 1) for kind, bit in _CALIBRATION_BITS.items()}
+    return {kind: housekeeping["condition"] & bit != 0 for kind, bit in _CALIBRATIONS.items()}

@@ -8,8 +8,10 @@ from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.retrieval import RadiometerRetrieve
 
 BIN_SECONDS = 120
+LONGEST_SWEEP = 3600.0  # of the sky, or in elevation
+SWEEP_PAUSE = 120.0  # so long without a sample off the zenith ends a sweep
 _VOLTAGE_MARGIN = 900.0  # for whole scans and views of the target
-PRIMARY = ("lwp", "iwv", "temperature", "temperature_scan", "humidity")
+PRIMARY = ("lwp", "iwv", "temperature", "temperature_scan", "humidity", "humidity_scan")
 # The key without which a product cannot be made. Any other product can be asked for with -p alone.
 NEEDED_KEY = dict.fromkeys((*PRIMARY, "mean_radiating_temperature"), "coefficients") | {
     "satellite": "navigation"
@@ -21,11 +23,13 @@ _WITH_TEMPERATURE = {
     "stability": ("humidity", "weather"),
     "delay": ("humidity", "weather"),
     "boundary_layer": (),
-    "cloud_base": ("infrared",),
+    "cloud_base": ("infrared", "lwp"),
     "liquid_water": ("lwp", "infrared", "weather"),
 }
 _OTHER_INGREDIENTS = {
     "temperature_scan": ("tb_scan", "weather", "infrared"),
+    "humidity_scan": ("tb_scan", "weather", "infrared"),
+    "tip": ("tb", "tb_scan", "weather"),
     "temperature_composite": ("temperature", "temperature_scan"),
     "calibration_drift": ("absolute_calibration", "calibration_log"),
 }
@@ -50,7 +54,8 @@ def process_margin(scope: Scope[Radiometer]) -> Margin:
     both = 2 * steps.tolerance + 2 * (steps.average or 0)
     both += steps.despike.window if steps.despike else 0
     both += steps.interpolate_rain.max_gap if steps.interpolate_rain else 0
-    return both, both
+    both += steps.sliding_mean.window if steps.sliding_mean else 0
+    return both + steps.drying_time, both
 
 
 def with_defaults(scope: Scope[Radiometer]) -> Radiometer:
@@ -61,6 +66,14 @@ def with_defaults(scope: Scope[Radiometer]) -> Radiometer:
         for name in sorted(scope.products & RadiometerRetrieve.model_fields.keys() - {"optimal_estimation"})
         if not getattr(settings, name) and name not in NEEDED_KEY
     ]
+    wants_composite = settings.humidity and settings.humidity.temperature == "temperature_composite"
+    if (
+        wants_composite
+        and settings.temperature
+        and settings.temperature_scan
+        and not settings.temperature_composite
+    ):
+        lacking.append("temperature_composite")
     if not lacking:
         return scope.settings
     defaults = RadiometerRetrieve.model_validate({name: {} for name in lacking})
@@ -89,6 +102,10 @@ def ingredients(product: str, scope: Scope[Radiometer]) -> Iterator[Ingredient]:
         names = (settings.temperature_for(product), *_WITH_TEMPERATURE[product])
     elif product == "attenuation" and settings.attenuation and settings.attenuation.method == "profiles":
         names = (settings.temperature_for(product), "humidity", "lwp", *_MEASUREMENTS)
+    elif product == "humidity" and settings.humidity and settings.humidity.temperature != "temperature":
+        names = (*names, settings.humidity.temperature)
+    if product == "delay" and settings.delay and settings.delay_may_use_iwv:
+        names = (*names, "iwv") if settings.delay.method is None else ("iwv", "weather")
     return map(Ingredient, names)
 
 
@@ -99,6 +116,12 @@ def product_margin(product: str, scope: Scope[Radiometer]) -> Margin:
     both = scope.settings.process.tolerance + sum(
         getattr(settings, key, None) or 0 for key in ("average", "period", "tolerance")
     )
+    if product == "humidity" and retrieve.humidity and retrieve.humidity.temperature == "temperature":
+        both -= getattr(settings, "tolerance", 0)
+    if product == "tip" or (product == "sky_map" and not getattr(settings, "period", None)):
+        both += LONGEST_SWEEP + 2 * SWEEP_PAUSE
+    if product == "tip" and retrieve.tip:
+        return both + retrieve.tip.memory, both
     lwp = retrieve.lwp if product == "lwp" else None
     memory = lwp.clear_sky.hold + lwp.clear_sky.window + BIN_SECONDS if lwp and lwp.offset_correction else 0
     return both + memory, both

@@ -11,6 +11,7 @@ from matplotlib.dates import date2num
 
 from obs.data.block import Block
 from obs.instruments.radiometer.matching import above_horizon, window_channel
+from obs.instruments.radiometer.sweeps import sweep_spans
 from obs.physics.arrays import Array
 from obs.physics.microwave.radiance import opacity
 from obs.plots import panels
@@ -20,12 +21,19 @@ from obs.plots.series import time_series
 
 _RADIATING_BELOW_SURFACE = 10.0  # K; enough to see by eye whether a curve is straight
 _MAX_AIR_MASS = 4.2
+_LEAST_RING_DIRECTIONS = 8
 
 
 def brightness(block: Block) -> Iterator[Drawing]:
     """Draw brightness temperatures against time and, if the beam moved, on the sky or as a tip curve."""
     if "elevation" not in block or "frequency" not in block:
         yield time_series(block)
+        return
+    if (ring := _ring(block)) is not None:
+        yield time_series(block)
+        channels = dict.fromkeys([0, window_channel(block["frequency"])])
+        shown = [Quantity(f"Tb at {block['frequency'][n]:g} GHz", ring["tb"][:, n], "K") for n in channels]
+        yield _azimuth_against_time(ring, shown, panels.is_flagged(ring, "tb")[:, list(channels)].T)
         return
     elevation = above_horizon(block["elevation"]).round()
     angles, counts = np.unique(elevation[elevation > 0], return_counts=True)
@@ -40,6 +48,53 @@ def brightness(block: Block) -> Iterator[Drawing]:
         yield _tip(
             block, angles, np.array([np.median(block["tb"][elevation == angle], axis=0) for angle in angles])
         )
+
+
+def column(block: Block) -> Iterator[Drawing]:
+    """Draw a water column against time and, for ring scans, against azimuth too."""
+    yield time_series(block)
+    if (ring := _ring(block)) is not None:
+        name = block.product
+        yield _azimuth_against_time(ring, [Quantity.of(ring, name)], panels.is_flagged(ring, name)[None])
+
+
+def _ring(block: Block) -> Block | None:
+    """The samples of scans in azimuth, if nearly all that are off the zenith have one elevation."""
+    if "azimuth" not in block or "elevation" not in block:
+        return None
+    elevation = above_horizon(block["elevation"]).round()
+    angles, counts = np.unique(elevation[(elevation > 0) & (elevation < 90)], return_counts=True)
+    if not len(angles) or counts.max() < 0.8 * counts.sum():
+        return None
+    ring = block.take((elevation == angles[counts.argmax()]) & np.isfinite(block["azimuth"]))
+    return ring if len(np.unique(ring["azimuth"].round())) >= _LEAST_RING_DIRECTIONS else None
+
+
+def _azimuth_against_time(ring: Block, quantities: list[Quantity], is_flagged: Array) -> Drawing:
+    """One column of cells for each turn."""
+    azimuth = (ring["azimuth"] + 180 * (ring["elevation"] > 90)).round() % 360
+    directions, row = np.unique(azimuth, return_inverse=True)
+    firsts = np.array([first for first, _ in sweep_spans(ring)])
+    turn = np.searchsorted(firsts, np.arange(len(ring)), "right") - 1
+    days = np.asarray(date2num(ring.time[firsts]))
+    edges = np.r_[
+        days, days[-1] + max(date2num(ring.end) - days[-1], np.median(np.diff(days)) if len(days) > 1 else 0)
+    ]
+
+    def draw(axes: list[Axes]) -> None:
+        for each, quantity, bad in zip(axes, quantities, is_flagged, strict=True):
+            cells, marked = (
+                np.full((len(directions), len(days)), np.nan),
+                np.zeros((len(directions), len(days)), bool),
+            )
+            cells[row, turn], marked[row, turn] = quantity.values, bad
+            mesh = panels.paint(each, edges, panels.edges_of(directions), cells, marked, quantity)
+            each.figure.colorbar(mesh, each.inset_axes((1.01, 0, 0.015, 1)), label=quantity.label)
+            each.set(ylabel="azimuth (°)", yticks=[0, 90, 180, 270, 360])
+            panels.TimeAxis(edges, 0).label(each)
+
+    title = f"{ring.product} around the sky at {above_horizon(ring['elevation'])[0]:.0f}°"
+    return Drawing(title_of(ring, title), [2.0] * len(quantities), draw)
 
 
 def scans(block: Block) -> Iterator[Drawing]:

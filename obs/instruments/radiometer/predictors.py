@@ -39,8 +39,10 @@ class Sensors:
         for name, need in self._sources.items():
             pick = partial(_infrared, channel=_INFRARED.index(name)) if name in _INFRARED else credible(name)
             values = context.nearest(need, pick)
-            if name in block and block[name].ndim == 1:  # a scan records the air temperature itself
-                values = np.where(np.isnan(values), credible(name)(block), values)  # type: ignore[arg-type]
+            if (
+                name in CREDIBLE and (own := credible(name)(block)) is not None
+            ):  # a scan records the air temperature
+                values = np.where(np.isnan(values), own.reshape(len(block), -1)[:, -1], values)
             readings[name] = Variable(("time",), values.astype(np.float64))
         return block.assign(**readings)
 

@@ -24,7 +24,7 @@ from obs.steps.engine import Blocks, transform
 from obs.steps.odd_records import OddRecords
 
 # Relative humidity needs the temperature, and potential temperature is better for the humidity.
-_PARTNERS = {"temperature": "humidity", "humidity": "temperature"}
+_PARTNERS = {"temperature": "humidity", "humidity": "temperature", "humidity_scan": "temperature_scan"}
 _SLANT = "along the line of sight; see elevation"
 
 
@@ -63,7 +63,7 @@ class _StatisticalProducts:
         )
 
     def make(self, products: list[str], period: float | None, block: Block, _: object) -> Iterator[Block]:
-        products = [name for name in products if (name == "temperature_scan") == (block.product == "tb_scan")]
+        products = [name for name in products if name.endswith("_scan") == (block.product == "tb_scan")]
         if is_line_chart(block):  # the other receiver's is in another file
             products = [name for name in products if self.retrievers[name].has_channels(block)]
         if period and products:
@@ -72,6 +72,8 @@ class _StatisticalProducts:
         for name in products:
             values, errors, flags = own = estimate(name)
             partner = _PARTNERS.get(name) if _PARTNERS.get(name) in self.retrievers else None
+            if name == "humidity" and self.scope.settings.retrieve.temperature_for(name) != "temperature":
+                partner = None
             if partner and is_line_chart(block) and not self.retrievers[partner].has_channels(block):
                 partner = None
             other = partner and self._on_heights_of(name, partner, estimate(partner))
@@ -79,7 +81,7 @@ class _StatisticalProducts:
             if name in ("lwp", "iwv"):
                 variables = {name: values[:, 0], f"{name}_error": errors[:, 0]}
                 variables |= self._offset(block, own) if name == "lwp" else {}
-            elif name == "humidity":
+            elif name.startswith("humidity"):
                 variables, flags = _humidity(own, other or None), flags | (other.flags if other else 0)
             else:
                 variables = _temperature(
@@ -100,7 +102,7 @@ class _StatisticalProducts:
                 self.scope.warn(
                     f"{name} needs {sensor}, and is NaN where the weather or infrared file has none"
                 )
-        if name != "humidity":
+        if not name.startswith("humidity"):
             return Estimate(values, errors, flags)
         scale = np.float32(conversion(retriever.first.humidity_unit, "kg m-3").scale)
         return Estimate(values * scale, errors * scale, flags)
@@ -137,7 +139,9 @@ class _StatisticalProducts:
     ) -> Block:
         axes = {} if name in ("lwp", "iwv") else {"height": self.retrievers[name].first.outputs}
         carried = [
-            n for n in ("elevation", "azimuth", "sample_count") if n in block and block.variables[n].in_time
+            n
+            for n in ("elevation", "azimuth", "sample_count", "quality_flag_status")
+            if n in block and block.variables[n].in_time
         ]
         variables |= {n: block.variables[n] for n in carried}
         product = block.derive(

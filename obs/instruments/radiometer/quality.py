@@ -1,91 +1,232 @@
-"""Quality tests of single records. Values stay as they are."""
+"""Quality tests of recorded products. Values stay as they are."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
-from obs.data.flags import flagged
+from obs.data.flags import along, flag_variable, flagged
 from obs.data.need import Need
+from obs.data.times import EARLIEST, duration
+from obs.instruments.radiometer import health
+from obs.instruments.radiometer.declarations import VENDOR_LEVEL_2
 from obs.instruments.radiometer.flags import Flag
-from obs.instruments.radiometer.health import ALL_BITS, receiver_faults
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array
 from obs.physics.solar import angular_distance, sun_position
 from obs.steps.context import Context
+from obs.steps.engine import Blocks, transform
+from obs.steps.gate import judged, with_own_meanings
 
 # No receiver gives this even on the sun, so the record's other channels are garbage too.
 _ABSURD_TB = 1e4
 _INFRARED_LIMITS = (175.0, 340.0)  # a dead sensor rests at -99 °C or below
 _VENDOR_CLOUD_CEILING = 10_000.0
 _VENDOR_OPAQUE = 100.0
+_LEAST_WETTING = 10.0  # seconds; the rain sensor also answers to a single drop, which leaves the radome dry
 
 
-def flag_brightness(block: Block, context: Context, housekeeping: Need, scope: Scope[Radiometer]) -> Block:
-    """Flags for range, damage, rain, receiver health and the sun, on `tb` or `tb_scan`."""
-    tb, settings = block["tb"], scope.settings.process
-    with np.errstate(invalid="ignore"):
-        absurd = (np.abs(tb) > _ABSURD_TB).reshape(len(block), -1).any(axis=1)
-    status = context.nearest(housekeeping, "status_word", fill=ALL_BITS).astype(np.int64)
-    faults = receiver_faults(status, block["frequency"])
-    tests: dict[Flag, Array] = {
-        Flag.MISSING: np.isnan(tb),
-        Flag.TOO_LOW: tb < settings.tb_min,
-        Flag.TOO_HIGH: tb > settings.tb_max,
-        Flag.DAMAGED_RECORD: np.asarray(absurd),
-        Flag.RECEIVER_FAULT: faults[:, None] if tb.ndim == 3 else faults,
-        Flag.RAIN: _rain(block),
-        Flag.SUN_IN_BEAM: _sun_in_beam(block, scope),
-    }
-    return flagged(block, tests, like="tb")
+def flag_records(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
+    """The step that flags every product of the instrument and of its vendor's software."""
+    tests = _Tests(scope)
+    blocks = transform(blocks, scope.pending("infrared", "housekeeping"), tests.by_itself)
+    blocks = transform(
+        blocks,
+        scope.pending("tb", "tb_scan", *VENDOR_LEVEL_2),
+        tests.through_radome,
+        needs=[tests.housekeeping, *tests.rain_sensors],
+        margin=(tests.rain_memory, 0),
+    )
+    return transform(blocks, scope.pending("cloud_base"), tests.cloud_base, needs=[tests.lwp])
+
+
+def vendor_has_no_value(block: Block, name: str) -> Array:
+    """Where a variable holds the number by which the vendor's products say "no cloud" or "opaque"."""
+    mark = {"attenuation": _VENDOR_OPAQUE, "cloud_base_height": _VENDOR_CLOUD_CEILING}.get(name)
+    return np.asarray(block[name] >= mark if mark and "retrieve" not in block.stages else False)
+
+
+def is_thin_cloud(base: Array, lwp: Array, scope: Scope[Radiometer]) -> Array:
+    """Where a cloud lets the cold sky shine through, so that its infrared temperature puts the base too high."""
+    is_cloudy, least = base < _VENDOR_CLOUD_CEILING, scope.settings.process.min_cloud_lwp
+    if least and (is_cloudy & np.isnan(lwp)).any():
+        scope.warn(
+            "some cloud bases have no lwp near them, and so are not tested against process.min_cloud_lwp"
+        )
+    return np.asarray(is_cloudy & (lwp < least) & (least > 0))
+
+
+@dataclass
+class _Tests:
+    scope: Scope[Radiometer]
+
+    def __post_init__(self) -> None:
+        self.settings = self.scope.settings.process
+        self.housekeeping = self.scope.nearest("housekeeping", self.settings.tolerance)
+        self.lwp = self.scope.nearest("lwp", self.settings.tolerance)
+        self.rain_memory = self.settings.drying_time and self.settings.drying_time + 2 * _LEAST_WETTING
+
+    @cached_property
+    def rain_sensors(self) -> list[Need]:
+        """Scans and profiles are too sparse to show every shower themselves."""
+        products = ("tb", "weather") if self.rain_memory else ()
+        return [Need(self.scope.name, product, self.rain_memory, 0, nearest=True) for product in products]
+
+    def by_itself(self, block: Block, _: Context) -> Block:
+        block = with_own_meanings(block)
+        if block.product == "infrared":
+            irt, (low, high) = block["irt"], _INFRARED_LIMITS
+            tests = {Flag.MISSING: np.isnan(irt), Flag.TOO_LOW: irt < low, Flag.TOO_HIGH: irt > high}
+            return flagged(block, tests | {Flag.RAIN: _rain(block)}, like="irt")
+        never = np.zeros(len(block), bool)
+        damaged = block["status_word"] == health.NO_STATUS if "status_word" in block else never
+        alarm = block["alarm"] != 0 if "alarm" in block else never
+        block = flagged(block, {Flag.DAMAGED_RECORD: damaged, Flag.RECEIVER_FAULT: alarm})
+        return health.with_conditions(block, self.scope)
+
+    def through_radome(self, block: Block, context: Context) -> Block:
+        status = context.nearest(self.housekeeping, "status_word", fill=health.NO_STATUS)
+        has_alarm = context.nearest(self.housekeeping, "alarm", fill=0) != 0
+        if has_alarm.any() and (reader := health.status_reader(self.scope)):
+            # Where the status word says what is wrong, only the channels concerned are flagged.
+            channels = block["frequency"] if "tb" in block else health.stated_channels(block, self.scope)
+            has_alarm &= health.decoded(status, lambda words: reader.product_flags(words, "", channels)) == 0
+        rain = _rain(block)
+        tests = {
+            Flag.RAIN: rain,
+            Flag.WET_RADOME: self._is_drying(block, context) & ~rain,
+            Flag.ALARM: has_alarm,
+        }
+        if "tb" in block:
+            return self._brightness(block, context, status, tests)
+        return self._vendor_product(with_own_meanings(block), context, status, tests)
+
+    def _is_drying(self, block: Block, context: Context) -> Array:
+        if not self.rain_memory:
+            return np.zeros(len(block), bool)
+        wettings = []
+        for parts in ([*context.earlier, block], *(context.companions[need] for need in self.rain_sensors)):
+            if any(_rain(part).any() for part in parts):
+                wettings.append(_wetting_times(parts))
+                context.used += [source for part in parts for source in part.sources]
+        times = np.sort(np.concatenate([[EARLIEST], *wettings]))
+        latest = times[np.searchsorted(times, block.time, "right") - 1]
+        return np.asarray(block.time - latest <= duration(self.settings.drying_time))
+
+    def _brightness(self, block: Block, context: Context, status: Array, tests: dict[Flag, Array]) -> Block:
+        tb = block["tb"]
+        with np.errstate(invalid="ignore"):
+            absurd = np.asarray((np.abs(tb) > _ABSURD_TB).reshape(len(block), -1).any(axis=1))
+        sees_sun, is_sun_tested = self._sun_in_beam(block, context)
+        tests = tests | {
+            Flag.MISSING: np.isnan(tb),
+            Flag.TOO_LOW: tb < self.settings.tb_min,
+            Flag.TOO_HIGH: tb > self.settings.tb_max,
+            Flag.DAMAGED_RECORD: absurd,
+            Flag.SUN_IN_BEAM: sees_sun,
+        }
+        has_slave = any("slave_status_word" in each for each in context.companions[self.housekeeping])
+        slave = (
+            context.nearest(self.housekeeping, "slave_status_word", fill=health.NO_STATUS)
+            if has_slave
+            else None
+        )
+        faults = health.channel_flags(status, slave, block["frequency"], self.scope)
+        block = _with_bits(flagged(block, tests, like="tb"), faults[:, None] if tb.ndim == 3 else faults)
+        not_run = (
+            int(Flag.SPECTRALLY_INCONSISTENT | Flag.TB_OFFSET)
+            | int(Flag.RECEIVER_FAULT)
+            * ((status == health.NO_STATUS) | (not health.status_reader(self.scope)))
+            | int(Flag.RAIN) * ("rain_flag" not in block)
+            | int(Flag.SUN_IN_BEAM) * ~is_sun_tested
+        )
+        if "quality_flag_status" in block:  # the program that wrote the file may have run others
+            not_run &= block["quality_flag_status"]
+        return block.assign(quality_flag_status=not_run.astype(np.int16))
+
+    def _sun_in_beam(self, block: Block, context: Context) -> tuple[Array, Array]:
+        """Which records, or angles of scans, look at the sun, and which records could be tested."""
+        is_scan, never = not block.variables["elevation"].in_time, np.zeros(len(block), bool)
+        azimuth = block.get("azimuth")
+        if is_scan and self.settings.scan_azimuth is not None:
+            azimuth = np.full(len(block), self.settings.scan_azimuth)
+        if azimuth is None:
+            return never, never
+        place: tuple[Array, ...] | None = self.scope.position and tuple(map(np.asarray, self.scope.position))
+        if place is None:
+            place = tuple(
+                context.nearest(self.housekeeping, lambda b, n=n: gps_position(b)[n]) for n in (0, 1)
+            )
+        with np.errstate(invalid="ignore"):
+            sun = sun_position(block.time, *place)
+            is_tested = np.isfinite(sun[0] + azimuth)
+            elevation = block["elevation"][None] if is_scan else block["elevation"]
+            sun_elevation, sun_azimuth, azimuth = (along(each, elevation.ndim) for each in (*sun, azimuth))
+            reader = health.status_reader(self.scope)
+            sides = reader.scan_sides(block) if is_scan and reader else (~never,)
+            sees_sun = np.zeros(np.broadcast_shapes(azimuth.shape, elevation.shape), bool)
+            for turn, is_used in zip((0, 180), sides, strict=False):
+                distance = angular_distance(sun_elevation, sun_azimuth, elevation, azimuth + turn)
+                sees_sun |= along(is_used, elevation.ndim) & (distance < self.settings.sun_distance)
+        return sees_sun & (sun_elevation > -1), is_tested
+
+    def _vendor_product(
+        self, block: Block, context: Context, status: Array, tests: dict[Flag, Array]
+    ) -> Block:
+        like = "attenuation" if "attenuation" in block else "time"
+        for name in block.variables.keys() & {"attenuation", "cloud_base_height"}:
+            tests = tests | {Flag.NO_SOLUTION: vendor_has_no_value(block, name)}
+        block = flagged(block, tests, like)
+        if reader := health.status_reader(self.scope):
+            quality = context.nearest(self.housekeeping, "quality_word", fill=0).astype(np.int64)
+            is_rejected = reader.is_rejected(quality, block.product) & (quality != health.NO_STATUS)
+            channels = health.stated_channels(block, self.scope)
+            faults = (
+                health.channel_flags(status, None, block["frequency"], self.scope)
+                if block.product == "attenuation" and "frequency" in block
+                else health.decoded(
+                    status, lambda words: reader.product_flags(words, block.product, channels)
+                )
+            )
+            block = _with_bits(flagged(block, {Flag.REJECTED: is_rejected}, like), faults)
+        return judged(block)  # now, so that the filters know which records are good
+
+    def cloud_base(self, block: Block, context: Context) -> Block:
+        lwp = context.nearest(self.lwp, "lwp")
+        return flagged(block, {Flag.THIN_CLOUD: is_thin_cloud(block["cloud_base_height"], lwp, self.scope)})
+
+
+def gps_position(housekeeping: Block) -> tuple[Array, Array]:
+    """Latitude and longitude of each record; NaN where the receiver has no fix."""
+    if "gps_latitude" not in housekeeping or "gps_longitude" not in housekeeping:
+        return np.full(len(housekeeping), np.nan), np.full(len(housekeeping), np.nan)
+    latitude, longitude = housekeeping["gps_latitude"], housekeeping["gps_longitude"]
+    has_fix = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360) & ((latitude != 0) | (longitude != 0))
+    return np.where(has_fix, latitude, np.nan), np.where(has_fix, longitude, np.nan)
 
 
 def _rain(block: Block) -> Array:
     return block["rain_flag"] != 0 if "rain_flag" in block else np.zeros(len(block), bool)
 
 
-def _sun_in_beam(block: Block, scope: Scope[Radiometer]) -> Array:
-    """Scan files hold no azimuth, so scans are tested only if the definition gives theirs."""
-    settings, never = scope.settings.process, np.zeros(len(block), bool)
-    if "elevation" not in block:
-        return never
-    is_scan = not block.variables["elevation"].in_time
-    if scope.position is None or (settings.scan_azimuth is None if is_scan else "azimuth" not in block):
-        return never
-    elevation, azimuth = sun_position(block.time, *scope.position)
-    with np.errstate(invalid="ignore"):
-        if is_scan:
-            elevation, azimuth = elevation[:, None], azimuth[:, None]
-        beam_azimuth = np.asarray(settings.scan_azimuth) if is_scan else block["azimuth"]
-        distance = angular_distance(elevation, azimuth, block["elevation"], beam_azimuth)
-    return np.asarray((distance < settings.sun_distance) & (elevation > -1))
+def _wetting_times(parts: Iterable[Block]) -> Array:
+    """The times of the records by which it had been raining for long enough to wet the radome."""
+    time, rain = (
+        np.concatenate(each) for each in zip(*((part.time, _rain(part)) for part in parts), strict=True)
+    )
+    order = np.argsort(time, kind="stable")
+    time, rain = time[order], rain[order]
+    last_dry = np.maximum.accumulate(np.where(rain, EARLIEST, time))
+    return np.asarray(time[time - last_dry > duration(_LEAST_WETTING)])
 
 
-def flag_infrared(block: Block) -> Block:
-    """Flags for range and rain."""
-    irt, (low, high) = block["irt"], _INFRARED_LIMITS
-    tests = {
-        Flag.MISSING: np.isnan(irt),
-        Flag.TOO_LOW: irt < low,
-        Flag.TOO_HIGH: irt > high,
-        Flag.RAIN: _rain(block),
-    }
-    return flagged(block, tests, like="irt")
-
-
-def flag_housekeeping(block: Block) -> Block:
-    """Flags for damaged status words, and for the instrument's own alarm."""
-    never = np.zeros(len(block), bool)
-    damaged = block["status_word"] == ALL_BITS if "status_word" in block else never
-    alarm = block["alarm"] != 0 if "alarm" in block else never
-    return flagged(block, {Flag.DAMAGED_RECORD: damaged, Flag.RECEIVER_FAULT: alarm})
-
-
-def flag_vendor_product(block: Block) -> Block:
-    """Flags for rain, and for the numbers that the vendor's products use to say "none"."""
-    if "attenuation" in block:
-        tests = {Flag.RAIN: _rain(block), Flag.NO_SOLUTION: block["attenuation"] >= _VENDOR_OPAQUE}
-        return flagged(block, tests, like="attenuation")
-    tests = {Flag.RAIN: _rain(block)}
-    if "cloud_base_height" in block:
-        tests[Flag.NO_SOLUTION] = block["cloud_base_height"] >= _VENDOR_CLOUD_CEILING
-    return flagged(block, tests)
+def _with_bits(block: Block, bits: Array) -> Block:
+    if not bits.any():
+        return block
+    flags = block.variables["quality_flag"]
+    return block.assign(
+        quality_flag=flag_variable(Flag, flags.dims, flags.data | along(bits, flags.data.ndim))
+    )

@@ -26,4 +26,8 @@ def from_brightness(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
         from obs.instruments.radiometer.estimation import step
 
         blocks = step.retrieve(blocks, estimated, scope)
+    if "humidity" in wanted and scope.settings.retrieve.temperature_for("humidity") != "temperature":
+        from obs.instruments.radiometer.products.profiles import with_relative_humidity
+
+        blocks = with_relative_humidity(blocks, scope)
     return blocks

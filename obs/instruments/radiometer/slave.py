@@ -71,7 +71,10 @@ def merged(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             for name, v in block.variables.items()
             if name in extra or "frequency" not in v.dims
         }
-        return replace(block, variables=variables)
+        not_run = context.nearest(need, "quality_flag_status", fill=0).astype(np.int16)
+        return replace(block, variables=variables).assign(
+            quality_flag_status=block["quality_flag_status"] | not_run
+        )
 
     return transform(blocks, scope.pending(*TOLERANCES), merge, needs=list(needs.values()))
 

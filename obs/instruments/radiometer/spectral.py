@@ -5,7 +5,7 @@ import numpy as np
 from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.flags import flagged
-from obs.instruments.radiometer.flags import Flag
+from obs.instruments.radiometer.flags import WET, Flag
 from obs.instruments.radiometer.matching import channel_index, comma_separated
 from obs.instruments.radiometer.predictors import Sensors
 from obs.instruments.radiometer.rpg.layouts import is_line_chart
@@ -42,9 +42,7 @@ class SpectralTest:
         expected, misfit = self._compare(inputs)
         tb, is_inconsistent = block["tb"], np.abs(misfit) > 1
         is_replaced = np.zeros(tb.shape, bool)
-        suspects = np.flatnonzero(
-            is_inconsistent.any(axis=1) & ~(block["quality_flag"] & Flag.RAIN).any(axis=1)
-        )
+        suspects = np.flatnonzero(is_inconsistent.any(axis=1) & ~(block["quality_flag"] & WET).any(axis=1))
         if self.settings.interpolate and len(suspects):
             channels, values, is_mended = self._find_bad_channel(inputs.take(suspects))
             where, tb = (suspects[is_mended], channels[is_mended]), tb.copy()
@@ -53,7 +51,11 @@ class SpectralTest:
             expected = self._compare(inputs.assign(tb=tb))[0]
         block = block.citing(source for each in self.retrievers for source in each.sources)
         tests = {Flag.SPECTRALLY_INCONSISTENT: is_inconsistent, Flag.INTERPOLATED: is_replaced}
-        return flagged(block.assign(tb=tb, tb_spectrum=expected), tests, like="tb")
+        has_run = np.isfinite(expected).all(axis=1) * np.int16(Flag.SPECTRALLY_INCONSISTENT)
+        block = block.assign(
+            tb=tb, tb_spectrum=expected, quality_flag_status=block["quality_flag_status"] & ~has_run
+        )
+        return flagged(block, tests, like="tb")
 
     def _compare(self, block: Block) -> tuple[Array, Array]:
         """The predicted spectrum, and each channel's distance from it as a share of what is allowed."""

@@ -52,7 +52,9 @@ def load_files(
                 loaded[path] = load_coefficients(path)
             except UsageError as error:
                 raise scope.error(key, str(error)) from None
-            if product not in loaded[path].products:
+            if {"humidity_scan": "humidity"}.get(product) not in loaded[
+                path
+            ].products and product not in loaded[path].products:
                 raise scope.error(
                     key, f"{path.name} is for {' or '.join(loaded[path].products)}, not for {product}"
                 )
@@ -100,7 +102,22 @@ class Retriever:
 
     def has_channels(self, block: Block) -> bool:
         """Whether the block has every channel that the coefficients need."""
-        return bool((channel_index(block["frequency"], self.retrievals[0].frequencies) >= 0).all())
+        return bool((self.channel_index(block, self.retrievals[0]) >= 0).all())
+
+    def channel_index(self, block: Block, retrieval: Retrieval) -> Array:
+        """For each input, the position of its channel or else of that channel's stand-in; -1 if there is neither."""
+        index = channel_index(block["frequency"], retrieval.frequencies)
+        for needed, taken in self.scope.settings.stand_ins.items():
+            is_replaced = (index < 0) & (channel_index(np.array([needed]), retrieval.frequencies) == 0)
+            if (
+                is_replaced.any()
+                and (stand_in := channel_index(block["frequency"], np.array([taken]))[0]) >= 0
+            ):
+                index[is_replaced] = stand_in
+                self.scope.warn(
+                    f"{self.name}: {taken:g} GHz stands in for {needed:g} GHz, which biases the result"
+                )
+        return index
 
     def typical_output(self) -> float | None:
         """The middle of a network's range at the lowest height, which tells temperature from humidity."""
@@ -156,11 +173,12 @@ class Retriever:
         return self._evaluate(block, self.retrievals[index], (self._channels(block, self.retrievals[index]),))
 
     def _channels(self, block: Block, retrieval: Retrieval) -> Array:
-        index = channel_index(block["frequency"], retrieval.frequencies)
+        index = self.channel_index(block, retrieval)
         if (index < 0).any():
             lacking = comma_separated(retrieval.frequencies[index < 0])
             raise self.error(
-                f"needs channels at {lacking} GHz, but the data have {comma_separated(block['frequency'])} GHz"
+                f"needs channels at {lacking} GHz, but the data have {comma_separated(block['frequency'])} GHz; "
+                "stand_ins lets a near channel serve"
             )
         return index
 
@@ -210,9 +228,9 @@ def load_retriever(product: str, scope: Scope[Radiometer]) -> Retriever:
     retriever = Retriever(
         load_files(getattr(scope.settings.retrieve, product).coefficients, product, key, scope), key, scope
     )
-    if any(retrieval.is_scan != (product == "temperature_scan") for retrieval in retriever.retrievals):
+    if any(retrieval.is_scan != product.endswith("_scan") for retrieval in retriever.retrievals):
         raise retriever.error(
-            "is for single samples, not scans" if product == "temperature_scan" else "is for scans"
+            "is for single samples, not scans" if product.endswith("_scan") else "is for scans"
         )
     if (level := retriever.typical_output()) is not None and (level > 150) != ("temperature" in product):
         raise retriever.error(f"gives values near {level:.3g}, so it cannot be for {product}")

@@ -9,6 +9,9 @@ ENTRIES = {
     "tb_spectrum": Entry("K", "brightness temperature expected from the whole spectrum"),
     "irt": Entry("K", "infrared brightness temperature", "brightness_temperature", limits=(175, 340)),
     "vendor_flags": Entry("1", "flag byte of the vendor's record", averaging="bits"),
+    "quality_flag_status": Entry(
+        "1", "of the first eight bits of quality_flag, those not tested", averaging="bits"
+    ),
     "recorded_elevation": Entry("degree", "elevation label of the vendor's record"),
     "recorded_azimuth": Entry("degree", "azimuth label of the vendor's record", averaging="direction"),
     "scan_time_offset": Entry("s", "time of each angle, relative to the end of the scan"),
@@ -27,6 +30,8 @@ ENTRIES = {
     "free_storage": Entry("1", "free storage in the instrument, as it reports it"),
     "quality_word": Entry("1", "the vendor's quality bits for its products", averaging="bits"),
     "status_word": Entry("1", "the instrument's status bits", averaging="bits"),
+    "condition": Entry(None, "what the instrument reports of itself", averaging="bits"),
+    "slave_condition": Entry(None, "what the slave radiometer reports of itself", averaging="bits"),
     # Absolute calibrations
     "radiometer_id": Entry("1", "the vendor's number for the radiometer model"),
     "receiver": Entry("1", "number of the receiver that holds the channel"),
@@ -108,7 +113,11 @@ ENTRIES = {
     "cycle_type": Entry("1", "0 gain, 1 noise, 2 tip, 3 tip with its curves, 4 absolute"),
     "tip_status": Entry("1", "2 if the tip succeeded, 3 if it failed, 0 if there was none"),
     "tip_correlation": Entry("1", "correlation of opacity with air mass"),
-    "tip_chi_square": Entry("1", "the vendor's measure of scatter about the tip curve"),
+    "tip_chi_square": Entry("1", "scatter about the tip curve, as the vendor or obs defines χ²"),
+    "tip_verdict": Entry(None, "whether the tip is good, and if not, why"),
+    "tb_offset": Entry("K", "offset that the tip would add to the brightness temperature"),
+    "mean_tb_offset": Entry("K", "running mean of the offsets of good tips"),
+    "tip_count": Entry("1", "number of good tips in the running mean", averaging="maximum"),
     "tip_enabled": Entry("1", "1 if the receiver takes part in tips"),
     "tip_voltage": Entry("V", "detector voltage at each air mass"),
     "tip_target_voltage": Entry("V", "detector voltage on the ambient target"),

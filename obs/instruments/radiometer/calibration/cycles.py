@@ -9,6 +9,7 @@ from obs.data.times import to_seconds
 from obs.instruments.radiometer.calibration.records import (
     Calibrator,
     diode_is_on,
+    diodes_agree,
     on_target,
     recorded_receiver,
 )
@@ -30,7 +31,7 @@ class Views(NamedTuple):
 
 def views(block: Block, diode: bool, calibrator: Calibrator) -> Views:
     """Average the records that look at the ambient target, with the noise diode on or off."""
-    part = block.take(on_target(block) & (diode_is_on(block) == diode))
+    part = block.take(on_target(block) & (diode_is_on(block) == diode) & diodes_agree(block))
     columns = to_seconds(part.time), part["voltage"].astype(np.float64), calibrator.target(part)
     is_sound = (columns[1] > 0).all(axis=1) & np.isfinite(columns[1] + columns[2]).all(axis=1)
     seconds, voltage, load = (each[is_sound] for each in columns)

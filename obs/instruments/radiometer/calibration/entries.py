@@ -10,6 +10,7 @@ from obs.config.scope import Scope
 from obs.data.block import Block, by_layout, differences, join
 from obs.data.times import stamp
 from obs.errors import NoDataError, ObsError
+from obs.instruments.radiometer.calibration.records import diodes_agree
 from obs.instruments.radiometer.matching import comma_separated
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.calibration import RadiometerCalibration
@@ -27,7 +28,7 @@ def gathered(blocks: Iterable[Block], scope: Scope[Radiometer], *products: str) 
                 f"the {product} records differ in {differences(*series[:2])}; part them with --from and --until"
             )
         if series:
-            return series[0]
+            return series[0].take(diodes_agree(series[0]))
     raise NoDataError(
         f"this method needs {' or '.join(products)} that has not been calibrated, and there is none"
     )

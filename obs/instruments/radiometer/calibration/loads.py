@@ -7,7 +7,7 @@ import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
-from obs.errors import ObsError
+from obs.errors import ObsError, UsageError
 from obs.instruments.radiometer.calibration import entries
 from obs.instruments.radiometer.calibration.records import (
     Calibrator,
@@ -16,6 +16,8 @@ from obs.instruments.radiometer.calibration.records import (
     on_target,
     recorded_receiver,
 )
+from obs.instruments.radiometer.channels import receiver_numbers
+from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array
 from obs.physics.microwave import receiver as physics
@@ -24,14 +26,20 @@ from obs.steps.engine import Blocks
 from obs.steps.results import Derived
 from obs.steps.weather import CREDIBLE
 
-_COLD_TOLERANCE = 20.0  # K: how far from liquid nitrogen the old calibration may put the cold load
-_COLD_CONTRAST = 15.0  # K between channels; the sky has far more
+_COLD = 78.0  # K
+_LOAD_TOLERANCE = 20.0  # K: how far from its temperature the old calibration may put a load
+_LOAD_CONTRAST = 15.0  # K between channels; the sky has far more
 _CYCLE = np.timedelta64(10, "m")
 _SESSION = np.timedelta64(30, "m")
 _MIN_DIODE = 20.0  # K
 _MAX_SCATTER = 2.0  # K, of single records on a load
 _ALPHA_LIMITS = (0.9, 1.03)
 _CHECKED_AT = 20.0  # K: the clear-sky brightness at which the effect of a calibration is reported
+_REPORTED = {
+    Flag.RECEIVER_FAULT: "a receiver that is not thermally stable, or a faulty channel,",
+    Flag.NOISE_DIODE_FAULT: "a noise diode that does not work",
+    Flag.TARGET_SENSOR_FAULT: "that the sensors of the ambient target disagree",
+}
 
 
 class _View(NamedTuple):
@@ -39,19 +47,39 @@ class _View(NamedTuple):
     error: Array  # of the mean
 
 
+class _Solution(NamedTuple):
+    frequency: Array
+    receiver: Receiver
+    change: Array
+    error: Array
+
+
 class _Loads:
     """Records of voltages, sorted by what they look at."""
 
-    def __init__(self, block: Block, scope: Scope[Radiometer]) -> None:
-        self.block, self.scope, self.calibrator = block, scope, Calibrator(scope)
-        self.frequency = block["frequency"]
-        if not (is_hot := on_target(block)).any():
+    def __init__(
+        self,
+        block: Block,
+        scope: Scope[Radiometer],
+        channels: Array | slice = slice(None),
+        typed: float | None = None,
+    ) -> None:
+        """Only the `channels` are calibrated. `typed` is the target's temperature (K), if not the recorded one."""
+        self.whole, self.scope, self.calibrator = block, scope, Calibrator(scope)
+        self.block = block.take(channels, "frequency")
+        self.frequency, self.faults = self.block["frequency"], self.calibrator.faults(block)[:, channels]
+        self.is_hot = on_target(block)
+        if typed and not self.is_hot.any():  # an external target stands in front of the antenna
+            self.is_hot = _on_load(self.block, typed)
+        if not self.is_hot.any():
             raise ObsError("calibration refused: no record looks at the ambient target")
         stated = self.calibrator.stated_receiver(block, entries.entry_in_force(block, scope))
         self.before, self.recorded = (
-            Receiver(*(each[-1] for each in r)) for r in (stated, recorded_receiver(block))
+            Receiver(*(each[-1, channels] for each in r)) for r in (stated, recorded_receiver(block))
         )
-        self.is_hot, self.hot_load = is_hot, self.calibrator.target(block)[is_hot].mean(axis=0)
+        recorded = self.calibrator.target(self.block)[self.is_hot].mean(axis=0)
+        self.hot_load = self.calibrator.power(self.block, np.asarray(typed)) if typed else recorded
+        self.ignored = Flag.TARGET_SENSOR_FAULT if typed else Flag(0)
 
     def view(self, records: Array, diode: bool, name: str) -> _View:
         voltage = self.block["voltage"][records & (diode_is_on(self.block) == diode)].astype(np.float64)
@@ -59,6 +87,10 @@ class _Loads:
             raise ObsError(
                 f"calibration refused: no record of {name} with the noise diode {'on' if diode else 'off'}"
             )
+        faults = np.bitwise_or.reduce(self.faults[records]) & ~int(self.ignored)
+        for flag, reason in _REPORTED.items():
+            if diode or flag != Flag.NOISE_DIODE_FAULT:
+                entries.refuse_where(faults & flag != 0, self.frequency, f"the instrument reports {reason}")
         mean = voltage.mean(axis=0)
         scatter = voltage.std(axis=0, ddof=1) if len(voltage) > 1 else np.zeros_like(mean)
         in_kelvin = self.recorded.scene(mean + scatter) - self.recorded.scene(mean)
@@ -76,7 +108,11 @@ class _Loads:
     def derived(
         self, method: str, solve: Callable[..., Receiver], views: list[_View], notes: list[str]
     ) -> Derived:
-        """Solve for the receiver and make its entry, with the change (K) it causes in a clear sky and its error."""
+        """The entry for these channels alone."""
+        return _entry(method, [self.solved(solve, views)], notes, self.whole, self.scope)
+
+    def solved(self, solve: Callable[..., Receiver], views: list[_View]) -> _Solution:
+        """Solve for the receiver, with the change (K) it causes in a clear sky and its error."""
         voltages = [view.voltage for view in views]
         receiver = solve(*voltages)
         is_sound = (receiver.gain > 0) & (receiver.system_temperature > 0) & np.isfinite(receiver).all(axis=0)
@@ -86,15 +122,22 @@ class _Loads:
             solve(*(v + view.error * (n == index) for n, v in enumerate(voltages))).scene(sky) - _CHECKED_AT
             for index, view in enumerate(views)
         ]
-        figures = {
-            f"change at {_CHECKED_AT:g} K": _CHECKED_AT - self.recorded.scene(sky),
-            "its error": np.linalg.norm(shifts, axis=0),
-        }
-        keys = {**entries.receiver_keys(self.frequency, receiver), "cycles": "gain"}
-        return Derived(
-            entries.new_entry(self.block, method, keys, self.scope),
-            [*notes, *entries.table(self.frequency, figures)],
+        return _Solution(
+            self.frequency, receiver, _CHECKED_AT - self.recorded.scene(sky), np.linalg.norm(shifts, axis=0)
         )
+
+
+def _entry(
+    method: str, parts: list[_Solution], notes: list[str], block: Block, scope: Scope[Radiometer]
+) -> Derived:
+    frequency, receivers, change, error = zip(*parts, strict=True)
+    channels, receiver = (
+        np.concatenate(frequency),
+        Receiver(*map(np.concatenate, zip(*receivers, strict=True))),
+    )
+    figures = {f"change at {_CHECKED_AT:g} K": np.concatenate(change), "its error": np.concatenate(error)}
+    keys = {**entries.receiver_keys(channels, receiver), "cycles": "gain"}
+    return Derived(entries.new_entry(block, method, keys, scope), [*notes, *entries.table(channels, figures)])
 
 
 def _last_cycle(block: Block, last_of: Array) -> Block:
@@ -131,15 +174,45 @@ def noise(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
 
 @np.errstate(all="ignore")
 def ln2(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
-    """Gain, system temperature, noise diode temperature and alpha, from the last liquid nitrogen calibration."""
-    block = entries.gathered(blocks, scope, "voltage")
-    if not (is_cold := _on_cold_load(block)).any():
+    """Gain, system temperature, noise diode temperature and alpha, from the last liquid nitrogen calibration.
+
+    Each receiver is calibrated by itself, so that a fault in one does not cost the other.
+    """
+    block, settings = entries.gathered(blocks, scope, "voltage"), scope.settings.calibrate.ln2
+    numbers = receiver_numbers(block["frequency"])
+    if settings.receiver and settings.receiver not in numbers:
+        raise scope.error("calibrate.ln2.receiver", f"the data have {numbers.max()} receivers")
+    chosen = [settings.receiver] if settings.receiver else np.unique(numbers).tolist()
+    if not (is_cold := _on_load(block.take(np.isin(numbers, chosen), "frequency"), _COLD)).any():
         raise ObsError("calibration refused: no cold load; no record is near 77 K in every channel")
     cold_times = block.time[is_cold & (block.time >= block.time[is_cold][-1] - _SESSION)]
-    block = block.take((block.time >= cold_times[0] - _CYCLE) & (block.time <= cold_times[-1] + _CYCLE))
-    loads, settings, is_cold = _Loads(block, scope), scope.settings.calibrate.ln2, _on_cold_load(block)
-    views = loads.with_diode(loads.is_hot, "the ambient target") + loads.with_diode(is_cold, "the cold load")
+    is_in_session = (block.time >= cold_times[0] - _CYCLE) & (block.time <= cold_times[-1] + _CYCLE)
+    block, is_cold = block.take(is_in_session), is_cold[is_in_session]
+    solutions, refusals, notes = [], {}, list[str]()
+    for number in chosen:
+        try:
+            solution, notes = _on_nitrogen(
+                _Loads(block, scope, numbers == number, settings.target_temperature), is_cold
+            )
+            solutions.append(solution)
+        except UsageError:
+            raise
+        except ObsError as error:
+            refusals[number] = str(error)
+    if not solutions:
+        raise ObsError("\n".join(dict.fromkeys(refusals.values())))
+    for number, reason in refusals.items():
+        notes.append(
+            f"Receiver {number} keeps its calibration: {reason.removeprefix('calibration refused: ')}"
+        )
+        scope.warn(notes[-1])
+    return _entry("ln2", solutions, notes, block, scope)
 
+
+def _on_nitrogen(loads: _Loads, is_cold: Array) -> tuple[_Solution, list[str]]:
+    """The four-point calibration of one receiver, and lines that describe the loads."""
+    block, scope, settings = loads.block, loads.scope, loads.scope.settings.calibrate.ln2
+    views = loads.with_diode(loads.is_hot, "the ambient target") + loads.with_diode(is_cold, "the cold load")
     pressure = settings.pressure or float(np.median(block["air_pressure"][is_cold]))
     if not CREDIBLE["air_pressure"][0] <= pressure <= CREDIBLE["air_pressure"][1]:
         raise scope.error(
@@ -166,25 +239,25 @@ def ln2(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
         f"Four-point calibration from {loads.is_hot.sum()} records on the target at {loads.hot_load[0]:.2f} K",
         f"and {is_cold.sum()} on nitrogen at {boiling:.2f} K ({pressure / 100:.1f} hPa) + {mirrored:.2f} K reflected",
     ]
-    return loads.derived("ln2", solve, views, notes)
+    return loads.solved(solve, views), notes
 
 
-def _on_cold_load(block: Block) -> Array:
-    """Nothing marks these records, but no sky is near 77 K and equally bright in every channel.
+def _on_load(block: Block, temperature: float) -> Array:
+    """The records on an external load. Nothing marks them, but no sky is near `temperature` (K) and equally bright in every channel.
 
     With the diode on, a record counts if the nearest without it does and looks the same way.
     """
     tb, is_on = recorded_receiver(block).scene(block["voltage"]), diode_is_on(block)
-    is_cold = (np.abs(tb - 78) < _COLD_TOLERANCE).all(axis=1) & (np.ptp(tb, axis=1) < _COLD_CONTRAST)
-    is_cold &= ~is_on & ~on_target(block)
-    cold, others = np.flatnonzero(is_cold), np.flatnonzero(~is_on)
-    if not len(cold):
-        return np.asarray(is_cold)
+    is_load = (np.abs(tb - temperature) < _LOAD_TOLERANCE).all(axis=1) & (np.ptp(tb, axis=1) < _LOAD_CONTRAST)
+    is_load &= ~is_on & ~on_target(block)
+    on_load, others = np.flatnonzero(is_load), np.flatnonzero(~is_on)
+    if not len(on_load):
+        return np.asarray(is_load)
     after = np.searchsorted(others, np.arange(len(block)))
     for neighbour in (others[np.maximum(after - 1, 0)], others[np.minimum(after, len(others) - 1)]):
-        is_cold |= (
+        is_load |= (
             is_on
-            & np.isin(neighbour, cold)
+            & np.isin(neighbour, on_load)
             & (np.abs(block["elevation"] - block["elevation"][neighbour]) < 0.5)
         )
-    return np.asarray(is_cold)
+    return np.asarray(is_load)

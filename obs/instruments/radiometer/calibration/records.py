@@ -11,9 +11,8 @@ from obs.data.provenance import Source
 from obs.data.times import to_datetime64
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
+from obs.instruments.radiometer import health
 from obs.instruments.radiometer.calibration.channel_values import by_channel
-from obs.instruments.radiometer.channels import frequencies_of
-from obs.instruments.radiometer.matching import channel_index
 from obs.instruments.radiometer.rpg import abscal
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.calibration import RadiometerCalibration
@@ -34,6 +33,13 @@ def on_target(block: Block) -> Array:
 def diode_is_on(block: Block) -> Array:
     """Whether the noise diode was on, for each record."""
     return np.asarray(block["status_word"] >> DIODE_BIT & 1, bool)
+
+
+def diodes_agree(block: Block) -> Array:
+    """The records in which a slave's noise diode, if there is one, is in the same state as the master's."""
+    if "slave_status_word" not in block:
+        return np.ones(len(block), bool)
+    return np.asarray((block["status_word"] ^ block["slave_status_word"]) >> DIODE_BIT & 1 == 0)
 
 
 def is_dicke(block: Block) -> Array:
@@ -79,9 +85,20 @@ class Calibrator:
         """
         temperature = block["target_temperature_1"][:, None].astype(np.float64)
         if "slave_target_temperature" in block:
-            is_own = channel_index(frequencies_of(self.scope.settings), block["frequency"]) >= 0
-            temperature = np.where(is_own, temperature, block["slave_target_temperature"][:, None])
+            own = health.is_own(block["frequency"], self.scope)
+            temperature = np.where(own, temperature, block["slave_target_temperature"][:, None])
         return self.power(block, temperature)
+
+    def diodes(self, block: Block) -> Array:
+        """Whether the noise diode was on, by record and channel. A slave has its own."""
+        is_slaves = ~health.is_own(block["frequency"], self.scope)
+        return np.asarray(diode_is_on(block)[:, None] ^ (~diodes_agree(block)[:, None] & is_slaves))
+
+    def faults(self, block: Block) -> Array:
+        """The flags that the status words give, by record and channel."""
+        return health.channel_flags(
+            block["status_word"], block.get("slave_status_word"), block["frequency"], self.scope
+        )
 
     def stated_receiver(self, block: Block, entry: RadiometerCalibration | None) -> Receiver:
         """The entry's parameters, and the file's where it gives none."""

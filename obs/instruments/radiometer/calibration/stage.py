@@ -16,20 +16,40 @@ from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.calibration import RadiometerCalibration
 from obs.steps.engine import Blocks, transform
 
+_FOR_VOLTAGES = ("gain", "system_temperature", "noise_diode_temperature", "alpha", "abscal", "cycles")
+
 
 def calibrate(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     """Apply to each record the entry that holds at its time."""
 
-    def corrected(block: Block, _: object) -> Iterator[Block]:
-        for part, entry in by_entry(block, scope.settings.calibrations):
-            yield _with_pointing_offsets(_with_tb_offset(part, entry, scope), entry) if entry else part
+    history = scope.settings.calibrations
 
-    blocks = _from_voltages(blocks, scope)
-    return (
-        transform(blocks, scope.pending("tb", "tb_scan"), corrected)
-        if scope.settings.calibrations
-        else blocks
+    def corrected(block: Block, _: object) -> Iterator[Block]:
+        for part, entry in by_entry(block, history):
+            if "tb" in part and entry:
+                _report_idle_keys(part, entry, scope)
+                part = _with_tb_offset(part, entry, scope)
+            elif "tb" in part and history:
+                scope.warn(
+                    f"no entry of calibrations acts on records before {history[0].start:%Y-%m-%d %H:%M}"
+                )
+            yield with_true_pointing(part, entry, scope)
+
+    blocks, is_pending = _from_voltages(blocks, scope), scope.pending()
+    if not (history or scope.settings.azimuth_sense):
+        return blocks
+    return transform(
+        blocks, lambda block: is_pending(block) and ("tb" in block or "azimuth" in block), corrected
     )
+
+
+def _report_idle_keys(block: Block, entry: RadiometerCalibration, scope: Scope[Radiometer]) -> None:
+    keys = [key for key in _FOR_VOLTAGES if getattr(entry, key)]
+    if keys and block.attrs.get("calibrated_from") != "voltage":
+        scope.warn(
+            f"calibrations: {', '.join(keys)} of the entry from {entry.start:%Y-%m-%d} cannot act on recorded "
+            "brightness temperatures, only on voltages"
+        )
 
 
 def _from_voltages(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
@@ -62,9 +82,16 @@ def _with_tb_offset(block: Block, entry: RadiometerCalibration, scope: Scope[Rad
     return block.assign(tb=block["tb"] + offset)
 
 
-def _with_pointing_offsets(block: Block, entry: RadiometerCalibration) -> Block:
-    if entry.elevation_offset:
+def with_true_pointing(block: Block, entry: RadiometerCalibration | None, scope: Scope[Radiometer]) -> Block:
+    """With the azimuth counted clockwise from north and, for brightness temperatures, the elevation corrected."""
+    if entry and entry.elevation_offset and "tb" in block:
         block = block.assign(elevation=np.round(block["elevation"] + entry.elevation_offset, 9))
-    if entry.azimuth_offset and "azimuth" in block:
-        block = block.assign(azimuth=np.round(block["azimuth"] + entry.azimuth_offset, 9) % 360)
+    sense, offset = azimuth_sign(scope), entry.azimuth_offset if entry else 0
+    if "azimuth" in block and (offset or sense < 0):
+        block = block.assign(azimuth=np.round(sense * block["azimuth"] + offset, 9) % 360)
     return block
+
+
+def azimuth_sign(scope: Scope[Radiometer]) -> int:
+    """1 if the positioner counts clockwise, and -1 if not."""
+    return -1 if scope.settings.azimuth_sense == "counterclockwise" else 1

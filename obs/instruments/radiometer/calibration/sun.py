@@ -6,6 +6,7 @@ from obs.config.scope import Scope
 from obs.errors import ObsError
 from obs.instruments.radiometer.calibration import entries
 from obs.instruments.radiometer.calibration.records import diode_is_on, recorded_receiver
+from obs.instruments.radiometer.calibration.stage import azimuth_sign
 from obs.instruments.radiometer.channels import channels_at
 from obs.instruments.radiometer.matching import above_horizon
 from obs.instruments.radiometer.settings import Radiometer
@@ -18,6 +19,8 @@ _SUN_ELEVATIONS = (5, 75)  # lower, refraction and the ground disturb; higher, t
 _MIN_SIGNAL = 3.0  # K
 _MIN_SIGNAL_TO_MISFIT = 10
 _MIN_RECORDS = 8
+_CLEARLY_WORSE = 2  # times the misfit
+_LEAST_MISFIT = 0.1  # K: the noise of a receiver
 
 
 def azimuth(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
@@ -46,21 +49,34 @@ def azimuth(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
     tb, elevation, recorded = tb[is_used], elevation[is_used], block["azimuth"][is_used]
     background = np.column_stack([np.ones(len(tb)), 1 / np.sin(np.radians(elevation))])
 
-    def fit(offset: float) -> tuple[float, float, Array]:
+    sense = azimuth_sign(scope)
+
+    def fit(offset: float, sense: int = sense) -> tuple[float, float, Array]:
         """The misfit, the sun's signal, and the beam's response."""
         response = (
             0.5
-            ** (2 * angular_distance(sun[0][is_used], sun[1][is_used], elevation, recorded + offset) / width)
+            ** (
+                2
+                * angular_distance(sun[0][is_used], sun[1][is_used], elevation, sense * recorded + offset)
+                / width
+            )
             ** 2
         )
         terms = np.column_stack([response, background])
         solution = np.linalg.lstsq(terms, tb, rcond=1e-6)[0]
         return float(np.std(tb - terms @ solution)) if solution[0] > 0 else np.inf, solution[0], response
 
-    best = 0.0
-    for offsets in (np.arange(-180, 180, 1.0), np.arange(-1, 1, 0.005)):
-        best = float(min(best + offsets, key=lambda offset: fit(offset)[0]))
-    misfit, signal, response = fit(best)
+    def best_offset(sense: int) -> float:
+        best = 0.0
+        for offsets in (np.arange(-180, 180, 1.0), np.arange(-1, 1, 0.005)):
+            best = float(min(best + offsets, key=lambda offset: fit(offset, sense)[0]))
+        return best
+
+    best, opposite = best_offset(sense), best_offset(-sense)
+    (misfit, signal, response), opposite_misfit = fit(best), fit(opposite, -sense)[0]
+    names = {1: "clockwise", -1: "counterclockwise"}
+    if misfit > _CLEARLY_WORSE * max(opposite_misfit, _LEAST_MISFIT):
+        raise ObsError(f"calibration refused: the scans fit only azimuth_sense: {names[-sense]}; set that")
     if not signal * response.max() > max(_MIN_SIGNAL, _MIN_SIGNAL_TO_MISFIT * misfit):
         raise ObsError(
             "calibration refused: the sun does not stand out in the scan; cloud, or the scan missed it"
@@ -72,4 +88,12 @@ def azimuth(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
         f"The sun adds {signal:.1f} K at {block['frequency'][0]:g} GHz; {len(tb)} records fit to {misfit:.2f} K",
         f"The offset is good to {misfit / np.linalg.norm(slope):.3f}°, if the stand is level",
     ]
-    return Derived(entries.new_entry(block, "azimuth", {"azimuth_offset": round(best, 2)}, scope), notes)
+    if scope.settings.azimuth_sense is None and opposite_misfit < _CLEARLY_WORSE * max(misfit, _LEAST_MISFIT):
+        notes.append(
+            "One short scan cannot tell the sense of azimuth, and clockwise is assumed; set azimuth_sense. "
+            f"If it is counterclockwise, the offset is {round(opposite, 2) + 0.0:g}°"
+        )
+        scope.warn(notes[-1])
+    return Derived(
+        entries.new_entry(block, "azimuth", {"azimuth_offset": round(best, 2) + 0.0}, scope), notes
+    )

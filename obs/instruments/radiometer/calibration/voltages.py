@@ -9,11 +9,12 @@ import numpy as np
 from obs.config.history import by_entry
 from obs.config.scope import Scope
 from obs.data.block import Block, by_layout, join
-from obs.data.flags import flagged
+from obs.data.flags import flag_variable
 from obs.data.need import Need
 from obs.data.times import duration
 from obs.instruments.radiometer.calibration.cycles import VIEW_SECONDS, receiver_for
-from obs.instruments.radiometer.calibration.records import SCAN_BIT, Calibrator, diode_is_on, on_target
+from obs.instruments.radiometer.calibration.line_charts import as_one_spectrum
+from obs.instruments.radiometer.calibration.records import SCAN_BIT, Calibrator, on_target
 from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.matching import SAME_SAMPLE, SAME_SCAN
 from obs.instruments.radiometer.rpg.layouts import is_line_chart
@@ -27,7 +28,14 @@ _SCAN_PAUSE = 60.0  # a longer one ends a scan
 _CARRIED = {
     "weather": ("air_pressure", "air_temperature", "relative_humidity", "rain_flag"),
     "infrared": ("irt", "elevation", "azimuth", "rain_flag"),
-    "housekeeping": ("gps_longitude", "gps_latitude", "target_temperature_1", "status_word"),
+    "housekeeping": (
+        "gps_longitude",
+        "gps_latitude",
+        "target_temperature_1",
+        "status_word",
+        "slave_target_temperature",
+        "slave_status_word",
+    ),
 }
 
 
@@ -36,6 +44,10 @@ def from_voltages(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     is_tb, full = scope.pending("tb"), scope.need("tb", SAME_SAMPLE, SAME_SAMPLE)
     blocks = transform(
         blocks, lambda b: is_tb(b) and is_line_chart(b), partial(_unless_covered, need=full), needs=[full]
+    )
+    near = scope.need("tb", 2 * SAME_SAMPLE, 2 * SAME_SAMPLE)
+    blocks = transform(
+        blocks, lambda b: is_tb(b) and is_line_chart(b), partial(as_one_spectrum, need=near), needs=[near]
     )
     for product, tolerance in (("tb", SAME_SAMPLE), ("tb_scan", SAME_SCAN)):
         voltage = scope.nearest("voltage", tolerance)
@@ -71,15 +83,15 @@ def _converted(
         if names[0] in block:
             axes = {"wavelength": block["wavelength"]} if "irt" in names and "wavelength" in block else {}
             is_wanted = ~_is_covered(context, need) & ~(on_target(block) & ("irt" in names))
-            yield block.derive(need.product, block.time, axes, **{n: block.variables[n] for n in names}).take(
-                is_wanted
-            )
+            yield block.derive(
+                need.product, block.time, axes, **{n: block.variables[n] for n in names if n in block}
+            ).take(is_wanted)
     around = context.surrounded()[0]
     for part, entry in by_entry(block, calibrator.scope.settings.calibrations):
         with np.errstate(all="ignore"):
             receiver, is_stale = receiver_for(part, around, entry, calibrator)
             tb = calibrator.temperature(
-                part, receiver.scene(part["voltage"], diode_is_on(part)[:, None])
+                part, receiver.scene(part["voltage"], calibrator.diodes(part))
             ).astype(np.float32)
         if is_stale[~on_target(part)].any():
             calibrator.scope.warn(
@@ -88,7 +100,10 @@ def _converted(
         carried = {name: part[name] for name in ("rain_flag", "status_word", "air_temperature")}
         angles = {name: np.round(part[name].astype(np.float64), 2) for name in ("elevation", "azimuth")}
         made = part.derive("tb", part.time, {"frequency": part["frequency"]}, tb=tb, **angles, **carried)
-        yield flagged(made, {Flag.TB_OFFSET: is_stale}, like="tb").citing(calibrator.sources)
+        flags = flag_variable(
+            Flag, ("time", "frequency"), calibrator.faults(part) | Flag.TB_OFFSET * is_stale
+        )
+        yield made.assign(quality_flag=flags).with_attrs(calibrated_from="voltage").citing(calibrator.sources)
 
 
 def _with_scans(block: Block, context: Context) -> Iterator[Block]:
@@ -128,6 +143,6 @@ def _scan(run: Block) -> Block:
         air_temperature=run["air_temperature"][-1:],
         rain_flag=run["rain_flag"].max(keepdims=True),
     )
-    return flagged(
-        scan, {Flag.TB_OFFSET: np.bitwise_or.reduce(run["quality_flag"])[None, None] != 0}, like="tb"
-    )
+    flags = np.array([[np.bitwise_or.reduce(run["quality_flag"][labels == angle]) for angle in angles]])
+    quality = flag_variable(Flag, scan.variables["tb"].dims, flags)
+    return scan.assign(quality_flag=quality).with_attrs(calibrated_from="voltage")

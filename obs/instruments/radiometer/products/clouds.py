@@ -1,16 +1,25 @@
 """Cloud base from the infrared sky (HATPRO manual, section 5.16.4), and the liquid water above it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.flags import flags_on
 from obs.instruments.radiometer.flags import UNUSABLE, Flag
-from obs.instruments.radiometer.products.ingredients import Ingredients, add_derived_product, flagged_product
+from obs.instruments.radiometer.products.ingredients import (
+    Ingredients,
+    add_derived_product,
+    at_zenith,
+    flagged_product,
+)
+from obs.instruments.radiometer.quality import is_thin_cloud
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.retrieval import CloudBase
 from obs.physics import clouds, profiles, thermo
 from obs.physics.arrays import Array
+from obs.steps.context import Context
 from obs.steps.engine import Blocks
 
 _SEARCH_HEIGHTS = np.r_[0:1000:25, 1000:3000:50, 3000:10001:100].astype(np.float64)
@@ -36,21 +45,28 @@ def _base(height: Array, temperature: Array, sky: Array, settings: CloudBase) ->
 def cloud_base(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     """Add the cloud base height (m) for each infrared record.
 
-    Under a clear sky it is NaN, flagged `no_solution`.
+    Under a clear sky it is NaN, flagged `no_solution`. Where there is an `lwp`, it tells which clouds are too thin.
     """
     settings, source = (
         scope.settings.retrieve.cloud_base,
         scope.settings.retrieve.temperature_for("cloud_base"),
     )
     assert settings
+    reach = min(settings.tolerance, scope.settings.process.tolerance)
 
     def make(parts: Ingredients) -> Block:
         sky, flags = _sky(parts.block, settings)
         parts.flags = flags | Flag.NO_INPUT * np.isnan(sky)
         base = _base(_SEARCH_HEIGHTS, parts.profile(source, "temperature", _SEARCH_HEIGHTS), sky, settings)
-        return flagged_product("cloud_base", parts.block, {}, parts.flags, scope, cloud_base_height=base)
+        water = replace(parts.needs["lwp"], before=reach, after=reach)
+        columns = [
+            part for each in parts.context.companions[parts.needs["lwp"]] if len(part := at_zenith(each))
+        ]
+        lwp = Context(parts.block, {water: columns}, used=parts.context.used).nearest(water, "lwp")
+        flags = parts.flags | Flag.THIN_CLOUD * is_thin_cloud(base, lwp, scope)
+        return flagged_product("cloud_base", parts.block, {}, flags, scope, cloud_base_height=base)
 
-    return add_derived_product(blocks, "infrared", [source], settings.tolerance, make, scope)
+    return add_derived_product(blocks, "infrared", [source, "lwp"], settings.tolerance, make, scope)
 
 
 def liquid_water(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
@@ -76,7 +92,9 @@ def liquid_water(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             "cloud_base_height": np.where(is_clear, np.nan, base),
             "cloud_top_height": np.where(is_clear, np.nan, top),
         }
-        return flagged_product("liquid_water", parts.block, {"height": height}, parts.flags, scope, **values)
+        is_thin = ~is_clear & (lwp < scope.settings.process.min_cloud_lwp) & np.isfinite(base)
+        flags = parts.flags | Flag.THIN_CLOUD * is_thin
+        return flagged_product("liquid_water", parts.block, {"height": height}, flags, scope, **values)
 
     source = scope.settings.retrieve.temperature_for("liquid_water")
     return add_derived_product(

@@ -99,6 +99,10 @@ class Ingredients:
             self.flags |= context.nearest(need, flags, time, fill=0).astype(self.flags.dtype)
         return values
 
+    def has_near(self, product: str) -> Array:
+        """For each record, whether `product` has one within the tolerance."""
+        return np.asarray(self.context.nearest(self.needs[product], lambda b: np.ones(len(b)), fill=0) > 0)
+
     def profile(self, product: str, name: str, height: Array | None = None) -> Array:
         """The nearest profile `name` of `product`, interpolated to `height` (m) or else to the records' own
         heights.

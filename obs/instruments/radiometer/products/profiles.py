@@ -6,12 +6,17 @@ import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
+from obs.data.flags import flag_variable
+from obs.data.variables import OWN_FLAG
 from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.products.ingredients import Ingredients, add_derived_product, flagged_product
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics import profiles, thermo
+from obs.physics.arrays import Array
 from obs.physics.stability import indices
-from obs.steps.engine import Blocks
+from obs.steps.context import Context
+from obs.steps.engine import Blocks, transform
+from obs.steps.weather import credible
 
 _LEAST_VAPOUR = 1e-8  # kg m-3; a retrieval's noise takes the upper levels below zero
 _DEEP_ENOUGH = 7000.0  # m, for a profile to hold the whole column of vapour
@@ -66,20 +71,16 @@ def thermodynamics(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
 
 
 def stability(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """Add the stability indices. Without free convection its level is NaN and CAPE is 0, and neither is flagged."""
+    """Add the stability indices. One that needs a level below the ground is NaN, with a flag of its own."""
 
     def make(parts: Ingredients) -> Block:
         pressure, temperature, humidity = parts.moist_air()
         vapour = thermo.vapour_pressure(np.maximum(humidity, _LEAST_VAPOUR), temperature)
         found = indices(parts.height, pressure, temperature, vapour)
-        is_lacking = np.isnan(found[:-1]).any(axis=0) & (parts.flags & Flag.NO_INPUT == 0)
-        return flagged_product(
-            "stability",
-            parts.block,
-            {},
-            parts.flags | Flag.NO_SOLUTION * is_lacking,
-            scope,
-            **found._asdict(),
+        product = flagged_product("stability", parts.block, {}, parts.flags, scope, **found._asdict())
+        has_none = np.isnan(found).all(axis=0) & (parts.flags & Flag.NO_INPUT == 0)
+        return product.assign(
+            quality_flag=flag_variable(Flag, ("time",), parts.flags | Flag.NO_SOLUTION * has_none)
         )
 
     return _of_moist_air(blocks, "stability", make, scope)
@@ -87,16 +88,63 @@ def stability(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
 
 def delay(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     """Add the wet and dry path delays (m) of radio signals at zenith."""
+    settings = scope.settings.retrieve
+    assert settings.delay
     latitude, altitude = (scope.position or (45.0, 0.0))[0], scope.altitude or 0.0
+    profile_products = [] if settings.delay.method else [settings.temperature_for("delay"), "humidity"]
+
+    def dry_delay(parts: Ingredients) -> Array:
+        if scope.position is None:
+            scope.assume("the dry delay is for a latitude of 45°, which is good to 0.3 %", "site.latitude")
+        return profiles.hydrostatic_delay(parts.surface_pressure(), latitude, altitude)
+
+    def from_column(parts: Ingredients) -> Block:
+        surface = parts.nearest("weather", credible("air_temperature"), flags=None)
+        wet, dry = profiles.wet_delay_of_column(parts.block["iwv"], surface), dry_delay(parts)
+        made = flagged_product("delay", parts.block, {}, parts.flags, scope, wet_delay=wet, dry_delay=dry)
+        if profile_products:
+            made = made.take(~np.all([parts.has_near(name) for name in profile_products], axis=0))
+            if len(made):
+                scope.assume(
+                    "where there are no profiles, the wet delay is made from iwv", "retrieve.delay.method"
+                )
+        return made
 
     def make(parts: Ingredients) -> Block:
         humidity = parts.profile("humidity", "absolute_humidity")
         wet = profiles.wet_delay(parts.height, parts.block["temperature"], humidity)
-        dry = profiles.hydrostatic_delay(parts.surface_pressure(), latitude, altitude)
+        dry = dry_delay(parts)
         wet = wet if parts.height[-1] >= _DEEP_ENOUGH else wet * np.nan
         return flagged_product("delay", parts.block, {}, parts.flags, scope, wet_delay=wet, dry_delay=dry)
 
-    return _of_moist_air(blocks, "delay", make, scope)
+    if settings.delay_may_use_iwv:
+        others = ["weather", *profile_products]
+        blocks = add_derived_product(blocks, "iwv", others, settings.delay.tolerance, from_column, scope)
+    return blocks if settings.delay.method == "iwv" else _of_moist_air(blocks, "delay", make, scope)
+
+
+def with_relative_humidity(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
+    """Give the humidity profiles that have just been retrieved a relative humidity, from the chosen temperature."""
+    settings = scope.settings.retrieve.humidity
+    assert settings
+    source = settings.temperature
+    needs = {source: scope.need(source, settings.tolerance, settings.tolerance)}
+
+    def step(block: Block, context: Context) -> Block:
+        parts = Ingredients(block, context, needs)
+        temperature = parts.profile(source, "temperature")
+        # Without a temperature the absolute humidity is still good, and relative humidity gets a flag of its own.
+        flags = np.where(np.isnan(temperature).all(axis=1), block["quality_flag"], parts.flags)
+        state = block["absolute_humidity"], temperature
+        errors = block["absolute_humidity_error"], np.nan_to_num(parts.profile(source, "temperature_error"))
+        with np.errstate(all="ignore"):
+            return block.drop("relative_humidity" + OWN_FLAG).assign(
+                relative_humidity=thermo.relative_humidity(*state).astype(np.float32),
+                relative_humidity_error=thermo.relative_humidity_error(*state, *errors).astype(np.float32),
+                quality_flag=flag_variable(Flag, ("time",), flags),
+            )
+
+    return transform(blocks, scope.finished("humidity"), step, needs=list(needs.values()))
 
 
 def boundary_layer(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:

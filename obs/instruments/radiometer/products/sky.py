@@ -1,17 +1,17 @@
 """Columns in any direction: maps of the whole sky (HATPRO manual, section 5.16.6), and satellites (5.9.4.2)."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
-from obs.data.provenance import Source
 from obs.data.times import duration, floor_time
-from obs.errors import UsageError
 from obs.instruments.radiometer.flags import Flag
-from obs.instruments.radiometer.matching import above_horizon, channel_index, pointing_index
+from obs.instruments.radiometer.matching import above_horizon, pointing_index
 from obs.instruments.radiometer.model_sky import model_sky
+from obs.instruments.radiometer.predictors import Sensors
 from obs.instruments.radiometer.products.beam import beam_attenuation, from_brightness, pointing
 from obs.instruments.radiometer.products.ingredients import flagged_product
 from obs.instruments.radiometer.retrieve import require_settings
@@ -23,12 +23,13 @@ from obs.instruments.radiometer.statistical import (
     Retriever,
     load_retriever,
 )
+from obs.instruments.radiometer.sweeps import for_each_sweep
 from obs.physics import profiles
 from obs.physics.arrays import Array
 from obs.physics.microwave.geometry import air_mass
 from obs.physics.microwave.radiance import opacity, sky_brightness
 from obs.physics.solar import angular_distance
-from obs.steps.engine import Blocks
+from obs.steps.engine import Blocks, transform
 
 _SATURATED = 0.85  # of the surface temperature; a brighter channel cannot be taken to another air mass
 _NEAR_ENOUGH = 0.1  # in ln air mass, for such a channel to be used as it is
@@ -70,7 +71,7 @@ def slant_column(retriever: Retriever, block: Block, scope: Scope[Radiometer]) -
     moved = np.where(is_trained[:, None] | is_saturated, tb, moved)
     values, errors, flags = retriever(block.assign(tb=moved, elevation=retriever.angles[nearest]))
     ratio = (mass / trained_mass[nearest])[:, None]
-    used = channel_index(frequency, retriever.retrievals[0].frequencies)
+    used = retriever.channel_index(block, retriever.retrievals[0])
     is_unsure = is_saturated[:, used].any(axis=1) & (np.abs(np.log(ratio[:, 0])) > _NEAR_ENOUGH)
     ratio = np.where(is_trained[:, None], 1, ratio)
     return Estimate((values * ratio)[:, 0], (errors * ratio)[:, 0], flags | Flag.OUTSIDE_TRAINING * is_unsure)
@@ -95,7 +96,7 @@ def _is_blocked(elevation: Array, azimuth: Array, settings: SkyMap) -> Array:
 
 
 def sky_map(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """The mean vertical column in each cell, for the periods with samples off the zenith. Flagged ones are left out."""
+    """The mean vertical column in each cell, for each scan of the sky or each period. Flagged samples are left out."""
     settings, retrievers = scope.settings.retrieve.sky_map, _retrievers("sky_map", scope)
     assert settings
     columns = round(360 / settings.azimuth_step)
@@ -105,7 +106,7 @@ def sky_map(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     }
     shape = (1, len(axes["elevation"]), columns)
 
-    def one_map(block: Block, start: np.datetime64) -> Iterator[Block]:
+    def one_map(block: Block, start: np.datetime64, end: np.datetime64) -> Iterator[Block]:
         elevation, azimuth = _folded(block)
         is_open = (elevation > 0) & np.isfinite(azimuth) & ~_is_blocked(elevation, azimuth, settings)
         block, elevation, azimuth = block.take(is_open), elevation[is_open], azimuth[is_open]
@@ -130,25 +131,31 @@ def sky_map(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             )
             for name, each in estimates.items()
         }
-        end = np.array([start + duration(settings.period)])
-        stamped = block.derive("sky_map", end, time_bounds=np.array([[start, end[0]]]))
+        stamped = block.derive("sky_map", np.array([end]), time_bounds=np.array([[start, end]]))
         unknown = gridded(np.where(count > 0, 0, raised | Flag.NO_INPUT))
         product = flagged_product(
             "sky_map", stamped, axes, unknown, scope, **values, sample_count=gridded(count).astype(np.int32)
         )
         yield product.citing(source for each in retrievers.values() for source in each.sources)
 
-    def make(block: Block) -> Iterable[Block]:
-        for part in block.runs(floor_time(block.moments, settings.period)):
-            yield from one_map(part, floor_time(part.moments[:1], settings.period)[0])
+    if (period := settings.period) is None:
+        readings = Sensors(_sensors(retrievers), scope)
+        blocks = transform(blocks, scope.pending("tb"), readings.attach, needs=readings.needs)
+        return for_each_sweep(blocks, lambda sweep: one_map(sweep, sweep.start, sweep.end), scope)
 
-    return from_brightness(blocks, make, _sensors(retrievers), settings.period, scope)
+    def make(block: Block) -> Iterable[Block]:
+        for part in block.runs(floor_time(block.moments, period)):
+            start = floor_time(part.moments[:1], period)[0]
+            yield from one_map(part, start, start + duration(period))
+
+    return from_brightness(blocks, make, _sensors(retrievers), period, scope)
 
 
 def satellite(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     """A record for each sample that looks at a satellite."""
     require_settings("satellite", scope)
-    from obs.schedule.satellites import load_orbits, satellite_directions
+    from obs.instruments.radiometer.products.navigation import NavigationFiles
+    from obs.schedule.satellites import satellite_directions
 
     settings, retrievers, radiating = (
         scope.settings.retrieve.satellite,
@@ -158,19 +165,22 @@ def satellite(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     assert settings
     if (position := scope.position) is None:
         raise scope.error("retrieve.satellite", "satellites need the site's latitude and longitude")
-    try:
-        load_orbits(path := settings.navigation.path)
-    except UsageError as error:
-        raise scope.error("retrieve.satellite.navigation", str(error)) from None
-    sources = [
-        Source.of(path, "coefficients"),
-        *(source for each in retrievers.values() for source in each.sources),
-    ]
+    navigation = NavigationFiles(settings.navigation, scope)
 
     def make(block: Block) -> Iterable[Block]:
-        names, *directions = satellite_directions(path, block.time, *position, scope.altitude or 0.0)
+        for day in block.runs(block.time.astype("M8[D]")):
+            if paths := navigation.for_day(day.start):
+                yield from one_day(day, paths)
+            else:
+                scope.warn(f"{settings.navigation.written} has no orbits near the time of some samples")
+
+    def one_day(block: Block, paths: list[Path]) -> Iterable[Block]:
+        found = [satellite_directions(path, block.time, *position, scope.altitude or 0.0) for path in paths]
+        names = [name for each in found for name in each[0]]
+        directions = np.hstack([each[1] for each in found]), np.hstack([each[2] for each in found])
         if np.isnan(directions[0]).all():
-            scope.warn(f"{path.name} has no orbits near the time of some samples")
+            scope.warn(f"{paths[0].name} has no orbits near the time of some samples")
+        sources = [*map(navigation.source, paths), *(s for each in retrievers.values() for s in each.sources)]
         beam = [each[:, None] for each in _folded(block)]
         distance = np.nan_to_num(angular_distance(directions[0], directions[1], beam[0], beam[1]), nan=180)
         is_tracking = distance.min(axis=1) <= settings.max_distance

@@ -23,6 +23,12 @@ _HUMIDITY_ONLY = replace(
     scans=tuple(s for s in _RADIOMETER.scans if s != "boundary-layer"),
 )
 _LIMITED = {
+    "rpg-lhatpro": replace(_RADIOMETER, products=(*_RADIOMETER.products, "humidity_scan")),
+    **dict.fromkeys(
+        ("rpg-lhumpro", "rpg-lhumpro-u90"),
+        replace(_RADIOMETER, products=(*_EITHER, *_WATER, "tb_scan", "humidity_scan")),
+    ),
+    "rpg-dp150-90": _HUMIDITY_ONLY,
     "rpg-tempro": replace(
         _RADIOMETER,
         products=(*_EITHER, *_TEMPERATURE),

@@ -12,11 +12,11 @@ from obs.errors import InputError
 from obs.formats.base import Extent, InputFile, ReadOptions
 from obs.formats.packed_records import implausible_times, record_type, unpack
 from obs.instruments.radiometer.rpg.decoding import decode, product_of, to_utc
-from obs.instruments.radiometer.rpg.layouts import LAYOUTS, OPENING, RECORD_OPENING, Layout
-from obs.instruments.radiometer.rpg.writing import file_name, save
+from obs.instruments.radiometer.rpg.layouts import LAYOUTS, OPENING, RECORD_OPENING, SECOND_BLOCK_LAG, Layout
+from obs.instruments.radiometer.rpg.writing import cannot_hold, file_name, save
 from obs.physics.arrays import Array
 
-__all__ = ["extent", "file_name", "read", "recognise", "save"]
+__all__ = ["cannot_hold", "extent", "file_name", "read", "recognise", "save"]
 
 _MAX_HEADER_BYTES = 1 << 15
 _PIECE_BYTES = 1 << 23
@@ -140,7 +140,7 @@ def _second_block(
     data = content.read(size)
     second = np.frombuffer(data[: len(data) - len(data) % record.itemsize].ljust(size, b"\0"), record)
     second = second[numbers - numbers[0]]
-    lost = second["time"] != records["time"]
+    lost = np.abs(second["time"].astype(np.int64) - records["time"]) > SECOND_BLOCK_LAG
     name = body.layout.second_record.partition(":")[0]
     if lost.any():
         options.damage(f"{name} is missing from the second block for {lost.sum()} records")

@@ -1,7 +1,7 @@
 """RPG's radiometers and their formats. The channels are in tables 3.1a and 3.1b of the HATPRO manual."""
 
 from obs.declarations import Format, Lazy, Model, NativeFile
-from obs.instruments.radiometer.declarations import FAMILY, Constants
+from obs.instruments.radiometer.declarations import FAMILY, Constants, StatusReader
 
 _RPG = "obs.instruments.radiometer.rpg"
 _K_BAND = (22.24, 23.04, 23.84, 25.44, 26.24, 27.84, 31.4)
@@ -17,7 +17,13 @@ _FREQUENCIES = {
     "rpg-15-90": (15.3, 90.0),
     "rpg-36-90": (36.5, 90.0),
     "rpg-150-90": (90.0, 150.0),
+    "rpg-dp150-90": (90.0, 150.0, 150.0),  # 150 GHz in two polarisations
+    "rpg-lhumpro": _G_BAND,
+    "rpg-lhumpro-u90": (90.0, *_G_BAND),
+    "rpg-tempro-90": (*_V_BAND, 90.0),
+    "rpg-tempro-150": (*_V_BAND, 150.0),
 }
+_STATUS = StatusReader(*(Lazy(f"{_RPG}.status:{name}") for name in StatusReader._fields))
 MODELS = tuple(_FREQUENCIES)
 _BINARY = "brt blb bls irt met hkd lwp iwv dly atn tpc tpb hpc cbh blh sta spc olc wvl lpr lv0 ats"
 
@@ -26,7 +32,8 @@ DECLARATIONS = (
         Model(
             name,
             FAMILY,
-            Constants(frequencies),
+            Constants(frequencies, "RPG-Radiometer Physics", name.removeprefix("rpg-").upper(), _STATUS),
+            short_name=name.removeprefix("rpg-"),
             abilities=Lazy(f"{_RPG}.abilities:abilities"),
             native_files={"*": NativeFile("rpg")},
             simulator=Lazy("obs.instruments.radiometer.simulation.instrument:observe"),

@@ -28,7 +28,7 @@ def code_for(block: Block, extension: str = "") -> int:
     product = _SAME_FILE.get(block.product, block.product)
     codes = [code for code, layout in LAYOUTS.items() if layout.product == product]
     if not codes:
-        raise UsageError(f"RPG has no file for {block.product}; choose other products with -p")
+        raise UsageError(f"RPG has no file for {block.product}")
     if extension and not (codes := [code for code in codes if LAYOUTS[code].extension == extension]):
         raise UsageError(f"{block.product} does not go in a .{extension} file")
     codes = [code for code in codes if _fits(LAYOUTS[code], block)]

@@ -9,6 +9,8 @@ from obs.data.block import Block
 
 OPENING = "code:i count:i"
 RECORD_OPENING = "time:i flags:b"
+# A second block pairs with the first by index, and its stamps may differ a little. More is a sign of damage.
+SECOND_BLOCK_LAG = 300  # seconds
 LINE_CHARTS = (955874342, 456783953)  # OLC and WVL, which repeat one receiver's part of the BRT file
 
 

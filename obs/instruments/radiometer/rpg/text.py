@@ -16,8 +16,8 @@ from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.packed_records import EPOCH, fields, implausible_times, record_type, to_time
 from obs.instruments.radiometer.rpg import writing
 from obs.instruments.radiometer.rpg.decoding import decode, product_of
-from obs.instruments.radiometer.rpg.encoding import code_for
-from obs.instruments.radiometer.rpg.layouts import FILE_UNITS, LAYOUTS, RECORD_OPENING
+from obs.instruments.radiometer.rpg.encoding import code_for, flag_bytes
+from obs.instruments.radiometer.rpg.layouts import FILE_UNITS, LAYOUTS, RECORD_OPENING, SECOND_BLOCK_LAG
 from obs.physics.arrays import Array
 
 # The layouts of the manual's time, and those of newer files that the same rule covers.
@@ -183,11 +183,22 @@ def _seconds(clock: Array) -> Array:
 
 
 def _matched(first: dict[str, Array], second: dict[str, Array]) -> Array:
-    if np.array_equal(first["time"], second["time"]):
+    if (
+        len(first["time"]) == len(second["time"])
+        and (abs(first["time"] - second["time"]) <= SECOND_BLOCK_LAG).all()
+    ):
         return second["relative_humidity"]
     rows = dict(zip(second["time"].tolist(), second["relative_humidity"], strict=True))
     unknown = np.full(second["relative_humidity"].shape[1], np.nan, np.float32)
     return np.array([rows.get(time, unknown) for time in first["time"].tolist()])
+
+
+def cannot_hold(block: Block) -> str:
+    """Why the block has no text form; empty if it has one."""
+    if reason := writing.cannot_hold(block):
+        return reason
+    extension = LAYOUTS[code_for(block)].extension
+    return "" if extension in _CODES else f"the text form of .{extension} files is not published"
 
 
 def file_name(block: Block) -> str:
@@ -208,6 +219,12 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
     unshown = ("status_word", "quality_word", "wind_speed", "wind_direction", "rainfall_rate")
     if left_out := [name for name in unshown if name in one.first]:
         options.report.warn(options.name, f"the text form has no place for {', '.join(left_out)}")
+    if extension != "HKD" and (lost := sum(int((flag_bytes(block) & 6 == 6).sum()) for block in one)):
+        options.report.warn(
+            options.name,
+            f"the text form keeps only the rain flag, so {lost} flagged records look good in it; "
+            "use the binary form, or obs select --good",
+        )
     with path.open("w", encoding="ascii", newline="\r\n") as file:
         file.write(f"# {_STABILITY if extension == 'STA' else extension} File\n")
         for name, kind, _ in fields(f"count:i {content.layout.header}", header):

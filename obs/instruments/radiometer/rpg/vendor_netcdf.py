@@ -181,6 +181,11 @@ def _kind_of_profile(name: str, options: ReadOptions) -> str:
     return "temperature"
 
 
+def cannot_hold(block: Block) -> str:
+    """Why the block cannot be written; empty if it can."""
+    return "" if block.product in _UNITS else "RPG's netCDF is written only for lwp and iwv"
+
+
 def file_name(block: Block) -> str:
     """The vendor's name for a daily netCDF file."""
     return f"{{time:%y%m%d}}.{block.product.upper()}.NC"

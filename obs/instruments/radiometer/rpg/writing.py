@@ -55,6 +55,15 @@ def extension_of(name: str) -> str:
     return extension if extension in _EXTENSIONS else ""
 
 
+def cannot_hold(block: Block) -> str:
+    """Why none of RPG's binary files can hold the block; empty if one can."""
+    try:
+        code_for(block)
+    except UsageError as error:
+        return str(error)
+    return ""
+
+
 def file_name(block: Block) -> str:
     """The vendor's name for the daily file of this product."""
     composite = "CMP." * (block.product == "temperature_composite")

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from obs.config.history import History
 from obs.config.settings import Angle, Gigahertz, Name, Settings, TemperatureDifference
@@ -28,6 +28,17 @@ class ChannelSettings(Settings):
     """Error (K) that retrievals assume for this channel: noise, calibration and absorption model together."""
 
 
+class Bufr(Settings):
+    """The origin of BUFR messages. The position is the site's, and the WIGOS identifier is among the `attributes`."""
+
+    centre: int = Field(255, ge=0, le=255)
+    """The originating centre, by WMO's common code table C-1; 255 means none."""
+    sub_centre: int = Field(0, ge=0, le=255)
+    """The sub-centre, by table C-12."""
+    wmo_station: int | None = Field(None, ge=1000, le=99_999)
+    """The five digits of the WMO block and station number."""
+
+
 class Radiometer(Instrument):
     """A microwave radiometer."""
 
@@ -37,6 +48,12 @@ class Radiometer(Instrument):
     """Gas absorption model: Rosenkranz 1998, ITU-R P.676-12, or Rosenkranz 1998 with pyrtlib's line widths."""
     slave: Name | None = None
     """Another radiometer of the site, whose channels `obs process` adds to this one's."""
+    azimuth_sense: Literal["clockwise", "counterclockwise"] | None = None
+    """How the positioner counts, seen from above: `counterclockwise` if its 90° is west. By default clockwise."""
+    stand_ins: dict[Gigahertz, Gigahertz] = Field(default_factory=dict)
+    """For a frequency that coefficients need, the near channel to take instead: `{90: 89}`."""
+    bufr: Bufr = Bufr()
+    """What BUFR messages say of their origin."""
     calibrations: History[RadiometerCalibration] = Field(default_factory=list)
     """Calibrations by date. Each entry holds until the next."""
     calibrate: RadiometerCalibrate = RadiometerCalibrate()
@@ -47,3 +64,13 @@ class Radiometer(Instrument):
     """Settings of `obs retrieve`."""
     train: RadiometerTrain = RadiometerTrain()
     """Settings of `obs train`, and of `obs simulate` with soundings."""
+
+    @field_validator("stand_ins")
+    @classmethod
+    def _are_near(cls, stand_ins: dict[float, float]) -> dict[float, float]:
+        for needed, taken in stand_ins.items():
+            if abs(taken / needed - 1) > 0.03:
+                raise ValueError(
+                    f"{taken:g} GHz is more than 3 % from {needed:g} GHz, and cannot stand in for it"
+                )
+        return stand_ins

@@ -25,7 +25,7 @@ class RadiometerCalibration(Dated):
     elevation_offset: Angle = 0
     """Added to the recorded elevation."""
     azimuth_offset: Angle = 0
-    """Added to the recorded azimuth, to count it from true north."""
+    """Added to the recorded azimuth, once that counts clockwise, to count it from true north."""
     gain: dict[Gigahertz, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     """Receiver gain (V/K) by channel frequency, to calibrate voltages. A channel that is left out here, or in
     `system_temperature`, `noise_diode_temperature` or `alpha`, keeps the file's own value.
@@ -53,6 +53,10 @@ class Nitrogen(Settings):
     """Air pressure (Pa) at the cold load, which sets its boiling point. By default that recorded with the
     voltages.
     """
+    receiver: int | None = Field(None, ge=1)
+    """Calibrate only this receiver, counted from 1 by rising frequency. By default each that passes the tests."""
+    target_temperature: Temperature | None = Field(None, ge=230, le=340)
+    """Temperature of the ambient target as a thermometer shows it, in place of the recorded one: `21.3 degC`."""
     reflection: TemperatureDifference | None = Field(None, ge=0)
     """Brightness (K) added by reflection at the nitrogen's surface. By default it is computed from the
     ambient target's temperature.
@@ -60,7 +64,7 @@ class Nitrogen(Settings):
 
 
 class Tip(Settings):
-    """Settings of the tip-curve calibration, `--derive tip`."""
+    """Settings of the tip-curve calibration, `--derive tip`, and of the product `tip`."""
 
     min_elevation: Angle = Field(19, ge=5, lt=90)
     """Lowest elevation (degrees) that is used in a tip curve."""

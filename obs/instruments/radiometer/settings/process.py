@@ -1,8 +1,35 @@
 """The keys of a radiometer's `process`."""
 
-from pydantic import Field
+from typing import Annotated, Literal
 
-from obs.config.settings import Angle, Duration, FilePaths, Settings, Temperature, TemperatureDifference
+from pydantic import Field, field_validator
+
+from obs.config.settings import (
+    Angle,
+    Duration,
+    FilePaths,
+    Seconds,
+    Settings,
+    Temperature,
+    TemperatureDifference,
+    WaterPath,
+)
+
+_Spiky = Literal[
+    "tb", "irt", "temperature", "lwp", "iwv", "wet_delay", "attenuation", "absolute_humidity", "relative_humidity",
+    "liquid_water_content", "cape",
+]  # fmt: skip
+# Roughly what 5 K in the channels below 32 GHz does to each.
+_THRESHOLDS = {
+    "lwp": 0.2,
+    "iwv": 4.0,
+    "wet_delay": 0.025,
+    "attenuation": 0.2,
+    "absolute_humidity": 0.002,
+    "relative_humidity": 0.3,
+    "liquid_water_content": 0.0005,
+    "cape": 500.0,
+}
 
 
 class SpectralCheck(Settings):
@@ -24,13 +51,40 @@ class Despike(Settings):
     length: int = Field(3, ge=1, le=50)
     """The longest spike, in samples."""
     threshold: TemperatureDifference = Field(5, gt=0)
-    """How far from the median a spike lies."""
+    """How far from the median a spike lies, in brightness temperatures, temperatures and stability indices."""
+    thresholds: dict[_Spiky, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
+    """The same by variable, in SI units. The defaults are 0.2 for `lwp`, 4 for `iwv`, 0.025 for `wet_delay`, 0.2 for
+    `attenuation`, 0.002 for `absolute_humidity`, 0.3 for `relative_humidity`, 0.0005 for `liquid_water_content`
+    and 500 for `cape`.
+    """
     window: Duration = 60
     """Samples further apart than this are not neighbours."""
 
+    def threshold_of(self, name: str) -> float:
+        """How far from the median a spike of one variable lies."""
+        return {**_THRESHOLDS, **{str(key): v for key, v in self.thresholds.items()}}.get(
+            name, self.threshold
+        )
+
+
+class SlidingMean(Settings):
+    """Replaces each good sample by the mean of the good ones centred on it."""
+
+    samples: int = Field(5, ge=3, le=1001)
+    """How many samples make a mean; an odd number."""
+    window: Duration = 300
+    """Samples further than this from the middle one are left out."""
+
+    @field_validator("samples")
+    @classmethod
+    def _is_odd(cls, samples: int) -> int:
+        if samples % 2 == 0:
+            raise ValueError(f"an even number of samples has no middle; write {samples + 1}")
+        return samples
+
 
 class RainInterpolation(Settings):
-    """Replaces samples taken in rain by a line between the dry ones around them."""
+    """Replaces samples taken in rain, or while the radome dries, by a line between the dry ones around them."""
 
     max_gap: Duration = 1800
     """Longer rain is left as it is."""
@@ -46,7 +100,11 @@ class RadiometerProcess(Settings):
     sun_distance: Angle = Field(7, ge=0)
     """Samples that look closer to the sun are flagged."""
     scan_azimuth: Angle | None = None
-    """Where elevation scans look, for the sun test; their files do not say."""
+    """Where the main side of elevation scans looks, for the sun test; their files seldom say."""
+    drying_time: Seconds = Field(900, ge=0, le=86400)
+    """For so long after rain, samples are flagged `wet_radome`; 0 turns that off."""
+    min_cloud_lwp: WaterPath = Field(0.05, ge=0)
+    """The base of a cloud with less liquid water is flagged `thin_cloud`, here and in `retrieve`; 0 turns that off."""
     tolerance: Duration = 300
     """How far in time weather, infrared and housekeeping may be from a sample to count for it."""
     spectral_check: SpectralCheck | None = None
@@ -54,6 +112,8 @@ class RadiometerProcess(Settings):
     despike: Despike | None = None
     """Off unless given; `{}` takes the defaults."""
     interpolate_rain: RainInterpolation | None = None
+    """Off unless given; `{}` takes the defaults."""
+    sliding_mean: SlidingMean | None = None
     """Off unless given; `{}` takes the defaults."""
     average: Duration | None = None
     """Average brightness temperatures, infrared and weather over intervals of this length."""

@@ -49,6 +49,15 @@ class Primary(Settings):
         return self
 
 
+class Humidity(Primary):
+    """The humidity profile from zenith samples."""
+
+    temperature: Literal["temperature", "temperature_scan", "temperature_composite"] = "temperature"
+    """The temperature profile that relative humidity is computed with."""
+    tolerance: Duration = 900
+    """Largest time difference (s) to a temperature profile from scans."""
+
+
 class ClearSkyOffset(Settings):
     """Finds clear sky in the recent past, and takes the water path retrieved there for the offset."""
 
@@ -101,6 +110,13 @@ class FromProfiles(Settings):
 
 class Derivation(FromProfiles, Averaged):
     """A product made from the temperature profile and other products: ours if configured, else the vendor's."""
+
+
+class Delay(Derivation):
+    """The path delays of radio signals at zenith."""
+
+    method: Literal["profiles", "iwv"] | None = None
+    """What the wet delay is made from. By default the profiles and, where there are none, `iwv` and the weather."""
 
 
 class Composite(Averaged):
@@ -167,8 +183,8 @@ class Obstacle(Settings):
 class SkyMap(Settings):
     """`iwv` and `lwp` of the whole sky, as vertical columns."""
 
-    period: Duration = 900
-    """One map is made for each interval of this length."""
+    period: Duration | None = None
+    """Make one map for each interval of this length. By default there is one for each scan of the sky."""
     azimuth_step: Angle = Field(10, ge=1, le=180)
     """Size (degrees) of a map cell in azimuth."""
     elevation_step: Angle = Field(10, ge=1, le=45)
@@ -181,9 +197,18 @@ class Satellite(Averaged):
     """Water vapour, delay and attenuation of the samples that look at a navigation satellite."""
 
     navigation: FilePath
-    """A RINEX navigation file."""
+    """A RINEX navigation file, a folder of them, or a pattern such as `nav/brdc{time:%j}0.{time:%y}n`."""
     max_distance: Angle = Field(2, gt=0)
     """Largest angle (degrees) between the beam's axis and the satellite."""
+
+
+class Tips(Settings):
+    """Each tip curve with its verdict, and a running mean. The tests are those of `calibrate.tip`."""
+
+    depth: int = Field(50, ge=1, le=1000)
+    """The running mean is of so many good tips."""
+    memory: Duration = 172_800
+    """Older tips are left out of it."""
 
 
 class Drift(Settings):
@@ -201,8 +226,10 @@ class RadiometerRetrieve(Settings):
     """Temperature and potential temperature from zenith samples."""
     temperature_scan: Statistical | None = None
     """Temperature and potential temperature from elevation scans."""
-    humidity: Primary | None = None
+    humidity: Humidity | None = None
     """Absolute humidity and, if `temperature` is given too, relative humidity."""
+    humidity_scan: Statistical | None = None
+    """Humidity from elevation scans at 183 GHz; relative humidity too, if `temperature_scan` is given."""
     optimal_estimation: OptimalEstimation | None = None
     """Settings shared by all products with `method: optimal-estimation`."""
     mean_radiating_temperature: Statistical | None = None
@@ -219,7 +246,7 @@ class RadiometerRetrieve(Settings):
     """Pressure, dew point and equivalent potential temperature."""
     stability: Derivation | None = None
     """Six stability indices, and the levels of condensation and free convection."""
-    delay: Derivation | None = None
+    delay: Delay | None = None
     """Wet and dry path delay at zenith."""
     cloud_base: CloudBase | None = None
     """Height of the cloud base, from the infrared sky temperature."""
@@ -231,6 +258,8 @@ class RadiometerRetrieve(Settings):
     """Maps of water vapour and liquid water over the sky, made with the coefficients of `iwv` and `lwp`."""
     satellite: Satellite | None = None
     """Water vapour, delay and attenuation towards navigation satellites, made with the coefficients of `iwv`."""
+    tip: Tips | None = None
+    """The offsets of the transparent channels that elevation scans imply."""
     calibration_drift: Drift | None = None
     """Changes from one calibration to the next, in `ABSCAL.HIS` and `CAL.LOG`."""
 
@@ -245,6 +274,12 @@ class RadiometerRetrieve(Settings):
     def temperature_for(self, product: str) -> str:
         """The temperature profile that a configured product is made from."""
         return str(getattr(self, product).temperature)
+
+    @property
+    def delay_may_use_iwv(self) -> bool:
+        """Whether the wet delay is to come from `iwv`, at least where there are no profiles."""
+        method = self.delay.method if self.delay else None
+        return method == "iwv" or (method is None and not (self.temperature and self.humidity))
 
     @property
     def estimated(self) -> list[str]:

@@ -73,6 +73,7 @@ class RadiometerTrain(Settings):
             "temperature",
             "temperature_scan",
             "humidity",
+            "humidity_scan",
             "attenuation",
             "mean_radiating_temperature",
             "tb_spectrum",

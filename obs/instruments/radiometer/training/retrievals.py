@@ -30,12 +30,13 @@ UNITS = {
     "temperature": "K",
     "temperature_scan": "K",
     "humidity": "g m-3",
+    "humidity_scan": "g m-3",
     "attenuation": "dB",
     "mean_radiating_temperature": "K",
     "tb_spectrum": "K",
 }
 _WATER = ("lwp", "iwv", "humidity")
-_PROFILES = ("temperature", "temperature_scan", "humidity")
+_PROFILES = ("temperature", "temperature_scan", "humidity", "humidity_scan")
 _MIN_ASCENTS = 30
 _SAMPLES = 10_000  # ascents are repeated with other noise until there are about so many
 _STRETCH_DAYS = 3  # held out together, since one day's weather is much like the next's
@@ -113,8 +114,8 @@ class Trainer:
         if product == "tb_spectrum" and method == "neural":
             method = "quadratic"  # a network cannot leave each channel out of its own prediction
         channels = self._channels(product, own)
-        if product == "temperature_scan":
-            views = [self._scan(channels, own, method)]
+        if product.endswith("_scan"):
+            views = [self._scan(product, channels, own, method)]
         else:
             angles = own.elevations or ([90.0] if product in _PROFILES else self.settings.elevations)
             views = [
@@ -143,7 +144,7 @@ class Trainer:
                 )
             return np.unique(index)
         usable = in_oxygen_band(self.frequency) != (product in _WATER)
-        if product not in (*_WATER, *_PROFILES):
+        if product == "humidity_scan" or product not in (*_WATER, *_PROFILES):
             usable[:] = True
         if not usable.any():
             raise self.scope.error(
@@ -151,16 +152,22 @@ class Trainer:
             )
         return np.flatnonzero(usable)
 
-    def _scan(self, channels: Array, own: Trained, method: str) -> tuple[Array, Array]:
+    def _scan(self, product: str, channels: Array, own: Trained, method: str) -> tuple[Array, Array]:
         """Channel index and elevation of each input of a scan.
 
         The order is that of `.RET` files: by angle for networks, and by channel for regressions.
         """
         angles = sorted(own.elevations or self.settings.scan_elevations, reverse=True)
         scanned = channels[is_opaque(self.frequency[channels])]
-        if not len(scanned) or len(angles) < 2:
+        needed, lowest = scanned, 54.5
+        if (
+            product == "humidity_scan"
+        ):  # the oxygen channels help to tell inversions of humidity (section C3.1.2)
+            needed, lowest = channels[self.frequency[channels] > 170], 170
+            scanned = np.union1d(scanned, needed)
+        if not len(needed) or len(angles) < 2:
             raise self.scope.error(
-                "train", "temperature_scan needs a channel above 54.5 GHz, and two elevations"
+                "train", f"{product} needs a channel above {lowest:g} GHz, and two elevations"
             )
         if method == "neural":
             return np.tile(scanned, len(angles)), np.repeat(angles, len(scanned))
@@ -169,7 +176,7 @@ class Trainer:
 
     def _truth(self, product: str, sky: Sky, channels: Array, elevation: float) -> Array:
         if product in _PROFILES:
-            values = self.air.vapour * 1000 if product == "humidity" else self.air.temperature
+            values = self.air.vapour * 1000 if product.startswith("humidity") else self.air.temperature
             return interpolate_columns(values, self.air.height, self.heights)
         if product in ("lwp", "iwv"):
             return np.asarray(self.air.column(product, elevation)[:, None])
