@@ -180,6 +180,8 @@ class Format:
     has_met_real_files: bool = False
     # Written by obs, with the site, instrument, stages and provenance inside.
     own: bool = False
+    # Made from an instrument's own files, so it is left out where it lies among those in a directory.
+    is_product: bool = False
     # While a file grows: whether its reader can tell a cut last line, and whether it leaves out a cut record.
     detects_cut_lines: bool = False
     drops_cut_records: bool = False

@@ -38,7 +38,7 @@ class Input:
     @property
     def is_original(self) -> bool:
         """Whether an instrument or its logger wrote it."""
-        return bool(self.format.models or self.instrument)
+        return bool(self.format.models or self.instrument) and not self.format.is_product
 
 
 @dataclass

@@ -65,7 +65,7 @@ def drawings(series: list[Block], kind: str | None = None) -> Iterator[tuple[Blo
         profile = (
             soundings.ascent_of(sounding, sounding.end) if sounding else soundings.retrieved_profile(products)
         )
-        yield (block := sounding or products["temperature"]), soundings.skew_t(block, profile)
+        yield (block := sounding or products["humidity"]), soundings.skew_t(block, profile)
     elif kind == "profile" or (kind is None and sounding and has_profiles):
         yield from ((series[0], drawing) for drawing in soundings.profiles(products, sounding))
     else:

@@ -6,18 +6,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from obs.data.block import Block
+from obs.data.report import log
 from obs.data.times import stamp
 from obs.errors import UsageError
+from obs.formats.netcdf.metadata import position
 from obs.physics import stability, thermo
 from obs.physics.arrays import Array
 from obs.physics.constants import GAS_CONSTANT_DRY_AIR, GRAVITY, REFERENCE_PRESSURE, ZERO_CELSIUS
 from obs.plots.drawing import Drawing, title_of
 from obs.plots.quantities import Quantity
+from obs.steps.context import nearest_index
+from obs.steps.weather import credible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SKEW = 35.0  # K for each factor of e in pressure
+_SAME_AIR = 3 * 3600.0  # seconds between a sounding and a profile
 _INDICES = {
     "lifted_index": "LI {:.1f} K",
     "showalter_index": "SI {:.1f} K",
@@ -38,6 +43,7 @@ class Profile(NamedTuple):
     pressure: Array
     temperature: Array
     vapour_pressure: Array
+    altitude: float = np.nan  # of its lowest level, above sea level
 
 
 def ascent_of(block: Block, near: np.datetime64) -> Profile:
@@ -57,7 +63,10 @@ def ascent_of(block: Block, near: np.datetime64) -> Profile:
     pressure, temperature, vapour = pressure[order], temperature[order], vapour[order]
     virtual = thermo.virtual_temperature(temperature, np.nan_to_num(vapour), pressure)
     layers = -np.diff(np.log(pressure)) * (virtual[1:] + virtual[:-1]) / 2 * GAS_CONSTANT_DRY_AIR / GRAVITY
-    return Profile(levels.start, np.r_[0, np.cumsum(layers)], pressure, temperature, vapour)
+    height = np.r_[0, np.cumsum(layers)]
+    stated = levels["geopotential_height"][order] if "geopotential_height" in levels else height * np.nan
+    altitude = next(iter((stated - height)[np.isfinite(stated)]), np.nan)
+    return Profile(levels.start, height, pressure, temperature, vapour, float(altitude))
 
 
 def _record_near(block: Block, time: np.datetime64) -> Block:
@@ -65,16 +74,38 @@ def _record_near(block: Block, time: np.datetime64) -> Block:
 
 
 def retrieved_profile(products: Mapping[str, Block]) -> Profile:
-    """The last of a radiometer's profiles. Its pressure follows from the potential temperature."""
-    if "humidity" not in products or "potential_temperature" not in products.get("temperature", ()):
-        raise UsageError("a skew-T needs a sounding, or temperature and humidity as obs retrieve makes them")
-    warm = products["temperature"].take(slice(-1, None))
+    """The last of a radiometer's profiles, ours or its vendor's."""
+    name = next((name for name in ("temperature", "temperature_composite") if name in products), None)
+    if name is None or "humidity" not in products:
+        raise UsageError("a skew-T needs a sounding, or profiles of temperature and humidity")
+    warm = products[name].take(slice(-1, None))
     wet, temperature = _record_near(products["humidity"], warm.end), warm["temperature"][0].astype(float)
-    pressure = REFERENCE_PRESSURE * (temperature / warm["potential_temperature"][0]) ** (1 / thermo.KAPPA)
-    density = np.interp(warm["height"], wet["height"], wet["absolute_humidity"][0]).clip(1e-7)
-    return Profile(
-        warm.end, warm["height"], pressure, temperature, thermo.vapour_pressure(density, temperature)
+    if abs(wet.end - warm.end) > np.timedelta64(1, "h"):
+        raise UsageError(
+            f"there is no humidity profile near the last temperature profile, of {stamp(warm.end)}"
+        )
+    height = warm["height"].astype(float)
+    density = np.interp(height, wet["height"], wet["absolute_humidity"][0]).clip(1e-7)
+    if "potential_temperature" in warm and np.isfinite(warm["potential_temperature"]).all():
+        pressure = REFERENCE_PRESSURE * (temperature / warm["potential_temperature"][0]) ** (1 / thermo.KAPPA)
+    else:
+        surface = _surface_pressure(products.get("weather"), warm)
+        pressure = thermo.moist_pressure(np.array([surface]), height, temperature[None], density[None])[0]
+    return Profile(warm.end, height, pressure, temperature, thermo.vapour_pressure(density, temperature))
+
+
+def _surface_pressure(weather: Block | None, profile: Block) -> float:
+    """From the nearest good reading, or else from the standard atmosphere."""
+    readings = credible("air_pressure")(weather) if weather else None
+    if weather and readings is not None and (is_good := np.isfinite(readings)).any():
+        index = nearest_index(weather.time[is_good], profile.time, _SAME_AIR, _SAME_AIR)[0]
+        if index >= 0:
+            return float(readings[is_good][index])
+    altitude = position(profile).get("altitude", 0.0)
+    log.warning(
+        "the input has no air pressure, so that of the standard atmosphere at %g m is assumed", altitude
     )
+    return float(101_325 * (1 - 2.25577e-5 * altitude) ** 5.25588)
 
 
 def skew_t(block: Block, profile: Profile) -> Drawing:
@@ -96,7 +127,7 @@ def skew_t(block: Block, profile: Profile) -> Drawing:
             color="#b7dcc9",
             linewidth=0.5,
         )
-        _, height, pressure, temperature, vapour = profile
+        height, pressure, temperature, vapour = profile[1:5]
         dew_point, is_humid = thermo.dew_point(vapour), vapour > 0
         curve(temperature, pressure, color="C1", label="temperature")
         curve(dew_point[is_humid], pressure[is_humid], color="C0", label="dew point")
@@ -127,6 +158,22 @@ def skew_t(block: Block, profile: Profile) -> Drawing:
     return Drawing(title_of(block, "skew-T", profile.time), [6], draw)
 
 
+def _overlay(sounding: Block, profiles: Block) -> Profile | None:
+    """The ascent that is nearest to any of the profiles, with its heights counted from the instrument."""
+    index = nearest_index(profiles.time, sounding.time, _SAME_AIR, _SAME_AIR)
+    if (index < 0).all():
+        log.warning("no sounding is within %g hours of the profiles, so none is drawn", _SAME_AIR / 3600)
+        return None
+    near = sounding.time[index >= 0]
+    ascent = ascent_of(sounding, near[np.abs(profiles.time[index[index >= 0]] - near).argmin()])
+    above = ascent.altitude - position(profiles).get("altitude", np.nan)
+    if np.isnan(above):
+        log.warning(
+            "the sounding is taken to start at the instrument's height; set site.altitude if that is wrong"
+        )
+    return ascent._replace(height=ascent.height + np.nan_to_num(above))
+
+
 def profiles(products: Mapping[str, Block], sounding: Block | None) -> Iterator[Drawing]:
     """Retrieved profiles with their errors: those nearest to a sounding, or else the last."""
     blocks = [
@@ -136,7 +183,7 @@ def profiles(products: Mapping[str, Block], sounding: Block | None) -> Iterator[
     ]
     if not blocks:
         raise UsageError("there is no retrieved temperature or humidity to draw as a profile")
-    ascent = ascent_of(sounding, blocks[0].time[len(blocks[0]) // 2]) if sounding else None
+    ascent = _overlay(sounding, blocks[0]) if sounding else None
     records = [_record_near(block, ascent.time if ascent else block.end) for block in blocks]
 
     def draw(axes: list["Axes"]) -> None:

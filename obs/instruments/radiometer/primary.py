@@ -140,7 +140,14 @@ class _StatisticalProducts:
         axes = {} if name in ("lwp", "iwv") else {"height": self.retrievers[name].first.outputs}
         carried = [
             n
-            for n in ("elevation", "azimuth", "sample_count", "quality_flag_status")
+            for n in (
+                "elevation",
+                "azimuth",
+                "sample_count",
+                "quality_flag_status",
+                "gps_latitude",
+                "gps_longitude",
+            )
             if n in block and block.variables[n].in_time
         ]
         variables |= {n: block.variables[n] for n in carried}

@@ -24,8 +24,7 @@ from obs.steps.gate import judged, with_own_meanings
 # No receiver gives this even on the sun, so the record's other channels are garbage too.
 _ABSURD_TB = 1e4
 _INFRARED_LIMITS = (175.0, 340.0)  # a dead sensor rests at -99 °C or below
-_VENDOR_CLOUD_CEILING = 10_000.0
-_VENDOR_OPAQUE = 100.0
+_VENDOR_MARKS = {"cloud_base_height": 10_000.0, "attenuation": 100.0}
 _LEAST_WETTING = 10.0  # seconds; the rain sensor also answers to a single drop, which leaves the radome dry
 
 
@@ -43,15 +42,15 @@ def flag_records(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     return transform(blocks, scope.pending("cloud_base"), tests.cloud_base, needs=[tests.lwp])
 
 
-def vendor_has_no_value(block: Block, name: str) -> Array:
-    """Where a variable holds the number by which the vendor's products say "no cloud" or "opaque"."""
-    mark = {"attenuation": _VENDOR_OPAQUE, "cloud_base_height": _VENDOR_CLOUD_CEILING}.get(name)
-    return np.asarray(block[name] >= mark if mark and "retrieve" not in block.stages else False)
+def without_vendor_marks(block: Block) -> Block:
+    """With NaN for the numbers by which the vendor's products say "no cloud" or "opaque"."""
+    names = block.variables.keys() & _VENDOR_MARKS.keys() if "retrieve" not in block.stages else ()
+    return block.assign(**{n: np.where(block[n] >= _VENDOR_MARKS[n], np.nan, block[n]) for n in names})
 
 
 def is_thin_cloud(base: Array, lwp: Array, scope: Scope[Radiometer]) -> Array:
     """Where a cloud lets the cold sky shine through, so that its infrared temperature puts the base too high."""
-    is_cloudy, least = base < _VENDOR_CLOUD_CEILING, scope.settings.process.min_cloud_lwp
+    is_cloudy, least = base < _VENDOR_MARKS["cloud_base_height"], scope.settings.process.min_cloud_lwp
     if least and (is_cloudy & np.isnan(lwp)).any():
         scope.warn(
             "some cloud bases have no lwp near them, and so are not tested against process.min_cloud_lwp"
@@ -120,6 +119,9 @@ class _Tests:
         tb = block["tb"]
         with np.errstate(invalid="ignore"):
             absurd = np.asarray((np.abs(tb) > _ABSURD_TB).reshape(len(block), -1).any(axis=1))
+        if self.scope.settings.moving_platform:
+            latitude, longitude = self._gps(context)
+            block = block.assign(gps_latitude=latitude, gps_longitude=longitude)
         sees_sun, is_sun_tested = self._sun_in_beam(block, context)
         tests = tests | {
             Flag.MISSING: np.isnan(tb),
@@ -147,6 +149,12 @@ class _Tests:
             not_run &= block["quality_flag_status"]
         return block.assign(quality_flag_status=not_run.astype(np.int16))
 
+    def _gps(self, context: Context) -> tuple[Array, Array]:
+        return (
+            context.nearest(self.housekeeping, lambda block: gps_position(block)[0]).astype(np.float32),
+            context.nearest(self.housekeeping, lambda block: gps_position(block)[1]).astype(np.float32),
+        )
+
     def _sun_in_beam(self, block: Block, context: Context) -> tuple[Array, Array]:
         """Which records, or angles of scans, look at the sun, and which records could be tested."""
         is_scan, never = not block.variables["elevation"].in_time, np.zeros(len(block), bool)
@@ -155,11 +163,7 @@ class _Tests:
             azimuth = np.full(len(block), self.settings.scan_azimuth)
         if azimuth is None:
             return never, never
-        place: tuple[Array, ...] | None = self.scope.position and tuple(map(np.asarray, self.scope.position))
-        if place is None:
-            place = tuple(
-                context.nearest(self.housekeeping, lambda b, n=n: gps_position(b)[n]) for n in (0, 1)
-            )
+        place = (not self.scope.settings.moving_platform and self.scope.position) or self._gps(context)
         with np.errstate(invalid="ignore"):
             sun = sun_position(block.time, *place)
             is_tested = np.isfinite(sun[0] + azimuth)
@@ -177,8 +181,8 @@ class _Tests:
         self, block: Block, context: Context, status: Array, tests: dict[Flag, Array]
     ) -> Block:
         like = "attenuation" if "attenuation" in block else "time"
-        for name in block.variables.keys() & {"attenuation", "cloud_base_height"}:
-            tests = tests | {Flag.NO_SOLUTION: vendor_has_no_value(block, name)}
+        for name in block.variables.keys() & _VENDOR_MARKS.keys():
+            tests = tests | {Flag.NO_SOLUTION: block[name] >= _VENDOR_MARKS[name]}
         block = flagged(block, tests, like)
         if reader := health.status_reader(self.scope):
             quality = context.nearest(self.housekeeping, "quality_word", fill=0).astype(np.int64)

@@ -115,6 +115,32 @@ def vendor_netcdf(directory):
     return path
 
 
+def network_netcdf(directory):
+    """Level 1 as E-PROFILE has it: a sample, then a scan that runs upwards with made-up times."""
+    with netCDF4.Dataset(path := directory / "MWR_1C01.nc", "w", format="NETCDF3_CLASSIC") as dataset:
+        dataset.wigos_station_id = "0-20000-0-00001"
+        for dim, size in (("time", None), ("frequency", 14), ("ir_wavelength", 1), ("receiver_nb", 2)):
+            dataset.createDimension(dim, size)
+        for name, kind, dims, values, units in (
+            ("time", "f8", "time", 1709251200 + np.array([0, 10, 10.3, 10.6]), "seconds since 1970-01-01"),
+            ("frequency", "f4", "frequency", CHANNELS, "GHz"),
+            ("tb", "f4", "time frequency", CLEAR_SKY + np.array([[0], [2], [1], [0]]), "K"),
+            ("ele", "f4", "time", [90, 4.2, 30, 90], "degree"),
+            ("pointing_flag", "i1", "time", [0, 1, 1, 1], "1"),
+            ("station_altitude", "f4", "time", [104] * 4, "m"),
+            ("air_pressure", "f4", "time", [1000] * 4, "hPa"),
+            ("wind_speed", "f4", "time", [-999] * 4, "m/s"),
+            ("ir_wavelength", "f4", "ir_wavelength", [np.nan], "um"),
+            ("irt", "f4", "time ir_wavelength", [[220]] * 4, "K"),
+            ("t_rec", "f4", "time receiver_nb", [[310, 312]] * 4, "K"),
+        ):
+            variable = dataset.createVariable(
+                name, kind, dims.split(), fill_value=-999 if kind == "f4" else None
+            )
+            variable.units, variable[:] = units, values
+    return path
+
+
 def ascent(warmer=0.0, moister=0.0):
     """Pressure in hPa, height, and temperature and dew point in °C, of a standard atmosphere."""
     troposphere = np.minimum(HEIGHTS, 11000)
@@ -198,6 +224,7 @@ EXAMPLES: dict[str, Callable[[Path], Path]] = {
     "rpg-vlt": vlt,
     "rpg-ascii": ascii_lwp,
     "rpg-netcdf": vendor_netcdf,
+    "radiometer-network": network_netcdf,
     "igra": igra,
     "wyoming": wyoming_list,
     "wyoming (CSV)": wyoming_csv,

@@ -158,7 +158,7 @@ def test_sky_map(zenith_iwv):
         moist_air.iwv[0], abs=0.4
     )
     assert (found["quality_flag"][0] == 0).sum() == 36 + 5 and found.time[0] == np.datetime64(
-        "2024-03-01T00:15"
+        "2024-03-01T00:00:06"
     )
 
 

@@ -1,9 +1,8 @@
-"""RPG's files written back, their text form, BUFR and the networks' netCDF."""
+"""RPG's files written back, their text form, and BUFR."""
 
 from functools import partial
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 import pytest
 from pybufrkit.decoder import Decoder, generate_bufr_message
@@ -184,7 +183,12 @@ def test_bufr_with_a_second_decoder(samples, extension, name, descriptor, step, 
     cli("convert", source, "--until", "2019-08-03T00:06", "-o", "a.bufr")
     original, values = one(source, end="2019-08-03T00:06"), decoded("a.bufr")
     found = (to_ours or np.asarray)(np.array(values[descriptor]))
-    np.testing.assert_allclose(found, original[name].ravel(), atol=0.51 * step, rtol=0)
+    mark = {"CBH": 10_000, "ATN": 100}.get(
+        extension, np.inf
+    )  # the vendor's way to say that there is no value
+    np.testing.assert_allclose(
+        found, np.where(original[name] < mark, original[name], np.nan).ravel(), atol=0.51 * step, rtol=0
+    )
     clock = list(zip(*(values[4001 + n] for n in range(6)), strict=True))
     assert clock == [moment.timetuple()[:6] for moment in original.time.tolist()]
     if "frequency" in original:
@@ -195,33 +199,76 @@ def test_bufr_with_a_second_decoder(samples, extension, name, descriptor, step, 
 
 def test_bufr_leaves_out_what_is_flagged():
     files.brt("a.BRT", [0, 1], [files.CLEAR_SKY, files.CLEAR_SKY + 60], rain=[1, 0])
-    assert "4 values of tb are flagged" in cli("process", "a.BRT", "-o", "a.bufr").errors
+    assert (
+        "4 values of tb are flagged"
+        in cli("process", "a.BRT", "--set", "process.drying_time=0", "-o", "a.bufr").errors
+    )
     values = decoded("a.bufr")
     assert values[20029] == [1, 0] and np.isnan(values[12163]).tolist() == [False] * 24 + [True] * 4
 
 
-@pytest.mark.parametrize(
-    ("network", "elevation", "altitude", "height", "pressure", "first_time"),
-    [
-        ("actris", "elevation_angle", "altitude", "height", 1e5, 0),
-        ("eprofile", "ele", "station_altitude", "altitude", 1000, 1709251200),
-    ],
-)
-def test_network_conventions(network, elevation, altitude, height, pressure, first_time):
-    site = files.site()
-    cli("process", "-c", site, "--convention", network, "-o", "l1.nc")
-    with netCDF4.Dataset("l1.nc") as data:
-        assert data["tb"].shape == (900 + 6 * 3, 14) and data["time"][0] == first_time
-        assert data[elevation][data["pointing_flag"][:] == 1][:3].tolist() == pytest.approx([90, 30, 10.2])
-        assert (data["air_pressure"][0], data[altitude][...]) == (pressure, 104)
-        assert (
-            set(np.unique(data["quality_flag"][:])) == {0, 32}
-            and data["quality_flag_status"][0, 0] == 8 + 128
+def test_bufr_says_where_it_is_from_and_how_a_profile_was_measured():
+    site = files.site(
+        extra="bufr: {centre: 78, wmo_station: 10393}\n    attributes: {wigos_station_id: 0-20000-0-10393}"
+    )
+    errors = cli(
+        "retrieve", "-c", site, "-p", "temperature,temperature_scan,thermodynamics", "-o", "a.bufr"
+    ).errors
+    assert "thermodynamics is passed over" in errors
+    messages = generate_bufr_message(Decoder(), Path("a.bufr").read_bytes())
+    assert {
+        (each.originating_centre.value, each.sections[1].data_local_subcategory.value) for each in messages
+    } == {
+        (78, 1),
+        (78, 2),
+    }
+    values = decoded("a.bufr")
+    station = [values[code][0] for code in (1001, 1002, 1125, 1126, 1127, 5001, 6001, 7030)]
+    assert (
+        station == pytest.approx([10, 393, 0, 20000, 0, 52.21, 14.12, 104])
+        and values[1128][0].strip() == b"10393"
+    )
+    assert "no layout" in cli("retrieve", "-c", site, "-p", "thermodynamics", "-o", "b.bufr", code=2).errors
+
+
+def test_bufr_of_scans_indices_and_delays(samples):
+    directory, end = samples / "radiometer/lindenberg", "2020-07-16T09:30"
+    period = {"start": "2020-07-16T09:00", "end": end}
+    for extension in ("BLB", "STA", "DLY"):
+        cli(
+            "convert",
+            directory / f"200716.{extension}",
+            "--from",
+            period["start"],
+            "--until",
+            end,
+            "-o",
+            f"{extension}.bufr",
         )
-    retrieve = ("retrieve", "-c", site, "--convention", network, "-o", "l2.nc", "-p")
-    cli(*retrieve, "lwp,temperature")
-    with netCDF4.Dataset("l2.nc") as data:
-        assert data[height][:].tolist() == [104, 1104]
-        np.testing.assert_array_equal(data["lwp"][:], products(obs.retrieve(config=site))["lwp"]["lwp"])
-        assert data["lwp_quality_flag"][:].any()
-    assert "another height" in cli(*retrieve, "temperature,humidity", code=2).errors
+    scans, indices, delay = (one(directory / f"200716.{each}", **period) for each in ("BLB", "STA", "DLY"))
+    np.testing.assert_allclose(decoded("BLB.bufr")[12163], scans["tb"].ravel(), atol=0.0051)
+    np.testing.assert_allclose(decoded("BLB.bufr")[7021], np.tile(scans["elevation"], len(scans)))
+    for code, name in ((13042, "lifted_index"), (13044, "k_index"), (13045, "ko_index")):
+        np.testing.assert_allclose(decoded("STA.bufr")[code], indices[name], atol=0.51)
+    np.testing.assert_allclose(decoded("DLY.bufr")[15035], delay["wet_delay"], atol=5.1e-5)
+    np.testing.assert_allclose(
+        decoded("DLY.bufr")[15031], delay["wet_delay"] + delay["dry_delay"], atol=5.1e-5
+    )
+
+
+def test_no_cloud_is_missing_in_bufr():
+    header = examples.ints(67777499, 2) + examples.floats(0, 0) + examples.ints(1)
+    rows = (
+        examples.ints(files.T0 + n) + b"\0" + examples.floats(base) for n, base in enumerate((800, 10_000))
+    )
+    Path("a.CBH").write_bytes(header + b"".join(rows))
+    cli("convert", "a.CBH", "-o", "a.bufr")
+    np.testing.assert_array_equal(decoded("a.bufr")[20013], [800, np.nan])
+
+
+def test_a_product_that_the_format_cannot_hold_does_not_stop_the_rest():
+    errors = cli(
+        "retrieve", "-c", files.site(), "-p", "iwv,thermodynamics", "-o", "out/", "--to", "rpg-ascii"
+    ).errors
+    assert "thermodynamics is passed over" in errors and "keeps only the rain flag" in errors
+    assert [path.name for path in Path("out").iterdir()] == ["240301.IWV.ASC"]

@@ -243,8 +243,9 @@ def _on_nitrogen(loads: _Loads, is_cold: Array) -> tuple[_Solution, list[str]]:
 
 
 def _on_load(block: Block, temperature: float) -> Array:
-    """The records on an external load. Nothing marks them, but no sky is near `temperature` (K) and equally bright in every channel.
+    """The records on an external load at `temperature` (K).
 
+    Nothing marks them, but no sky is near that and equally bright in every channel.
     With the diode on, a record counts if the nearest without it does and looks the same way.
     """
     tb, is_on = recorded_receiver(block).scene(block["voltage"]), diode_is_on(block)

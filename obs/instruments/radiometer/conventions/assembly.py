@@ -65,7 +65,9 @@ def united(series: Sequence[Block], axis: str = "") -> Block:
             elif name == "time_bounds":
                 variables[name] = form.holding(np.column_stack([block.time - duration(1), block.time]))
             else:
-                variables[name] = form.holding(picked(form.data, np.full(len(block), -1))) if form.in_time else form
+                variables[name] = (
+                    form.holding(picked(form.data, np.full(len(block), -1))) if form.in_time else form
+                )
         parts.append(replace(series[0], variables=variables, sources=block.sources))
     return join(parts).sorted()
 
@@ -73,7 +75,9 @@ def united(series: Sequence[Block], axis: str = "") -> Block:
 def _on_axis(block: Block, axis: str, values: Array) -> Block:
     index = np.array([next(iter(np.flatnonzero(block[axis] == value)), -1) for value in values])
     moved = {
-        name: v.holding(np.moveaxis(picked(np.moveaxis(v.data, v.dims.index(axis), 0), index), 0, v.dims.index(axis)))
+        name: v.holding(
+            np.moveaxis(picked(np.moveaxis(v.data, v.dims.index(axis), 0), index), 0, v.dims.index(axis))
+        )
         for name, v in block.variables.items()
         if axis in v.dims
     }

@@ -47,14 +47,19 @@ def global_attributes(
         required = ["instrument_pid"]
         attrs |= dict(zip(("year", "month", "day"), str(day).split("-"), strict=True))
         # Made from the content, so that the same input gives the same file.
-        attrs |= {"location": place, "file_uuid": str(uuid.UUID(int=uuid.uuid5(uuid.NAMESPACE_OID, provenance).int, version=4))}
+        attrs |= {
+            "location": place,
+            "file_uuid": str(uuid.UUID(int=uuid.uuid5(uuid.NAMESPACE_OID, provenance).int, version=4)),
+        }
         attrs |= {"serial_number": serial} if serial else {}
         if file_type:
             title = "simulated " * first.simulated + _TITLES[file_type].format(constants.type_name, place)
             attrs |= {"cloudnet_file_type": file_type, "title": title}
     else:
         required = _EPROFILE_FROM_DEFINITION.split()
-        inputs = {Path(source.path).name for block in firsts for source in block.sources if source.role == "input"}
+        inputs = {
+            Path(source.path).name for block in firsts for source in block.sources if source.role == "input"
+        }
         attrs |= {
             "references": "E-PROFILE data format description document",
             "network_name": "E-PROFILE",
@@ -62,9 +67,12 @@ def global_attributes(
             "instrument_manufacturer": constants.manufacturer,
             "instrument_model": constants.type_name,
         }
+        attrs |= {"retrieved_from": "scans"} if file_type == "mwr-multi" else {}
         attrs |= {"site_location": place} if place != "unknown" else {}
         attrs |= {"instrument_hw_id": serial} if serial else {}
     attrs |= defined_attributes(first)
     if missing := [name for name in required if name not in attrs]:
-        warn(f"{network.title} wants {', '.join(missing)}; give each under attributes, of the site or the instrument")
+        warn(
+            f"{network.title} wants {', '.join(missing)}; give each under attributes, of the site or the instrument"
+        )
     return attrs if network is ACTRIS else attrs | dict.fromkeys(missing, "")

@@ -23,7 +23,9 @@ from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array
 
 PRODUCTS = ("tb", "tb_scan", "infrared", "weather", "housekeeping")
-WEATHER = tuple(str(flag.name).lower() for flag in list(WeatherFlag)[:6])  # in the order of the networks' bits
+WEATHER = tuple(
+    str(flag.name).lower() for flag in list(WeatherFlag)[:6]
+)  # in the order of the networks' bits
 _TOLERANCE = 60.0  # seconds
 _UNDEFINED = 2
 
@@ -64,13 +66,17 @@ def _rows(block: Block, settings: Radiometer) -> Block:
 
     time, elevation, azimuth = block.time, block["elevation"], block.get("azimuth")
     if is_scan:
-        offsets = block["scan_time_offset"] if "scan_time_offset" in block else np.arange(1 - len(elevation), 1)
+        offsets = (
+            block["scan_time_offset"] if "scan_time_offset" in block else np.arange(1 - len(elevation), 1)
+        )
         time, elevation = (time[:, None] + offsets * duration(1)).ravel(), elevation[None]
         if settings.process.scan_azimuth is not None:
             azimuth = np.array([settings.process.scan_azimuth])
     raised, not_run = network_flags(block)
     has_bounds = "time_bounds" in block and not is_scan
-    carried = {n: for_each_row(block[n]) for n in ("gps_latitude", "gps_longitude", "air_temperature") if n in block}
+    carried = {
+        n: for_each_row(block[n]) for n in ("gps_latitude", "gps_longitude", "air_temperature") if n in block
+    }
     return block.derive(
         "network",
         time,
@@ -94,7 +100,9 @@ def _index(block: Block | None, table: Block) -> Array:
     return rows_near(block, table, _TOLERANCE) if block else np.full(len(table), -1)
 
 
-def _with_receivers(table: Block, housekeeping: Block | None, network: Network, settings: Radiometer) -> Block:
+def _with_receivers(
+    table: Block, housekeeping: Block | None, network: Network, settings: Radiometer
+) -> Block:
     frequency, index = table["frequency"], _index(housekeeping, table)
     channels, rising = channels_at(frequency, settings), receiver_numbers(frequency)
     recorded = housekeeping_numbers(frequency)
@@ -142,21 +150,29 @@ def _with_infrared(table: Block, infrared: Block | None, network: Network) -> Bl
         return table
     index, dims = _index(infrared, table), ("time", "wavelength")
     irt = _column(infrared, "irt", index).reshape(len(table), -1)
-    wavelength = infrared["wavelength"] if infrared and "wavelength" in infrared else np.full(irt.shape[1], np.nan)
+    wavelength = (
+        infrared["wavelength"] if infrared and "wavelength" in infrared else np.full(irt.shape[1], np.nan)
+    )
     table = table.assign(
         wavelength=(("wavelength",), wavelength),
         irt=(dims, irt),
-        **{f"ir_{name}": plain(("time",), _column(infrared, name, index), "degree") for name in ("elevation", "azimuth")},
+        **{
+            f"ir_{name}": plain(("time",), _column(infrared, name, index), "degree")
+            for name in ("elevation", "azimuth")
+        },
     )
     if infrared:
-        raised, not_run = (np.broadcast_to(along(each, 2), infrared["irt"].shape) for each in network_flags(infrared))
+        raised, not_run = (
+            np.broadcast_to(along(each, 2), infrared["irt"].shape) for each in network_flags(infrared)
+        )
         raised = np.where(np.isnan(irt), NO_INTEGER, picked(raised, index))
         table = table.assign(**flag_variables("ir_quality_flag", dims, raised, picked(not_run, index)))
     if network is ACTRIS:
         return table
     unknown = wavelength * np.nan
     return table.assign(
-        ir_bandwidth=plain(("wavelength",), unknown, "m"), ir_beamwidth=plain(("wavelength",), unknown, "degree")
+        ir_bandwidth=plain(("wavelength",), unknown, "m"),
+        ir_beamwidth=plain(("wavelength",), unknown, "degree"),
     )
 
 
@@ -166,7 +182,9 @@ def _with_weather(table: Block, weather: Block | None, network: Network) -> Bloc
     for bit, name in enumerate(WEATHER):
         values = _column(weather, name, index)
         flags = flags_on(weather, name) if weather and name in weather else None
-        is_bad = np.zeros(len(table), bool) if flags is None else np.isfinite(values) & (picked(flags, index) != 0)
+        is_bad = (
+            np.zeros(len(table), bool) if flags is None else np.isfinite(values) & (picked(flags, index) != 0)
+        )
         if name in table:  # a scan records the air temperature itself
             values = np.where(np.isnan(values), table[name], values)
         bits |= (is_bad | np.isnan(values)) << bit

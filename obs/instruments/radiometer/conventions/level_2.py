@@ -40,8 +40,9 @@ def level_2(
 ) -> Block:
     """The table, still with obs's names and units. `pass_over` is told each product that has no place, and why."""
     names = sorted(products, key=lambda name: (*_PREFERRED, name).index(name))
-    blocks = _fitting([united(products[name], "height") for name in names], is_of_scans(products), pass_over)
     is_scan = is_of_scans(products)
+    blocks = [united(products[name], next(iter(products[name][0].axes), "")) for name in names]
+    blocks = _fitting(blocks, is_scan, pass_over)
     time = blocks[0].time if is_scan else _all_times([block.time for block in blocks])
     table, flags = blocks[0].derive("network", time.copy()), []
     for block in blocks:
@@ -51,12 +52,16 @@ def level_2(
         raised, not_run = (picked(each, index) for each in network_flags(block))
         dims = block.variables["quality_flag"].dims if "quality_flag" in block else ("time",)
         own_flags = flag_variables(subject + OWN_FLAG, dims, raised, not_run)
-        table = _with_variables(table, block if is_own else block.drop(*_SHARED), index, subject).assign(**own_flags)
+        table = _with_variables(table, block if is_own else block.drop(*_SHARED), index, subject).assign(
+            **own_flags
+        )
         # Among single samples, a product that has no record in a row says nothing against the others.
         flags.append([_per_row(each.data) * ((index >= 0) | is_scan) for each in own_flags.values()])
     table = table.assign(**flag_variables("quality_flag", ("time",), *np.bitwise_or.reduce(flags)))
     if "time_bounds" in table:
-        table = table.assign(time_bounds=np.where(np.isnat(table["time_bounds"]), time[:, None], table["time_bounds"]))
+        table = table.assign(
+            time_bounds=np.where(np.isnat(table["time_bounds"]), time[:, None], table["time_bounds"])
+        )
     return _with_moist_air(table, network, is_scan)
 
 
@@ -69,7 +74,9 @@ def _subject(block: Block) -> str:
     if block.product in ("weather", "infrared", "stability"):
         return {"weather": "met", "infrared": "ir"}.get(block.product, block.product)
     declared = registry.product_of(block).variables
-    measured = [name for name, v in block.variables.items() if v.in_time and name not in (*_LEFT_OUT, *_SHARED)]
+    measured = [
+        name for name, v in block.variables.items() if v.in_time and name not in (*_LEFT_OUT, *_SHARED)
+    ]
     return next((name for name in measured if name in declared), block.product)
 
 
@@ -77,7 +84,10 @@ def _fitting(blocks: list[Block], is_scan: bool, pass_over: Callable[[str, str],
     kept: list[Block] = []
     for block in blocks:
         if is_scan and kept and block.product.startswith("humidity"):
-            block = _on_heights(block.drop("relative_humidity" + OWN_FLAG, "averaging_kernel", "kernel_height"), kept[0]["height"])
+            block = _on_heights(
+                block.drop("relative_humidity" + OWN_FLAG, "averaging_kernel", "kernel_height"),
+                kept[0]["height"],
+            )
         if reason := next(filter(None, (_clash(block, other) for other in kept)), ""):
             pass_over(block.product, f"{reason}; choose with -p, or put {{product}} in the path")
         else:
@@ -86,6 +96,8 @@ def _fitting(blocks: list[Block], is_scan: bool, pass_over: Callable[[str, str],
 
 
 def _clash(block: Block, other: Block) -> str:
+    if block.product.endswith("_scan") and other.product in ("temperature", "lwp", "iwv"):
+        return "profiles from scans have a file of their own"
     for axis in block.axes:
         if axis in other and not np.array_equal(block[axis], other[axis]):
             return f"it is on another {axis} than {other.product}"
@@ -110,7 +122,9 @@ def _occurrence(time: Array) -> Array:
 
 
 def _all_times(each: list[Array]) -> Array:
-    pairs = np.unique(np.vstack([np.column_stack([time.view(np.int64), _occurrence(time)]) for time in each]), axis=0)
+    pairs = np.unique(
+        np.vstack([np.column_stack([time.view(np.int64), _occurrence(time)]) for time in each]), axis=0
+    )
     return np.asarray(pairs[:, 0].astype("M8[us]"))
 
 
@@ -128,7 +142,9 @@ def _with_variables(table: Block, block: Block, index: Array, subject: str) -> B
         if name not in table:
             added[name] = variable.holding(data)
         elif name in _SHARED and data.shape == table[name].shape and data.dtype.kind in "fM":
-            added[name] = variable.holding(np.where(along(np.isnan(table[name]), data.ndim), data, table[name]))
+            added[name] = variable.holding(
+                np.where(along(np.isnan(table[name]), data.ndim), data, table[name])
+            )
     return table.assign(**added)
 
 
@@ -150,4 +166,6 @@ def _with_moist_air(table: Block, network: Network, is_scan: bool) -> Block:
         equivalent = thermo.equivalent_potential_temperature(temperature, vapour, pressure)
         return table.assign(equivalent_potential_temperature=(dims, equivalent))
     attrs = {"units": "ppm", "long_name": "volume mixing ratio of water vapour"}
-    return table.assign(water_vapor_vmr=Variable(dims, 1e6 * thermo.vapour_pressure(humidity, temperature) / pressure, attrs))
+    return table.assign(
+        water_vapor_vmr=Variable(dims, 1e6 * thermo.vapour_pressure(humidity, temperature) / pressure, attrs)
+    )

@@ -97,13 +97,18 @@ ACTRIS = Network(
         "freq_shift": Stored("Frequency shift of the microwave channels"),
         "t_sta": Stored("Receiver temperature stability"),
         "pointing_flag": Stored("Pointing flag", more=_states("single_pointing multiple_pointing unknown")),
-        "liquid_cloud_flag": Stored("Liquid cloud flag", more=_states("no_liquid_cloud liquid_cloud_present undefined")),
+        "liquid_cloud_flag": Stored(
+            "Liquid cloud flag", more=_states("no_liquid_cloud liquid_cloud_present undefined")
+        ),
         "liquid_cloud_flag_status": Stored(
             "Liquid cloud flag status", more=_states("using_mwr_only using_mwr_and_lidar other")
         ),
         "quality_flag": Stored("Quality flag", more=FLAG_BITS),
         "quality_flag_status": Stored("Quality flag status", more=STATUS_BITS),
-        **{f"{name}_quality_flag": Stored(f"{label} quality flag", more=FLAG_BITS) for name, label in _RATED.items()},
+        **{
+            f"{name}_quality_flag": Stored(f"{label} quality flag", more=FLAG_BITS)
+            for name, label in _RATED.items()
+        },
         **{
             f"{name}_quality_flag_status": Stored(f"{label} quality flag status", more=STATUS_BITS)
             for name, label in _RATED.items()
@@ -112,9 +117,10 @@ ACTRIS = Network(
         "relative_humidity": Stored("Relative humidity", "relative_humidity"),
         "rainfall_rate": Stored("Rainfall rate", "rainfall_rate"),
         "wind_speed": Stored("Wind speed", "wind_speed"),
-        "lwp": Stored("Retrieved column-integrated liquid water path", "atmosphere_cloud_liquid_water_content"),
+        "lwp": Stored("Liquid water path", "atmosphere_cloud_liquid_water_content"),
+        "lwp_error": Stored("Error in liquid water path"),
         "lwp_offset": Stored("Subtracted offset correction of liquid water path"),
-        "iwv": Stored("Retrieved column-integrated water vapour", "atmosphere_mass_content_of_water_vapor"),
+        "iwv": Stored("Integrated water vapour", "atmosphere_mass_content_of_water_vapor"),
         "absolute_humidity": Stored("Absolute humidity"),
         "equivalent_potential_temperature": Stored(
             "Equivalent potential temperature", "air_equivalent_potential_temperature"
@@ -131,8 +137,12 @@ EPROFILE = Network(
         "time": Stored("Time (UTC) of the measurement", "time"),
         "time_bounds": Stored("Time interval endpoints", name="time_bnds"),
         "latitude": Stored("Latitude of measurement station", "latitude", "station_latitude", "degree_north"),
-        "longitude": Stored("Longitude of measurement station", "longitude", "station_longitude", "degree_east"),
-        "altitude": Stored("Altitude above mean sea level of measurement station", "altitude", "station_altitude"),
+        "longitude": Stored(
+            "Longitude of measurement station", "longitude", "station_longitude", "degree_east"
+        ),
+        "altitude": Stored(
+            "Altitude above mean sea level of measurement station", "altitude", "station_altitude"
+        ),
         "height": Stored("Height above mean sea level", "altitude", "altitude", more={"positive": "up"}),
         "frequency": Stored("Nominal centre Frequency of microwave channels", "radiation_frequency"),
         "tb": Stored("Microwave brightness temperatures", "brightness_temperature"),
@@ -141,7 +151,10 @@ EPROFILE = Network(
         "ir_elevation": Stored("Infrared sensor elevation angle", name="ir_ele"),
         "ir_azimuth": Stored("Infrared sensor azimuth angle", name="ir_azi"),
         "wavelength": Stored(
-            "Wavelength of infrared channels", "sensor_band_central_radiation_wavelength", "ir_wavelength", "um"
+            "Wavelength of infrared channels",
+            "sensor_band_central_radiation_wavelength",
+            "ir_wavelength",
+            "um",
         ),
         "ir_bandwidth": Stored("Bandwidth (3 dB) of the infrared channels", units="um"),
         "ir_beamwidth": Stored("Beam width (3 dB) of the infrared radiometer"),

@@ -43,7 +43,9 @@ def recognise(file: InputFile) -> bool:
 
     def is_of_a_network(dataset: "netCDF4.Dataset") -> bool:
         names = dataset.variables.keys()
-        is_eprofile = "station_altitude" in names and not names.isdisjoint(("tb", "lwp", "iwv", "temperature"))
+        is_eprofile = "station_altitude" in names and not names.isdisjoint(
+            ("tb", "lwp", "iwv", "temperature")
+        )
         is_eprofile &= "ele" in names or "network_convention" in dataset.ncattrs()
         return is_eprofile or str(getattr(dataset, "cloudnet_file_type", "")) in _FILE_TYPES
 
@@ -66,7 +68,10 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     is_calibrated = "obs_provenance" in attrs and "calibrate" in str(attrs.get("history"))
     for block in sorted(filter(len, blocks), key=lambda block: block.start):
         yield replace(
-            block, attrs=described, stages=("calibrate",) * is_calibrated, simulated=attrs.get("simulated") == "true"
+            block,
+            attrs=described,
+            stages=("calibrate",) * is_calibrated,
+            simulated=attrs.get("simulated") == "true",
         )
 
 
@@ -105,7 +110,10 @@ class _Table:
     def described(self) -> dict[str, Any]:
         """The identity and the position that the file states."""
         attrs, found = attributes(self.dataset), dict[str, Any]()
-        stated = {"serial_number": ("serial_number", "instrument_hw_id"), "station": ("wigos_station_id", "location")}
+        stated = {
+            "serial_number": ("serial_number", "instrument_hw_id"),
+            "station": ("wigos_station_id", "location"),
+        }
         for ours, names in stated.items():
             if text := next(filter(None, (str(attrs.get(name, "")).strip() for name in names)), ""):
                 found[ours] = text
@@ -134,7 +142,10 @@ class _Table:
             return {}
         if stated.shape != values.shape[: stated.ndim] or not stated.ndim:
             raise InputError(f"{name} does not have the shape of its values")
-        bits, not_run = np.nan_to_num(stated, nan=Flag.MISSING).astype(np.int32) & 255, self.get(f"{name}_status")
+        bits, not_run = (
+            np.nan_to_num(stated, nan=Flag.MISSING).astype(np.int32) & 255,
+            self.get(f"{name}_status"),
+        )
         found: dict[str, Value] = {"quality_flag": flag_variable(Flag, dims[: bits.ndim], bits)}
         if not_run is not None:
             found["quality_flag_status"] = _in_any(np.nan_to_num(not_run, nan=255).astype(np.int16))
@@ -148,7 +159,10 @@ class _Table:
         frequency, pointing = self.get("frequency", "GHz"), self._pointing()
         if frequency is None or tb.shape[1:] != frequency.shape or "elevation" not in pointing:
             raise InputError("its brightness temperatures have no frequencies or no elevation")
-        axes, flags = {"frequency": as_written(frequency)}, self._flags("quality_flag", tb, ("time", "frequency"))
+        axes, flags = (
+            {"frequency": as_written(frequency)},
+            self._flags("quality_flag", tb, ("time", "frequency")),
+        )
         rows = Block.new("tb", self.time, axes, tb=tb, **pointing, **flags, **self._bounds())
         is_marked, is_single = self.get("pointing_flag"), np.ones(len(rows), bool)
         scans, surface = [], self.get("air_temperature", "K")
@@ -168,8 +182,14 @@ class _Table:
             self.options.warn("irt states K but cannot be, and is taken to be in °C")
             irt = irt + ZERO_CELSIUS
         irt, wavelength = irt.reshape(len(irt), -1), self.get("wavelength", "m")
-        is_named = wavelength is not None and np.isfinite(wavelength).all() and wavelength.size == irt.shape[1]
-        axes = {"wavelength": np.ravel(wavelength).astype(np.float64).round(11)} if is_named and wavelength is not None else {}
+        is_named = (
+            wavelength is not None and np.isfinite(wavelength).all() and wavelength.size == irt.shape[1]
+        )
+        axes = (
+            {"wavelength": np.ravel(wavelength).astype(np.float64).round(11)}
+            if is_named and wavelength is not None
+            else {}
+        )
         dims = ("time", "wavelength")
         values = {**self._pointing("ir_"), **self._flags("ir_quality_flag", irt, dims)}
         block = Block.new("infrared", self.time, axes, irt=(dims, irt), **values).drop("quality_flag_status")
@@ -187,41 +207,59 @@ class _Table:
 
     def _housekeeping(self, frequency: Array) -> Iterator[Block]:
         values, numbers = {}, housekeeping_numbers(frequency)
-        for name, stem in (("t_amb", "target_temperature"), ("t_rec", "receiver_temperature"), ("t_sta", "receiver_stability")):
+        for name, stem in (
+            ("t_amb", "target_temperature"),
+            ("t_rec", "receiver_temperature"),
+            ("t_sta", "receiver_stability"),
+        ):
             if (readings := self.get(name, "K")) is not None:
-                order = (1, 2) if name == "t_amb" else numbers if self.network is EPROFILE else sorted(numbers)
+                order = (
+                    (1, 2) if name == "t_amb" else numbers if self.network is EPROFILE else sorted(numbers)
+                )
                 pairs = zip(order, readings.reshape(len(readings), -1).T, strict=False)
                 values |= {f"{stem}_{number}": each.copy() for number, each in pairs if number <= 2}
         for name in ("latitude", "longitude"):
             if (track := self.get(name)) is not None and track.ndim:
                 values[f"gps_{name}"] = track
-        is_there = np.isfinite(list(values.values())).any(axis=0) if values else np.zeros(len(self.time), bool)
+        is_there = (
+            np.isfinite(list(values.values())).any(axis=0) if values else np.zeros(len(self.time), bool)
+        )
         if (status := self.get("instrument_status_code")) is not None:
             is_there = np.isfinite(status)
             values["status_word"] = np.nan_to_num(status).astype(np.int32)
         yield Block.new("housekeeping", self.time, **values).take(is_there)
 
     def level_2(self) -> Iterator[Block]:
-        is_scan = self.file_type == "mwr-multi" or (not self.file_type and self.get("elevation") is None)
+        is_scan = self.file_type == "mwr-multi" or str(getattr(self.dataset, "retrieved_from", "")) == "scans"
         for product, names in _LEVEL_2.items():
-            if names[0] not in (values := self.columns(*names)) or (product == "humidity" and self.file_type == "mwr-multi"):
+            if names[0] not in (values := self.columns(*names)) or (product == "humidity" and is_scan):
                 continue
             main, name = values[names[0]], f"{names[0]}_quality_flag"
             axes = {"height": self._heights()} if main.ndim > 1 else {}
             if self.file_type == "mwr":  # its flag is the byte of the instrument's own file
                 stated = self.get("quality_flag")
-                byte = np.zeros(len(main), np.int16) if stated is None else np.nan_to_num(stated).astype(np.int16)
-                flags: dict[str, Value] = {} if stated is None else {"vendor_flags": byte, "rain_flag": (byte & 1).astype(np.int8)}
+                byte = (
+                    np.zeros(len(main), np.int16)
+                    if stated is None
+                    else np.nan_to_num(stated).astype(np.int16)
+                )
+                flags: dict[str, Value] = (
+                    {} if stated is None else {"vendor_flags": byte, "rain_flag": (byte & 1).astype(np.int8)}
+                )
             else:
-                flags = self._flags(name if name in self.dataset.variables else "quality_flag", main, ("time", *axes))
-            product = "temperature_scan" if product == "temperature" and is_scan and self.file_type else product
+                flags = self._flags(
+                    name if name in self.dataset.variables else "quality_flag", main, ("time", *axes)
+                )
+            product = "temperature_scan" if product == "temperature" and is_scan else product
             pointing = {} if product == "temperature_scan" else self._pointing()
             yield Block.new(product, self.time, axes, **values, **pointing, **flags, **self._bounds())
 
     def _heights(self) -> Array:
         height, altitude = self.get("height", "m"), self.get("altitude", "m")
         if height is None or altitude is None:
-            raise InputError("its profiles count from sea level, but it lacks their heights or the station's altitude")
+            raise InputError(
+                "its profiles count from sea level, but it lacks their heights or the station's altitude"
+            )
         return np.asarray((height.astype(np.float64) - np.nanmedian(altitude)).round(2))
 
 
@@ -230,11 +268,11 @@ def _in_any(bits: Array) -> Array:
 
 
 def _scan_rows(rows: Block, is_marked: Array) -> Iterator[Array]:
-    """The rows of each scan. One ends at an unmarked row, at a pause, or where an angle comes again."""
+    """The rows of each scan. One ends at a pause, or where an angle comes again."""
     marked = np.flatnonzero(is_marked & np.isfinite(rows["elevation"]))
     seconds, angles, firsts = to_seconds(rows.time[marked]), rows["elevation"][marked].round(1).tolist(), [0]
     for n in range(1, len(marked)):
-        if marked[n] > marked[n - 1] + 1 or seconds[n] - seconds[n - 1] > _SCAN_PAUSE or angles[n] in angles[firsts[-1] : n]:
+        if seconds[n] - seconds[n - 1] > _SCAN_PAUSE or angles[n] in angles[firsts[-1] : n]:
             firsts.append(n)
     return (marked[first:end] for first, end in pairwise([*firsts, len(marked)]) if end - first > 1)
 
@@ -243,11 +281,18 @@ def _scan(rows: Block, surface_temperature: Array | None) -> Block:
     """One record from the rows of a scan, from the highest angle down."""
     end = rows.time[-1:]
     rows = rows.take(np.argsort(-rows["elevation"], kind="stable"))
-    values: dict[str, Value] = {"tb": rows["tb"][None], "scan_time_offset": to_seconds(rows.time, end[0])[None].astype(np.float32)}
-    values |= {name: _in_any(rows[name][None]) for name in ("rain_flag", "quality_flag_status") if name in rows}
+    values: dict[str, Value] = {
+        "tb": rows["tb"][None],
+        "scan_time_offset": to_seconds(rows.time, end[0])[None].astype(np.float32),
+    }
+    values |= {
+        name: _in_any(rows[name][None]) for name in ("rain_flag", "quality_flag_status") if name in rows
+    }
     values |= {"azimuth": rows["azimuth"][-1:]} if "azimuth" in rows else {}
     values |= {} if surface_temperature is None else {"air_temperature": surface_temperature}
     if "quality_flag" in rows:
         dims = ("time", "elevation", "frequency")[: rows["quality_flag"].ndim + 1]
         values["quality_flag"] = flag_variable(Flag, dims, rows["quality_flag"][None])
-    return Block.new("tb_scan", end, {"elevation": rows["elevation"].round(1), "frequency": rows["frequency"]}, **values)
+    return Block.new(
+        "tb_scan", end, {"elevation": rows["elevation"].round(1), "frequency": rows["frequency"]}, **values
+    )

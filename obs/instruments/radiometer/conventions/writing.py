@@ -21,7 +21,7 @@ from obs.instruments.radiometer.conventions.assembly import NO_INTEGER, picked, 
 from obs.instruments.radiometer.conventions.attributes import global_attributes
 from obs.instruments.radiometer.conventions.networks import ACTRIS, NETWORKS, Network
 from obs.instruments.radiometer.initial import models_fitting
-from obs.instruments.radiometer.quality import gps_position, vendor_has_no_value
+from obs.instruments.radiometer.quality import gps_position, without_vendor_marks
 from obs.instruments.radiometer.settings import Radiometer
 from obs.steps.gate import judged
 
@@ -55,7 +55,9 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
         table, file_type = level_1.level_1(products, network, settings), "mwr-l1c"
     else:
         table = level_2.level_2(products, network, pass_over)
-        file_type = "mwr-single" * any(name in table for name in ("lwp", "iwv", "temperature", "absolute_humidity"))
+        file_type = "mwr-single" * any(
+            name in table for name in ("lwp", "iwv", "temperature", "absolute_humidity")
+        )
         file_type = "mwr-multi" if level_2.is_of_scans(products) else file_type
     table = _located(table, products.get("housekeeping", ()), position(firsts[0]), network, warn)
     day = table.moments[len(table) // 2].astype("M8[D]")
@@ -64,7 +66,9 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
     provenance = provenance_to_json(firsts, export=_export(products, options))
     try:
         with create(path, "NETCDF4_CLASSIC" if network is ACTRIS else "NETCDF4") as dataset:
-            dataset.setncatts(global_attributes(firsts, network, file_type, day, settings.model, provenance, warn))
+            dataset.setncatts(
+                global_attributes(firsts, network, file_type, day, settings.model, provenance, warn)
+            )
             dataset.createDimension("time", len(table) if network is ACTRIS else None)
             for name, variable in table.variables.items():
                 _write(dataset, name, variable, network, day, options.compress or network is ACTRIS)
@@ -87,8 +91,7 @@ def _products(series: Sequence[Series], pass_over: Callable[[str, str], None]) -
             refused[first.product] = "a network's file has no place for it"
         else:
             block = join(each).sorted()
-            for name in block.variables.keys() & {"cloud_base_height", "attenuation"}:
-                block = block.assign(**{name: np.where(vendor_has_no_value(block, name), np.nan, block[name])})
+            block = without_vendor_marks(block)
             products.setdefault(first.product, []).append(judged(block))
     for product, reason in refused.items():
         pass_over(product, reason)
@@ -98,7 +101,9 @@ def _products(series: Sequence[Series], pass_over: Callable[[str, str], None]) -
 def _settings(firsts: Sequence[Block]) -> Radiometer:
     """The keys that describe the instrument. Without a site file, its channels tell the model."""
     first = firsts[0]
-    stated = first.definition.content.get("instruments", {}).get(first.instrument, {}) if first.definition else {}
+    stated = (
+        first.definition.content.get("instruments", {}).get(first.instrument, {}) if first.definition else {}
+    )
     models = [first.model]
     if not (first.definition and first.definition.file_name):
         family = registry.family_of(first.model)
@@ -106,7 +111,9 @@ def _settings(firsts: Sequence[Block]) -> Radiometer:
         for block in firsts:
             models = models_fitting(block, models) or models
     process = {"scan_azimuth": (stated.get("process") or {}).get("scan_azimuth")}
-    return Radiometer.model_validate({"model": models[0], "channels": stated.get("channels"), "process": process})
+    return Radiometer.model_validate(
+        {"model": models[0], "channels": stated.get("channels"), "process": process}
+    )
 
 
 def _export(products: dict[str, list[Block]], options: WriteOptions) -> dict[str, object]:
@@ -122,7 +129,11 @@ def _export(products: dict[str, list[Block]], options: WriteOptions) -> dict[str
 
 
 def _located(
-    table: Block, housekeeping: Sequence[Block], place: dict[str, float], network: Network, warn: Callable[[str], None]
+    table: Block,
+    housekeeping: Sequence[Block],
+    place: dict[str, float],
+    network: Network,
+    warn: Callable[[str], None],
 ) -> Block:
     """Add the position of each row, and count heights from sea level. A moving platform keeps its track."""
     track = gps_position(table)
@@ -132,13 +143,18 @@ def _located(
             index = rows_near(fixes, table, _GPS_TOLERANCE)
             track = picked(fixes["gps_latitude"], index), picked(fixes["gps_longitude"], index)
     is_moving = any(np.fmax.reduce(each) - np.fmin.reduce(each) > _MOVING for each in track)
-    values = {name: np.full(len(table), place.get(name, np.nan)) for name in ("latitude", "longitude", "altitude")}
+    values = {
+        name: np.full(len(table), place.get(name, np.nan)) for name in ("latitude", "longitude", "altitude")
+    }
     if is_moving or "latitude" not in place:
         values["latitude"], values["longitude"] = track
     if unknown := [f"site.{name}" for name, each in values.items() if np.isnan(each).all()]:
         warn(f"{network.title} wants the position; give {', '.join(unknown)}")
     table = table.drop("gps_latitude", "gps_longitude").assign(
-        **{name: plain(("time",), each, "m" if name == "altitude" else "degree") for name, each in values.items()}
+        **{
+            name: plain(("time",), each, "m" if name == "altitude" else "degree")
+            for name, each in values.items()
+        }
     )
     for name in sorted(table.variables.keys() & {"height", "kernel_height"}):
         if "altitude" not in place:
@@ -147,7 +163,9 @@ def _located(
         table = table.assign(**{name: Variable((name,), table[name] + place["altitude"], attrs)})
     for prefix in ("", "ir_") if network is ACTRIS else ():
         if f"{prefix}elevation" in table:
-            table = table.assign(**{f"{prefix}zenith_angle": plain(("time",), 90 - table[f"{prefix}elevation"], "degree")})
+            table = table.assign(
+                **{f"{prefix}zenith_angle": plain(("time",), 90 - table[f"{prefix}elevation"], "degree")}
+            )
     return table
 
 
@@ -164,7 +182,12 @@ def _labels(name: str, variable: Variable, network: Network) -> dict[str, Any]:
 
 
 def _write(
-    dataset: "netCDF4.Dataset", name: str, variable: Variable, network: Network, day: np.datetime64, compress: bool
+    dataset: "netCDF4.Dataset",
+    name: str,
+    variable: Variable,
+    network: Network,
+    day: np.datetime64,
+    compress: bool,
 ) -> None:
     from netCDF4 import default_fillvals
 
@@ -177,13 +200,23 @@ def _write(
         data = to_seconds(data, day) / 3600 if network is ACTRIS else to_seconds(data, EPOCH)
         attrs |= {} if name == "time_bounds" else {"units": units, "calendar": "standard"}
     elif data.dtype.kind == "f":
-        data = in_units(data, name, variable.attrs.get("units", ""), attrs.get("units", "")).astype(np.float32)
+        data = in_units(data, name, variable.attrs.get("units", ""), attrs.get("units", "")).astype(
+            np.float32
+        )
     else:
         data = data.astype((name in network.variables and network.variables[name].dtype) or "i4")
     fill = None
     if variable.dims != (name,) and name != "time_bounds":
-        fill = default_fillvals[data.dtype.str[1:]] if network is ACTRIS else -128 if data.itemsize == 1 else -999
-        data = np.where(np.isnan(data) if data.dtype.kind == "f" else data == NO_INTEGER, data.dtype.type(fill), data)
+        fill = (
+            default_fillvals[data.dtype.str[1:]]
+            if network is ACTRIS
+            else -128
+            if data.itemsize == 1
+            else -999
+        )
+        data = np.where(
+            np.isnan(data) if data.dtype.kind == "f" else data == NO_INTEGER, data.dtype.type(fill), data
+        )
     for dim, size in zip(dims, data.shape, strict=True):
         if dim not in dataset.dimensions:
             dataset.createDimension(dim, size)

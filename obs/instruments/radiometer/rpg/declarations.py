@@ -53,5 +53,13 @@ DECLARATIONS = (
     Format("rpg-vlt", f"{_RPG}.vlt", (".vlt",), MODELS),
     Format("rpg-ascii", f"{_RPG}.text", (".asc",), MODELS),
     Format("rpg-netcdf", f"{_RPG}.vendor_netcdf", (".nc",), MODELS, has_met_real_files=True),
+    Format(
+        "radiometer-network",
+        "obs.instruments.radiometer.conventions.reading",
+        (".nc",),
+        MODELS,
+        has_met_real_files=True,
+        is_product=True,
+    ),
     Format("bufr", f"{_RPG}.bufr", (".bufr", ".buf")),
 )

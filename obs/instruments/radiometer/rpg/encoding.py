@@ -43,7 +43,7 @@ def _fits(layout: Layout, block: Block) -> bool:
         return bool(layout.second_record) == ("relative_humidity" in block)
     if "irt" in block:
         return ("wavelength" in block) == ("wavelength" in layout.header)
-    return not layout.per_angle or "scan_time_offset" in block
+    return not layout.per_angle or "recorded_elevation" in block
 
 
 def header_of(code: int, block: Block) -> dict[str, Any]:

@@ -50,6 +50,8 @@ class Radiometer(Instrument):
     """Another radiometer of the site, whose channels `obs process` adds to this one's."""
     azimuth_sense: Literal["clockwise", "counterclockwise"] | None = None
     """How the positioner counts, seen from above: `counterclockwise` if its 90° is west. By default clockwise."""
+    moving_platform: bool = False
+    """Take the position from the instrument's GPS, for the sun test and as a track in its products."""
     stand_ins: dict[Gigahertz, Gigahertz] = Field(default_factory=dict)
     """For a frequency that coefficients need, the near channel to take instead: `{90: 89}`."""
     bufr: Bufr = Bufr()
