@@ -101,7 +101,8 @@ def _marked(raw: Array, attrs: dict[str, Any]) -> list[Array]:
     default = default_fillvals.get(raw.dtype.str[1:]) if raw.dtype.itemsize > 1 else None
     marks: list[Any] = []
     for stated in (attrs.get("_FillValue", default), attrs.get("missing_value")):
-        for mark in stated if isinstance(stated, list) else [stated]:
+        listed: list[Any] = stated if isinstance(stated, list) else [stated]
+        for mark in listed:
             with suppress(TypeError, ValueError):  # some programs write the number as text
                 marks += [float(mark) if isinstance(mark, str) else mark] * (not np.isnan(float(mark)))
     return [raw == (raw.dtype.type(mark) if raw.dtype.kind == "f" else mark) for mark in dict.fromkeys(marks)]

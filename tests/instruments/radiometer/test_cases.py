@@ -1,7 +1,6 @@
 """The small inputs of `tests/cases/radiometer`, and others of their kinds."""
 
 import struct
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -332,6 +331,7 @@ def test_delay_from_iwv_and_weather():
 
 def test_relative_humidity_from_the_composite():
     site = files.site(seconds=range(0, 600, 4))
+    files.ret("scan.ret", 5, "AL=0 1000\nOS=0\n:0\nTL=0\n:1\nTL=0 0 1\n:0 0 0", "54.94 58", "90 30 10.2")
     overrides = {"retrieve.humidity.temperature": "temperature_composite"}
     humidity = obs.join(obs.retrieve(config=site, products="humidity", overrides=overrides))
     # The scan gives 283 K at the ground, where saturated air holds 9.31 g/m³; the zenith would give 281 K.
@@ -418,7 +418,7 @@ def test_a_sounding_is_overlaid_only_if_near_and_at_its_own_altitude(tmp_path):
     sounding = obs.join(obs.read(examples.wyoming_csv(tmp_path)))  # launched at noon, from 200 m
     profiles = obs.join(obs.retrieve(config=files.site(seconds=range(0, 40, 4)), products="temperature"))
     assert soundings._overlay(sounding, profiles) is None
-    at_noon = replace(profiles.assign(time=profiles.time + np.timedelta64(11, "h")))
+    at_noon = profiles.assign(time=profiles.time + np.timedelta64(11, "h"))
     assert soundings._overlay(sounding, at_noon).height[0] == pytest.approx(200 - 104)
 
 

@@ -207,6 +207,10 @@ def test_bufr_leaves_out_what_is_flagged():
     assert values[20029] == [1, 0] and np.isnan(values[12163]).tolist() == [False] * 24 + [True] * 4
 
 
+def local_subcategory(message):
+    return message.serialized_bytes[17]  # octet 10 of section 1
+
+
 def test_bufr_says_where_it_is_from_and_how_a_profile_was_measured():
     site = files.site(
         extra="bufr: {centre: 78, wmo_station: 10393}\n    attributes: {wigos_station_id: 0-20000-0-10393}"
@@ -216,9 +220,7 @@ def test_bufr_says_where_it_is_from_and_how_a_profile_was_measured():
     ).errors
     assert "thermodynamics is passed over" in errors
     messages = generate_bufr_message(Decoder(), Path("a.bufr").read_bytes())
-    assert {
-        (each.originating_centre.value, each.sections[1].data_local_subcategory.value) for each in messages
-    } == {
+    assert {(each.originating_centre.value, local_subcategory(each)) for each in messages} == {
         (78, 1),
         (78, 2),
     }

@@ -105,11 +105,8 @@ def _clash(block: Block, other: Block) -> str:
 
 
 def _on_heights(block: Block, height: Array) -> Block:
-    if np.array_equal(block["height"], height):
-        return block
-    is_inside = (height >= block["height"].min()) & (height <= block["height"].max())
     profiles = {
-        name: np.where(is_inside, interpolate_columns(v.data, block["height"], height), np.nan)
+        name: interpolate_columns(v.data, block["height"], height)
         for name, v in block.variables.items()
         if v.dims == ("time", "height")
     }

@@ -193,7 +193,7 @@ class _Table:
         dims = ("time", "wavelength")
         values = {**self._pointing("ir_"), **self._flags("ir_quality_flag", irt, dims)}
         block = Block.new("infrared", self.time, axes, irt=(dims, irt), **values).drop("quality_flag_status")
-        yield block.take(np.isfinite(irt).any(axis=1))
+        yield block.take(_has_any(list(irt.T), len(block)))
 
     def _weather(self) -> Iterator[Block]:
         if not (values := self.columns(*WEATHER)):
@@ -203,10 +203,10 @@ class _Table:
             fitted = sum(int(WeatherFlag[name.upper()]) for name in values)
             flags = np.nan_to_num(bits).astype(np.int32) & fitted
             block = block.assign(quality_flag=flag_variable(WeatherFlag, ("time",), flags))
-        yield block.take(np.isfinite(list(values.values())).any(axis=0))
+        yield block.take(_has_any(list(values.values()), len(block)))
 
     def _housekeeping(self, frequency: Array) -> Iterator[Block]:
-        values, numbers = {}, housekeeping_numbers(frequency)
+        values, numbers = dict[str, Array](), housekeeping_numbers(frequency)
         for name, stem in (
             ("t_amb", "target_temperature"),
             ("t_rec", "receiver_temperature"),
@@ -221,9 +221,7 @@ class _Table:
         for name in ("latitude", "longitude"):
             if (track := self.get(name)) is not None and track.ndim:
                 values[f"gps_{name}"] = track
-        is_there = (
-            np.isfinite(list(values.values())).any(axis=0) if values else np.zeros(len(self.time), bool)
-        )
+        is_there = _has_any(list(values.values()), len(self.time))
         if (status := self.get("instrument_status_code")) is not None:
             is_there = np.isfinite(status)
             values["status_word"] = np.nan_to_num(status).astype(np.int32)
@@ -261,6 +259,11 @@ class _Table:
                 "its profiles count from sea level, but it lacks their heights or the station's altitude"
             )
         return np.asarray((height.astype(np.float64) - np.nanmedian(altitude)).round(2))
+
+
+def _has_any(columns: list[Array], rows: int) -> Array:
+    """The rows in which any of the columns has a value."""
+    return np.asarray(np.isfinite(columns).reshape(-1, rows).any(axis=0))
 
 
 def _in_any(bits: Array) -> Array:

@@ -47,7 +47,7 @@ class NavigationFiles:
         by_distance: dict[int, list[Path]] = {}
         for path in files_at(self.location, week):
             if (stated := self._date_of(path)) and (
-                days := abs((stated - day.item()).days)
+                days := abs(int((np.datetime64(stated) - day).astype(int)))
             ) * 86400 <= MAX_AGE:
                 by_distance.setdefault(days, []).append(path)
         usable = (

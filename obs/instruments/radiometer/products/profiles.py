@@ -127,7 +127,7 @@ def with_relative_humidity(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     """Give the humidity profiles that have just been retrieved a relative humidity, from the chosen temperature."""
     settings = scope.settings.retrieve.humidity
     assert settings
-    source = settings.temperature
+    source: str = settings.temperature
     needs = {source: scope.need(source, settings.tolerance, settings.tolerance)}
 
     def step(block: Block, context: Context) -> Block:

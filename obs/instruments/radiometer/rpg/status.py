@@ -113,7 +113,9 @@ def is_rejected(quality: Array, product: str) -> Array:
 
 def conditions(status: Array, quality: Array, frequencies: Array) -> Array:
     """The `Condition` of each record."""
-    found = {condition: status >> bit & 1 == 1 for condition, bit in _SINGLE_BITS.items()}
+    found: dict[Condition, Array] = {
+        condition: status >> bit & 1 == 1 for condition, bit in _SINGLE_BITS.items()
+    }
     for receiver, name in enumerate(("RECEIVER_1", "RECEIVER_2")):
         found[Condition[f"{name}_CHANNEL_FAULT"]] = _has_failed_channel(status, receiver, frequencies)
         found[Condition[f"{name}_STABILITY_FAULT"]] = _stability(status, receiver) == _UNSTABLE

@@ -134,7 +134,7 @@ def _seconds(time: "netCDF4.Variable[Any]", records: slice) -> Array:
     """Seconds since 2001. The vendor's units are not CF's, but those of a rewritten file are."""
     is_cf = is_time(time) and "1.1.2001" not in time.units
     seconds = to_seconds(times(time, records), EPOCH) if is_cf else floats(time, records)
-    return np.rint(np.nan_to_num(seconds).clip(0, 2**31 - 1)).astype(np.int64)
+    return np.asarray(np.rint(np.nan_to_num(seconds).clip(0, 2**31 - 1)), np.int64)
 
 
 def _axes(product: str, held: _Held, options: ReadOptions) -> dict[str, Array]:
