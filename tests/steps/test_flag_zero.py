@@ -51,7 +51,7 @@ def retrieved(blocks, instrument):
 
 
 # They need a second lidar, orbits, logs or coefficients that the demo site lacks.
-NEED_MORE = ("dual_doppler", "satellite", "calibration_drift", "mean_radiating_temperature")
+NEED_MORE = ("dual_doppler", "satellite", "calibration_drift", "mean_radiating_temperature", "humidity_scan")
 OVERRIDES = {name: {"path.bearing": 90, "surface.roughness_length": 0.1} for name in ("xlas", "mwsc", "sls")}
 
 

@@ -157,11 +157,11 @@ class _Tests:
 
     def _sun_in_beam(self, block: Block, context: Context) -> tuple[Array, Array]:
         """Which records, or angles of scans, look at the sun, and which records could be tested."""
-        is_scan, never = not block.variables["elevation"].in_time, np.zeros(len(block), bool)
+        is_scan, never = "elevation" in block.axes, np.zeros(len(block), bool)
         azimuth = block.get("azimuth")
         if is_scan and self.settings.scan_azimuth is not None:
             azimuth = np.full(len(block), self.settings.scan_azimuth)
-        if azimuth is None:
+        if azimuth is None or "elevation" not in block:
             return never, never
         place = (not self.scope.settings.moving_platform and self.scope.position) or self._gps(context)
         with np.errstate(invalid="ignore"):

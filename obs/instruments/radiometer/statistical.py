@@ -52,9 +52,8 @@ def load_files(
                 loaded[path] = load_coefficients(path)
             except UsageError as error:
                 raise scope.error(key, str(error)) from None
-            if {"humidity_scan": "humidity"}.get(product) not in loaded[
-                path
-            ].products and product not in loaded[path].products:
+            # The files have no code of their own for humidity from scans.
+            if {product, product.replace("humidity_scan", "humidity")}.isdisjoint(loaded[path].products):
                 raise scope.error(
                     key, f"{path.name} is for {' or '.join(loaded[path].products)}, not for {product}"
                 )
