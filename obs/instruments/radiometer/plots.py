@@ -91,7 +91,7 @@ def _azimuth_against_time(ring: Block, quantities: list[Quantity], is_flagged: A
             mesh = panels.paint(each, edges, panels.edges_of(directions), cells, marked, quantity)
             each.figure.colorbar(mesh, each.inset_axes((1.01, 0, 0.015, 1)), label=quantity.label)
             each.set(ylabel="azimuth (°)", yticks=[0, 90, 180, 270, 360])
-            panels.TimeAxis(edges, 0).label(each)
+        panels.TimeAxis(edges, 0).label(axes[-1])
 
     title = f"{ring.product} around the sky at {above_horizon(ring['elevation'])[0]:.0f}°"
     return Drawing(title_of(ring, title), [2.0] * len(quantities), draw)

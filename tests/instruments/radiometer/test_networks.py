@@ -323,3 +323,9 @@ def test_our_level_1_is_not_calibrated_twice_nor_read_beside_its_source():
         np.testing.assert_allclose(
             obs.join(obs.retrieve(*inputs, config=site, products="iwv"))["iwv"], expected["iwv"], atol=1e-3
         )
+
+
+def test_no_stamp_repeats_where_a_scan_meets_a_sample():
+    files.brt("a.BRT", [10, 11]), files.blb("a.BLB", [10])
+    cli("process", "a.BRT", "a.BLB", "--convention", "actris", "-o", "l1.nc")
+    assert held("l1.nc")["time"] * 3600 == pytest.approx([8, 9, 9.5, 10, 11])

@@ -42,6 +42,8 @@ def level_1(products: Mapping[str, Sequence[Block]], network: Network, settings:
     """The table, still with obs's names and units."""
     rows = [_rows(block, settings) for name in ("tb", "tb_scan") for block in products.get(name, ())]
     table = united(rows, "frequency")
+    if network is ACTRIS:
+        table = _scans_apart(table)
     dims, undefined = ("time", "frequency"), plain(("time",), np.full(len(table), _UNDEFINED, np.int32))
     table = table.assign(
         **flag_variables("quality_flag", dims, table["quality_flag"], table["quality_flag_status"]),
@@ -90,6 +92,13 @@ def _rows(block: Block, settings: Radiometer) -> Block:
         quality_flag_status=for_each_value(not_run),
         **carried,
     ).drop("coverage")
+
+
+def _scans_apart(table: Block) -> Block:
+    """ACTRIS takes no stamp twice, so a row of a scan that has the stamp of a sample moves back half a second."""
+    is_scan = table["pointing_flag"] == 1
+    shift = (is_scan & np.isin(table.time, table.time[~is_scan])) * duration(0.5)
+    return table.assign(time=table.time - shift, time_bounds=table["time_bounds"] - shift[:, None]).sorted()
 
 
 def _column(block: Block | None, name: str, index: Array) -> Array:

@@ -52,12 +52,17 @@ def level_2(
         raised, not_run = (picked(each, index) for each in network_flags(block))
         dims = block.variables["quality_flag"].dims if "quality_flag" in block else ("time",)
         own_flags = flag_variables(subject + OWN_FLAG, dims, raised, not_run)
+        if block.product == "weather":  # its bits are those of its sensors
+            sensors = block.variables["quality_flag"]
+            own_flags = {"met_quality_flag": sensors.holding(picked(sensors.data, index))}
         table = _with_variables(table, block if is_own else block.drop(*_SHARED), index, subject).assign(
             **own_flags
         )
         # Among single samples, a product that has no record in a row says nothing against the others.
-        flags.append([_per_row(each.data) * ((index >= 0) | is_scan) for each in own_flags.values()])
-    table = table.assign(**flag_variables("quality_flag", ("time",), *np.bitwise_or.reduce(flags)))
+        if block.product != "weather":
+            flags.append([_per_row(each.data) * ((index >= 0) | is_scan) for each in own_flags.values()])
+    if flags:
+        table = table.assign(**flag_variables("quality_flag", ("time",), *np.bitwise_or.reduce(flags)))
     if "time_bounds" in table:
         table = table.assign(
             time_bounds=np.where(np.isnat(table["time_bounds"]), time[:, None], table["time_bounds"])

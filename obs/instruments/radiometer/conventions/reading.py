@@ -168,6 +168,8 @@ class _Table:
         scans, surface = [], self.get("air_temperature", "K")
         for scan in _scan_rows(rows, ~is_single if is_marked is None else is_marked == 1):
             is_single[scan] = False
+            if self.records.stop is not None and scan[-1] == len(rows) - 1:
+                continue  # the file is cut short, perhaps within this scan
             scans.append(_scan(rows.take(scan), None if surface is None else surface[scan[-1:]]))
         yield rows.take(is_single)
         yield from map(join, by_layout(scans))
@@ -250,7 +252,10 @@ class _Table:
                 )
             product = "temperature_scan" if product == "temperature" and is_scan else product
             pointing = {} if product == "temperature_scan" else self._pointing()
-            yield Block.new(product, self.time, axes, **values, **pointing, **flags, **self._bounds())
+            block = Block.new(product, self.time, axes, **values, **pointing, **flags, **self._bounds())
+            # Products share their rows, so one has none where its value is missing for no stated reason.
+            has_reason = _in_any(block["quality_flag"]) > Flag.MISSING if "quality_flag" in block else False
+            yield block.take(_has_any(list(main.reshape(len(main), -1).T), len(main)) | has_reason)
 
     def _heights(self) -> Array:
         height, altitude = self.get("height", "m"), self.get("altitude", "m")

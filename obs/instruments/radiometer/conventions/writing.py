@@ -45,7 +45,7 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
         raise UsageError(f"{options.name}: the data are of several instruments; put {{identity}} in the path")
 
     def pass_over(product: str, reason: str) -> None:
-        warn(f"{product} is passed over: {reason}")
+        warn(f"{product} {'are' if ',' in product else 'is'} passed over: {reason}")
 
     products = _products(series, pass_over)
     if not products:
@@ -93,8 +93,8 @@ def _products(series: Sequence[Series], pass_over: Callable[[str, str], None]) -
             block = join(each).sorted()
             block = without_vendor_marks(block)
             products.setdefault(first.product, []).append(judged(block))
-    for product, reason in refused.items():
-        pass_over(product, reason)
+    for reason in dict.fromkeys(refused.values()):
+        pass_over(", ".join(product for product in refused if refused[product] == reason), reason)
     return products
 
 

@@ -30,6 +30,10 @@ def tip(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     settings, sensors = scope.settings.retrieve.tip, Sensors(["air_temperature"], scope)
     assert settings
 
+    def needs_weather(block: Block) -> bool:
+        """Most scans record the air temperature themselves."""
+        return scope.pending("tb", "tb_scan")(block) and "air_temperature" not in block
+
     def one_tip(views: Block) -> Iterator[Block]:
         frequency = views["frequency"][views["frequency"] < TRANSPARENT_BELOW]
         if (
@@ -70,7 +74,7 @@ def tip(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             scatter[row] = offsets.std(axis=0, ddof=1) if len(offsets) > 1 else np.nan
         return block.assign(mean_tb_offset=mean, tb_offset_std=scatter, tip_count=count)
 
-    blocks = transform(blocks, scope.pending("tb", "tb_scan"), sensors.attach, needs=sensors.needs)
+    blocks = transform(blocks, needs_weather, sensors.attach, needs=sensors.needs)
     blocks = transform(for_each_sweep(blocks, one_tip, scope), scope.pending("tb_scan"), of_scans, keep=True)
     is_tip = scope.finished("tip")
     return transform(
