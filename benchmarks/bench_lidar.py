@@ -32,7 +32,7 @@ OUR_PARSING = PARSING.format(
 from pathlib import Path
 from obs.config.site import Instrument
 from obs.formats.base import InputFile, ReadOptions
-from obs.formats.halo.hpl import read
+from obs.instruments.lidar.halo.hpl import read
 options = ReadOptions(Instrument(model="halo-streamline"), print, print)
 """,
     call="list(read(InputFile(Path(sys.argv[1])), options))",

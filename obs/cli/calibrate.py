@@ -4,12 +4,14 @@ from typing import Annotated
 
 from typer import Option
 
-from obs.cli.options import InputFlags, OutputFlags
+from obs.cli.options import InputFlags, OutputFlags, ServiceFlags
+from obs.errors import UsageError
 
 
 def command(
     reading: InputFlags,
     writing: OutputFlags,
+    live: ServiceFlags,
     derive: Annotated[
         str | None,
         Option(metavar="METHOD", help="Compute a new calibration, and print its entry for the site file."),
@@ -21,10 +23,12 @@ def command(
     obs calibrate -c site.yaml 230406.BRT -o calibrated.nc
     obs calibrate -c site.yaml --derive tip 230406.BLB 230406.MET
     """
+    if derive is None:
+        return live.run("calibrate", reading, writing)
+    if live.follow or live.state:
+        raise UsageError("--derive works on all its input at once, so it takes neither --follow nor --state")
     from obs.pipeline import output, verbs
 
     request = reading.request()
-    if derive is None:
-        return writing.deliver(verbs.through(request, "calibrate"), request, "calibrate")
     output.write_text(verbs.derive(request, derive).to_yaml(), writing.output, request.paths_read)
     return request.report.exit_code

@@ -93,13 +93,20 @@ def _with_shared_flags(command: Callable[..., int]) -> Callable[..., int]:
         _verbosity(values.pop("verbose"), values.pop("quiet"))
         for name, group in groups.items():
             values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        has_succeeded = False
         try:
-            return command(**values)
+            code, has_succeeded = command(**values), True
+            return code
         except OSError as error:
             if not _is_closed_pipe(error):
                 raise
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
+        finally:
+            if receipts := sys.modules.get(
+                "obs.data.receipts"
+            ):  # only a command that reads data has loaded it
+                receipts.release_claims(has_succeeded)
 
     run.__doc__ = command.__doc__
     run.__annotations__ = {p.name: p.annotation for p in flags}

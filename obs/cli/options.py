@@ -1,6 +1,6 @@
 """The flags that commands share. A parameter whose type is one of these classes stands for all its fields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from obs.data.block import Block
     from obs.data.times import Period
+    from obs.live.sources import Watch
     from obs.pipeline.output import Destination
     from obs.pipeline.request import Request
 
@@ -151,13 +152,18 @@ class OutputFlags:
         Option(metavar="NAME", help="A network's layout: actris or eprofile (netCDF), fluxnet (CSV)."),
     ] = None
 
+    latest: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Also keep the newest record of each product in this small file."),
+    ] = None
+
     def destination(self, request: "Request") -> "Destination":
         """The flags as the library takes them."""
         from obs.formats.base import WriteOptions
         from obs.pipeline.output import Destination
 
         options = WriteOptions(compress=self.compress, convention=self.convention, report=request.report)
-        return Destination(self.output, self.to, options)
+        return Destination(self.output, self.to, options, self.latest)
 
     def deliver(self, blocks: "Iterable[Block]", request: "Request", last_stage: str = "") -> int:
         """Write the blocks, which have been taken through `last_stage`, and return the exit code."""
@@ -169,4 +175,51 @@ class OutputFlags:
         # A pipe carries overrides on to the later commands.
         if not destination.is_stdout or destination.format not in (None, "obs"):
             report_idle_overrides(request, last_stage)
+        return request.report.exit_code
+
+
+@dataclass(kw_only=True)
+class FollowFlags:
+    """Going on as data arrive."""
+
+    follow: Annotated[bool, Option("--follow", "-f", help="Go on as data arrive.")] = False
+    duration: Annotated[
+        str | None, Option(metavar="TIME", help="End cleanly after so long, as in 10min.")
+    ] = None
+    state: Annotated[
+        Path | None, Option(metavar="FILE", help="Remember what has been done, and do only what is new.")
+    ] = None
+
+    def watch(self) -> "Watch":
+        """The flags as the library takes them."""
+        from obs.live.sources import Watch
+
+        return Watch(self.follow, seconds("--duration", self.duration), self.state)
+
+
+@dataclass(kw_only=True)
+class ServiceFlags(FollowFlags):
+    """Running a stage once, from cron, or as a service."""
+
+    wait: Annotated[
+        str,
+        Option(
+            metavar="TIME", help="With --follow or --state: how long a result waits for a late instrument."
+        ),
+    ] = "10min"
+
+    def run(self, stage: str, reading: InputFlags, writing: OutputFlags) -> int:
+        """Take the data through a stage, write them, and return the exit code."""
+        if not (self.follow or self.state):
+            from obs.pipeline import verbs
+
+            if self.duration:
+                raise UsageError("--duration needs --follow")
+            request = reading.request()
+            return writing.deliver(verbs.through(request, stage), request, stage)
+        from obs.live.service import serve
+
+        request = reading.request(reads_stdin=False)
+        watch = replace(self.watch(), wait=seconds("--wait", self.wait) or 0)
+        serve(request, stage, watch, writing.destination(request))
         return request.report.exit_code

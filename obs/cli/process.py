@@ -1,9 +1,9 @@
 """`obs process`."""
 
-from obs.cli.options import InputFlags, OutputFlags
+from obs.cli.options import InputFlags, OutputFlags, ServiceFlags
 
 
-def command(reading: InputFlags, writing: OutputFlags) -> int:
+def command(reading: InputFlags, writing: OutputFlags, live: ServiceFlags) -> int:
     """Turn signals into observables; flag, filter and average.
 
     Data that have not been calibrated are calibrated first.
@@ -11,7 +11,4 @@ def command(reading: InputFlags, writing: OutputFlags) -> int:
     \b
     obs process -c site.yaml --set process.average=1min -p tb -o l1.nc
     """
-    from obs.pipeline import verbs
-
-    request = reading.request()
-    return writing.deliver(verbs.through(request, "process"), request, "process")
+    return live.run("process", reading, writing)

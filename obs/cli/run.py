@@ -23,6 +23,9 @@ def command(
         bool, Option("--dry-run", help="Say what would run and why, and write nothing.")
     ] = False,
     strict: Annotated[bool, Option("--strict", help="Fail a period that has damaged input.")] = False,
+    force: Annotated[
+        bool, Option("--force", help="Make products again even where some of their input has been purged.")
+    ] = False,
     reproduce: Annotated[
         Path | None,
         Option(metavar="FILE", help="Make a netCDF product again, and say whether it is the same."),
@@ -62,4 +65,4 @@ def command(
     from obs.recipes.runner import RunOptions, run_recipe
 
     assert recipe
-    return run_recipe(recipe, RunOptions(period.period(), jobs, cluster, output_dir, dry_run, strict))
+    return run_recipe(recipe, RunOptions(period.period(), jobs, cluster, output_dir, dry_run, strict, force))

@@ -1,7 +1,7 @@
 """The account of damaged input, which decides between exit codes 0 and 3."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from obs.errors import ObsError
 
@@ -19,6 +19,8 @@ class Report:
     unordered: bool = False
     # Only what is new was asked for, so it is no failure if there is nothing.
     may_be_empty: bool = False
+    # The receipts that a stream on standard output hands on to the next command of the pipe.
+    receipts: list[str] = field(default_factory=list)
 
     def damage(self, source: object, message: str) -> None:
         """Note damage in `source`. The message says where it is and how much was lost."""

@@ -41,6 +41,8 @@ def write_stream(blocks: Iterable[Block], file: BinaryIO, report: Report | None 
     file.flush()
     sent: set[str] = set()
     for index, block in enumerate(blocks):
+        for receipt in report.receipts if report and not index else ():
+            _write_frame(file, {"kind": "receipt", "path": receipt})
         if not index and report and report.unordered:
             _write_frame(file, {"kind": "unordered"})
         if block.definition and block.definition.key not in sent:
@@ -168,12 +170,14 @@ def read_stream(
     piped: bool,
     head: bytes = b"",
     notice: Callable[[str], None] = lambda _: None,
+    on_receipt: Callable[[str], None] = lambda _: None,
 ) -> Iterator[Block]:
     """The blocks of one or more streams laid end to end; `head` is what was already taken from `file`.
 
     If `piped`, an unfinished stream is a failure, and damage that earlier commands passed over counts
     here too. From a file, the whole frames of an unfinished stream are kept.
-    `notice` is told what the writer says of the whole stream: `unordered` or `may_be_empty`.
+    `notice` is told what the writer says of the whole stream: `unordered` or `may_be_empty`. `on_receipt` is
+    given the path of a receipt, which `obs.data.receipts` explains.
     """
 
     def unfinished() -> None:
@@ -200,6 +204,8 @@ def read_stream(
         is_open = kind != "end"
         if kind in ("unordered", "may_be_empty"):
             notice(kind)
+        if kind == "receipt":
+            on_receipt(str(header.get("path")))
         if kind == "end" and piped and header.get("damaged"):
             damage("an earlier command of the pipe passed over damaged input")
         try:

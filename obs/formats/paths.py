@@ -1,5 +1,6 @@
 """Output paths, whose fields such as `{product}` and `{time:...}` split the data into files."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 
 from obs.data.block import Block
 from obs.data.times import floor_time, to_datetime
+from obs.data.units import parse_quantity
 from obs.errors import UsageError, suggest
 
 _FIELDS = ("site", "instrument", "product", "scan", "identity", "time")
@@ -33,6 +35,21 @@ class Template:
         for name in self.fields:
             if name not in _FIELDS:
                 raise UsageError(f"{self.text}: {{{name}}} is not a field; {suggest(name, _FIELDS)}")
+        self._lengths()
+
+    def _lengths(self) -> dict[str, float]:
+        """The seconds that each field such as `{time/10min:...}` rounds down to."""
+        found = {}
+        for name in (name for _, name, _ in self._parts() if name and name.startswith("time/")):
+            try:
+                found[name] = parse_quantity(name.removeprefix("time/"), "s")
+            except ValueError as error:
+                raise UsageError(
+                    f"{self.text}: {error}; write the field as {{time/10min:%Y%m%d_%H%M}}"
+                ) from None
+            if found[name] < 1 or found[name] % 1 or 86400 % found[name]:
+                raise UsageError(f"{self.text}: a day must be a whole number of {name.removeprefix('time/')}")
+        return found
 
     def _parts(self) -> list[tuple[str, str | None, str]]:
         try:
@@ -43,7 +60,9 @@ class Template:
     @property
     def fields(self) -> list[str]:
         """The names in braces."""
-        return [name for _, name, _ in self._parts() if name is not None]
+        return [
+            "time" if name.startswith("time/") else name for _, name, _ in self._parts() if name is not None
+        ]
 
     @property
     def root(self) -> Path:
@@ -56,6 +75,9 @@ class Template:
         for literal, name, form in self._parts():
             if name == "time":
                 text += literal + to_datetime(moment).strftime(form or _DEFAULT_TIME)
+            elif name and name.startswith("time/"):
+                start = floor_time(np.array([moment]), self._lengths()[name])[0]
+                text += literal + to_datetime(start).strftime(form or f"{_DEFAULT_TIME}_%H%M")
             elif name == "identity":
                 text += literal + safe_name("_".join(block.identity.values()))
             elif name == "scan":
@@ -69,7 +91,10 @@ class Template:
         if "time" not in self.fields:
             yield self.path(block, block.start), block
             return
-        used = set(re.findall("%[-_0#]?(.)", "".join(form for _, _, form in self._parts())))
+        used = set(
+            re.findall("%[-_0#]?(.)", "".join(form for _, name, form in self._parts() if name == "time"))
+        )
         step = next((seconds for letters, seconds in _RESOLUTIONS if used & set(letters)), 86400)
+        step = math.gcd(step, *map(int, self._lengths().values()))
         for part in block.runs(floor_time(block.moments, step)):
             yield self.path(block, part.moments[0]), part

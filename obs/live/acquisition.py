@@ -11,28 +11,28 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from obs.config.settings import Location
+from obs.data import receipts
 from obs.data.block import Block
-from obs.data.locking import locked
 from obs.data.report import log
 from obs.data.state import load_state, save_state
 from obs.data.times import now
 from obs.errors import NoDataError, ObsError
-from obs.formats.locations import is_pattern
 from obs.formats.paths import safe_name
-from obs.live.following import FileFeed
 from obs.live.journal_files import Position
 from obs.live.ledger import Ledger
-from obs.live.listening import SerialFeed
 from obs.live.rolling import deliver
+from obs.live.sources import Watch, file_feed, hold_line, hold_state, rest, serial_feed
 from obs.live.stopping import Stop
 from obs.pipeline import output, verbs
-from obs.pipeline.inputs import Finder
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
 from obs.pipeline.session import Session, journal_directory
 from obs.steps.select import within
 
-_POLL_SECONDS = 0.1
+_UNSAFE_PIPE = (
+    "data count as delivered once they are in the pipe, so they are lost if a later command fails; "
+    "write a file with -o, or give --state to the last command, as in obs retrieve -c SITE --state FILE -o PATH"
+)
 
 
 class Feed(Protocol):
@@ -51,15 +51,6 @@ class Feed(Protocol):
         """The products that the source is known to give so far."""
 
 
-@dataclass(frozen=True)
-class Watch:
-    """The options of `obs acquire` that control waiting for new data."""
-
-    follow: bool = False
-    duration: float | None = None
-    state: Path | None = None
-
-
 def acquire(request: Request, watch: Watch, destination: output.Destination) -> None:
     """Deliver the data of a source: once, or as they come until the duration is over or a signal arrives."""
     with ExitStack() as cleanup:
@@ -68,11 +59,16 @@ def acquire(request: Request, watch: Watch, destination: output.Destination) -> 
             output.write(verbs.read(request), destination, request.paths_read)
             return
         request.report.may_be_empty = True
+        if destination.is_stdout and receipts.stdout_is_pipe():
+            run.guard_pipe(destination.writer.name == "obs")
         # Text and streams are delivered once written; a file is safe only once it has its final name.
-        run.saves_as_it_goes = destination.is_stdout and bool(destination.writer.function("write"))
+        run.saves_as_it_goes = (
+            run.waits and destination.is_stdout and bool(destination.writer.function("write"))
+        )
         with Stop(watch.duration) as stop:
             deliver(run.blocks(stop), replace(destination, on_stored=run.save), request.paths_read)
-        run.save()
+        if run.waits or not destination.is_stdout or receipts.has_been_read():
+            run.save()
 
 
 @dataclass
@@ -82,6 +78,7 @@ class _Acquisition:
     cleanup: ExitStack
     feeds: dict[str, Feed] = field(default_factory=dict)
     saves_as_it_goes: bool = False
+    has_named_state: bool = False
 
     def __post_init__(self) -> None:
         self.waits = self.watch.follow
@@ -114,6 +111,7 @@ class _Acquisition:
         state = (self.watch.state if is_main else None) or (
             source.state.path if source and source.state else None
         )
+        self.has_named_state |= state is not None
         if source and source.simulate:
             from obs.live.simulating import SimulatedFeed, simulated_clock
 
@@ -121,32 +119,34 @@ class _Acquisition:
             return SimulatedFeed(site, name, self.request, simulated_clock(self.request.period))
         if source and source.serial:
             directory, self.waits = journal_directory(site, name), True
-            self.cleanup.enter_context(
-                locked(directory / ".lock", f"{name} is being acquired by another obs")
-            )
+            self.cleanup.enter_context(hold_line(site, name))
             position = Position(**self._load(name, state or directory / ".state.json", "a journal"))
-            feed = SerialFeed(site, name, directory, position, self.request.report)
-            feed.recorder.start()
-            self.cleanup.callback(feed.recorder.finish)
-            return feed
+            return serial_feed(self.request, site, name, position, self.cleanup)
         if state is None and source:
             state = Path(site.document.directory, "state", f"{safe_name(name)}.json")
         ledger = Ledger(**self._load(name, state, "followed files")) if state else Ledger()
         locations = (source and source.files) or [Location(path) for path in self.request.inputs]
-        for location in locations:
-            if not (is_pattern(location) or location.path.exists()):
-                if not self.watch.follow:
-                    raise ObsError(f"{location.path} does not exist")
-                log.warning("%s does not exist yet", location.path)
-        return FileFeed(
-            locations, Finder(self.request, site, self.request.period, self.cleanup), site, name, ledger
-        )
+        return file_feed(self.request, site, name, locations, ledger, self.watch, self.cleanup)
 
     def _load(self, name: str, path: Path, kind: str) -> dict[str, Any]:
-        lock = path.with_name(f".{path.name.lstrip('.')}.lock")
-        self.cleanup.enter_context(locked(lock, f"{name} is being acquired by another obs"))
+        self.cleanup.enter_context(hold_state(path, f"{name} is being acquired by another obs"))
+        if (earlier := receipts.unconfirmed(path)) is not None:
+            log.warning(
+                "%s: a later command of the last run did not finish, so its data are delivered again", name
+            )
+            save_state(path, kind, earlier)
+        receipts.discard(path)
         self.states[name], self.saved[name] = (path, kind), load_state(path, kind)
         return deepcopy(self.saved[name])
+
+    def guard_pipe(self, is_stream: bool) -> None:
+        """See to it that a failure further down the pipe loses nothing, or else say that it would."""
+        if is_stream and not self.waits:
+            self.request.report.receipts += [
+                str(receipts.issue(path, self.saved[name])) for name, (path, _) in self.states.items()
+            ]
+        elif self.has_named_state:
+            self.request.report.warn("--state", _UNSAFE_PIPE)
 
     def save(self) -> None:
         """Remember what has been delivered. If the disk is full, the next call tries again."""
@@ -177,7 +177,7 @@ class _Acquisition:
                     yield part
             if self.saves_as_it_goes:
                 self.save()
-            if not is_last:  # rest at least as long as the work took
-                time.sleep(min(max(_POLL_SECONDS, time.monotonic() - began), 1, stop.seconds_left))
+            if not is_last:
+                rest(began, stop)
         if not series and not request.report.may_be_empty:
             raise NoDataError("no data came")

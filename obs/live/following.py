@@ -14,10 +14,12 @@ from obs.config.settings import Location
 from obs.data.block import Block
 from obs.data.report import Report
 from obs.data.text import wide_encoding
+from obs.data.times import LATEST, Period
 from obs.errors import InputError
 from obs.formats.base import InputFile
 from obs.formats.choice import all_formats
 from obs.formats.locations import files_at
+from obs.live.excerpts import GrowingHashes, excerpt
 from obs.live.ledger import Ledger, is_settled
 from obs.pipeline.inputs import Finder, Input, assign
 from obs.pipeline.observatory import Observatory
@@ -37,13 +39,32 @@ class _TailReader(Reader):
     ledger: Ledger = field(default_factory=Ledger)
     progress: Ledger = field(default_factory=Ledger)
     growing: set[Path] = field(default_factory=set)
+    looks_back: bool = False  # it reads the records that the ledger has seen instead
 
     def parsed_blocks(
         self, item: Input, damage: Callable[[str, str], None], warn: Callable[[str, str], None]
     ) -> Iterator[Block]:
         path = item.file.path
-        blocks = self._whole(item) if path in self.growing else super().parsed_blocks(item, damage, warn)
-        return self.ledger.unseen(path, self._due(path, blocks), self.progress)
+        if path in self.growing and (new := self._from_excerpt(item)) is not None:
+            blocks = iter(new)
+        else:
+            whole = self._whole(item) if path in self.growing else super().parsed_blocks(item, damage, warn)
+            if self.looks_back:
+                return self.ledger.seen(whole)
+            blocks = self.ledger.unseen(path, self._due(path, whole), self.progress)
+        self.progress.files[str(path)]["read"] = item.file.stored_size
+        return blocks
+
+    def _from_excerpt(self, item: Input) -> list[Block] | None:
+        path = item.file.path
+        if self.looks_back or self.period.end != LATEST:
+            return None
+        with excerpt(item.file, self.ledger.bytes_read(path)) as part:
+            if part is None:
+                return None
+            return self.ledger.unseen_in_excerpt(
+                path, list(self._whole(replace(item, file=part))), self.progress
+            )
 
     def _due(self, path: Path, blocks: Iterator[Block]) -> Iterator[Block]:
         """Records past the end of the period are left for a later run."""
@@ -91,6 +112,7 @@ class FileFeed:
     _products: set[str] = field(default_factory=set)
     _refused: set[Path] = field(default_factory=set)
     _next_search: float = 0.0
+    _hashes: GrowingHashes = field(default_factory=GrowingHashes)
 
     def mark(self) -> dict[str, Any]:
         """The position from which a later run resumes."""
@@ -113,6 +135,9 @@ class FileFeed:
         growing = {path for path, status in changed.items() if not is_settled(status)}
         inputs = [item for path, status in changed.items() for item in self._inputs(path, status, progress)]
         request.paths_read.update(item.file.path.resolve() for item in inputs)
+        for item in (item for item in inputs if item.file.path in growing and not item.file.member):
+            with suppress(OSError):
+                item.file.sha256 = self._hashes.of(item.file)
         reader = _TailReader(
             self.observatory,
             request.period,
@@ -130,6 +155,40 @@ class FileFeed:
         self._products.update(product for entry in progress.files.values() for product in entry["series"])
         yield from blocks
         self.ledger.accept(progress)
+
+    def history(self, period: Period) -> Iterator[Block]:
+        """The records of a period that have been delivered, read once more."""
+        statuses = {}
+        for path in self.ledger.files_of(period):
+            with suppress(OSError):
+                statuses[path] = path.stat()
+        quiet = replace(
+            self,
+            finder=replace(self.finder, request=replace(self.finder.request, report=Report(silent=True))),
+        )
+        inputs = [
+            item
+            for path, status in statuses.items()
+            for item in quiet._inputs(path, status, self.ledger.begin(statuses))
+        ]
+        growing = {path for path, status in statuses.items() if not is_settled(status)}
+        reader = _TailReader(
+            self.observatory,
+            period,
+            Report(silent=True),
+            ledger=self.ledger,
+            growing=growing,
+            looks_back=True,
+        )
+        return reader.in_time_order(inputs)
+
+    def has_lost(self, period: Period) -> bool:
+        """Whether records of a period were delivered from a file that is gone, and is not there under another name."""
+        files = self.ledger.files_of(period)
+        present = {
+            signature for path, signatures in files.items() if path.exists() for signature in signatures
+        }
+        return any(not signatures <= present for signatures in files.values())
 
     def _statuses(self, is_last: bool) -> dict[Path, os.stat_result]:
         """The status of each file.

@@ -6,12 +6,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from obs.data.block import Block
 from obs.data.staging import write_whole
-from obs.data.times import EARLIEST, EPOCH, LATEST, Period, duration, now
+from obs.data.times import EARLIEST, EPOCH, LATEST, TICK, Period, duration, now
 from obs.errors import UsageError
 from obs.formats.base import SIMULATED_SUFFIX
 from obs.formats.choice import NATIVE
@@ -51,6 +52,8 @@ class SimulatedFeed:
         start = EPOCH + duration(clock()) if request.period.start == EARLIEST else request.period.start
         period = Period(start, min(request.period.end, start + duration(MAX_DAYS * DAY)))
         self._clock, self._coming = clock, simulated_blocks(site, [name], request, period, with_truth)
+        self._simulate = partial(simulated_blocks, site, [name], request)
+        self._start = self._given_until = start
         self._held: list[Block] = []
         self._products: set[str] = set()
 
@@ -64,7 +67,7 @@ class SimulatedFeed:
 
     def poll(self, is_last: bool) -> Iterator[Block]:
         """The records that have become due."""
-        moment = EPOCH + duration(self._clock())
+        moment = self._given_until = EPOCH + duration(self._clock())
         while not (self._held and self._held[-1].start > moment) and (block := next(self._coming, None)):
             self._held.append(block)
             self._products.add(block.product)
@@ -73,6 +76,15 @@ class SimulatedFeed:
             b if b.start > moment else b.take(b.time > moment) for b in self._held if b.end > moment
         ]
         return iter(due)
+
+    def history(self, period: Period) -> Iterator[Block]:
+        """The records of a period that have been given, simulated once more."""
+        start, end = max(period.start, self._start), min(period.end, self._given_until + TICK)
+        return self._simulate(Period(start, end), False) if start < end else iter(())
+
+    def has_lost(self, period: Period) -> bool:
+        """Never, since a simulation can be repeated."""
+        return False
 
 
 @dataclass(frozen=True)

@@ -33,12 +33,18 @@ class Destination:
     path: str | None = None
     format: str | None = None
     options: WriteOptions = field(default_factory=WriteOptions)
+    latest: str | None = None  # a file for the newest record of each product
     on_stored: Callable[[], None] = lambda: None  # called whenever all live data so far are in their files
 
     @property
     def is_stdout(self) -> bool:
         """Whether no file is named."""
         return self.path in (None, "-", "/dev/stdout")
+
+    @property
+    def is_files(self) -> bool:
+        """Whether the output can be read back and extended, unlike a pipe or a device."""
+        return not self.is_stdout and not _is_device(Path(str(self.path)))
 
     @property
     def is_directory(self) -> bool:
@@ -73,7 +79,7 @@ def _is_device(path: Path) -> bool:
 
 def check_destination(destination: Destination) -> None:
     """Raise `UsageError` if the path, the format and the convention do not go together."""
-    if convention := destination.options.convention:
+    if (convention := destination.options.convention) and destination.format != NATIVE:
         is_table = any(convention.lower() in family.csv_conventions for family in registry.families())
         if is_table and destination.writer.name != "csv":
             raise UsageError(
@@ -120,7 +126,7 @@ def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path
                     save(spool, tickets, writer, path, staging, options)
         written = staging.commit()
     for path in written if writer.models else ():
-        _mark(path, bool(first and first.simulated))
+        mark_simulated(path, bool(first and first.simulated))
     return written
 
 
@@ -141,7 +147,8 @@ def _held(
         destination.options.report.warn(name, f"{product} is passed over: {reason}")
 
 
-def _mark(path: Path, is_simulated: bool) -> None:
+def mark_simulated(path: Path, is_simulated: bool) -> None:
+    """Put the marker of simulated data beside a vendor's file, or take it away."""
     mark = path.with_name(path.name + SIMULATED_SUFFIX)
     if is_simulated:
         write_whole(mark, f"{path.name} holds simulated data, not measurements.\n".encode())

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from obs import registry
+from obs.data import receipts
 from obs.data.block import Block
 from obs.data.ordering import Run, merge, ordered_stretches, sort_blocks
 from obs.data.pipes import widen
@@ -339,9 +340,16 @@ def _piped(head: bytes, report: Report) -> Iterator[Block]:
     def notice(fact: str) -> None:
         setattr(report, fact, True)
 
+    def claim(receipt: str) -> None:
+        receipts.claim(receipt)
+        if receipts.stdout_is_pipe():
+            report.receipts.append(receipt)
+
     damage = partial(report.damage, _STDIN)
     try:
-        yield from read_stream(sys.stdin.buffer, damage, piped=True, head=head, notice=notice)
+        yield from read_stream(
+            sys.stdin.buffer, damage, piped=True, head=head, notice=notice, on_receipt=claim
+        )
     except InputError as error:
         raise ObsError(f"{_STDIN}: {error}") from None
 

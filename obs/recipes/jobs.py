@@ -19,6 +19,9 @@ from obs.data.spool import Spool
 from obs.data.times import Every
 from obs.errors import NoDataError, ObsError
 from obs.formats.base import WriteOptions
+from obs.formats.choice import NATIVE
+from obs.live.extending import extend_files
+from obs.live.update import Rule
 from obs.pipeline import output, verbs
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
@@ -47,6 +50,8 @@ class Job:
     directory: Path = Path()
     recorded_paths: dict[str, str] = field(default_factory=dict)
     strict: bool = False
+    # Some of its former input is gone, so it only adds to its outputs the records that they lack.
+    only_adds: bool = False
     version: str = VERSION
 
 
@@ -101,8 +106,6 @@ def execute(job: Job) -> Outcome:
         try:
             tickets = [spool.put(block) for block in _portable(blocks_of(job, report), job)]
         except NoDataError as error:
-            if report.damaged:
-                raise
             log.info("%s", error)
             tickets = []
         for each in job.outputs:
@@ -153,8 +156,16 @@ def _portable(blocks: Iterable[Block], job: Job) -> Iterator[Block]:
         yield replace(block, definition=definition, sources=tuple(renamed))
 
 
+def can_be_added_to(to: Output) -> bool:
+    """Whether an output holds its records without loss."""
+    is_other = to.path.lower().endswith(FIGURES) or to.convention or to.to == NATIVE
+    return not is_other and output.Destination(to.path, to.to).writer.own
+
+
 def _write(blocks: Iterable[Block], to: Output, job: Job, report: Report) -> list[Path]:
     path = os.path.join(str(job.directory).replace("{", "{{").replace("}", "}}"), to.path)
+    if job.only_adds and not can_be_added_to(to):
+        return []
     if to.path.lower().endswith(FIGURES):
         from obs.plots.files import write_figures
 
@@ -162,4 +173,6 @@ def _write(blocks: Iterable[Block], to: Output, job: Job, report: Report) -> lis
     destination = output.Destination(
         path, to.to, WriteOptions(compress=to.compress, convention=to.convention, report=report)
     )
+    if job.only_adds:
+        return extend_files(blocks, destination, Rule(keeps_stored=True))
     return output.write(blocks, destination, {Path(source.path).resolve() for source in job.inputs})

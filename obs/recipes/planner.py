@@ -17,6 +17,7 @@ from obs.data.report import Report
 from obs.data.times import ALL_TIME, EARLIEST, EPOCH, LATEST, TICK, Period, now
 from obs.errors import ObsError, UsageError
 from obs.formats.locations import files_at, is_pattern
+from obs.formats.packing import without_packing_suffix
 from obs.pipeline.history import selection_step
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.session import journal_directory
@@ -54,6 +55,8 @@ class Unit(NamedTuple):
     period: Period
     key: dict[str, str]
     reason: str  # why it has to be run; empty if it is up to date
+    inputs: dict[str, str]  # the hash of each file, by its path
+    purged: dict[str, str]  # the same for the files that its outputs were made from and that are gone
 
 
 def ticks(moment: np.datetime64) -> int:
@@ -217,7 +220,41 @@ class Planner:
             "files": digest_of([self.facts_cache.digest(path) for path in named]),
             "inputs": digest_of([(candidate.recorded, facts.sha256) for candidate, facts in files]),
         }
-        return Unit(job, task.name, period, key, self._reason(job.name, key))
+        reason, inputs = (
+            self._reason(job.name, key),
+            {candidate.path: facts.sha256 for candidate, facts in files},
+        )
+        return Unit(
+            job,
+            task.name,
+            period,
+            key,
+            reason,
+            inputs,
+            self._purged(job.name, wide, inputs) if reason else {},
+        )
+
+    def _purged(self, title: str, wide: Period, inputs: dict[str, str]) -> dict[str, str]:
+        """A file that has only been moved, renamed or compressed is not gone."""
+        entry = self.done.get(title, {})
+        if not any((self.directory / path).exists() for path in entry.get("outputs", ())):
+            return {}
+        # A state of version 0.1 does not list the inputs, but it knows the periods of all the files that it has seen.
+        former = (
+            entry["inputs"]
+            if "inputs" in entry
+            else self.facts_cache.files_between(ticks(wide.start), ticks(wide.end))
+        )
+        names = {without_packing_suffix(os.path.basename(path)) for path in inputs.keys() - former.keys()}
+        return {
+            path: sha256
+            for path, sha256 in former.items()
+            if not (
+                os.path.exists(path)
+                or sha256 in inputs.values()
+                or without_packing_suffix(os.path.basename(path)) in names
+            )
+        }
 
     def _named_files(self, definition: Definition) -> dict[str, str]:
         """The files that settings name, each with its recorded path."""

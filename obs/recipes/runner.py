@@ -18,7 +18,7 @@ from obs.data.times import ALL_TIME, EARLIEST, LATEST, Period
 from obs.errors import NoDataError
 from obs.plots.index import INDEX, write_index
 from obs.recipes.executors import Cluster, Executor, Processes, usable_cores
-from obs.recipes.jobs import Outcome, execute
+from obs.recipes.jobs import Outcome, can_be_added_to, execute
 from obs.recipes.planner import Candidate, Planner, Unit, ticks
 from obs.recipes.progress import Progress, say
 from obs.recipes.settings import Recipe
@@ -39,6 +39,7 @@ class RunOptions:
     output_dir: Path | None = None
     dry_run: bool = False
     strict: bool = False
+    force: bool = False  # make a product again even if some of its input has been purged
 
 
 def load_recipe(path: Path) -> tuple[Recipe, dict[str, BoundTask]]:
@@ -74,7 +75,7 @@ def run_recipe(path: Path, options: RunOptions) -> int:
         )
         planner.widen_for_readers(tasks, limits)
         executor = Cluster(options.cluster) if options.cluster else Processes(options.jobs or usable_cores())
-        run = _Run(planner, executor, state, None if options.dry_run else state_path)
+        run = _Run(planner, executor, state, None if options.dry_run else state_path, options.force)
         cleanup.callback(run.tidy_up)
         cleanup.enter_context(closing(executor))
         for wave in recipe.waves():
@@ -99,6 +100,7 @@ class _Run:
     executor: Executor
     state: dict[str, Any]
     state_path: Path | None  # None in a dry run
+    force: bool = False
     report: Report = field(default_factory=Report)
     tally: Counter[str] = field(default_factory=Counter)
     failed: list[str] = field(default_factory=list)
@@ -115,7 +117,7 @@ class _Run:
             awaited = [period for other in task.task.input for period in self.unmade.get(other, ())]
             own = [
                 unit
-                for unit in self.planner.units(task, self._surveyed(task), awaited)
+                for unit in map(self._guarded, self.planner.units(task, self._surveyed(task), awaited))
                 if self._is_due(unit, task, awaited)
             ]
             for name in (
@@ -132,6 +134,31 @@ class _Run:
         for job, outcome in self.executor.run(execute, [unit.job for unit in due.values()]):
             progress.clear()
             progress.advance(f"{job.name}: {self._record(due[job.name], outcome)}")
+
+    def _guarded(self, unit: Unit) -> Unit:
+        """A product is never replaced by one made from less. Late files only add the records that it lacks."""
+        entry = self.planner.done.get(unit.job.name, {})
+        if self.force:
+            return unit._replace(
+                purged={}, reason=unit.reason or ("it is forced" if entry.get("is_kept") else "")
+            )
+        if not unit.purged:
+            return unit
+        first, *others = map(os.path.basename, unit.purged)
+        more = f" and {len(others)} more" if others else ""
+        log.warning(
+            "%s: its input %s%s is gone, so what it has made stays as it is; --force makes it from what is left",
+            unit.job.name,
+            first,
+            more,
+        )
+        former = set(entry.get("inputs", unit.inputs).values())
+        if set(unit.inputs.values()) <= former or not any(map(can_be_added_to, unit.job.outputs)):
+            if self.state_path:
+                entry |= {"key": unit.key, "inputs": unit.purged | unit.inputs, "is_kept": True}
+                self.state["is_running"] = True  # so that the state is saved
+            return unit._replace(reason="")
+        return unit._replace(job=replace(unit.job, only_adds=True))
 
     def _is_due(self, unit: Unit, task: BoundTask, awaited: list[Period]) -> bool:
         reach = unit.period.widened(*task.margin) if self.state_path is None else unit.period
@@ -173,9 +200,9 @@ class _Run:
             (candidate, facts or fresh[candidate.reading_key, candidate.path])
             for candidate, facts in known.items()
         ]
-        for candidate, facts in found:
+        for (_, path), facts in fresh.items():  # once only, so that the next run is clean
             if facts.problem:
-                self.report.damage(candidate.path, facts.problem)
+                self.report.damage(path, facts.problem)
         return found
 
     def _inspected(self, inspections: list[Inspection]) -> dict[tuple[str, str], Facts]:
@@ -212,7 +239,9 @@ class _Run:
             for path, (_, sha256) in outcome.result.items()
         }
         self.planner.facts_cache.put("", ((path, Facts(*known)) for path, known in outcome.result.items()))
-        for path in self.planner.done.get(job.name, {}).get("outputs", {}).keys() - outputs.keys():
+        former = self.planner.done.get(job.name, {}).get("outputs", {})
+        outputs = former | outputs if job.only_adds else outputs
+        for path in former.keys() - outputs.keys():
             if (job.directory / path).exists():
                 log.warning(
                     "%s: %s is no longer made; it is left as it was, and may be out of date", job.name, path
@@ -222,6 +251,8 @@ class _Run:
             "instrument": job.instruments[0],
             "period": [ticks(unit.period.start), ticks(unit.period.end)],
             "key": unit.key,
+            "inputs": unit.purged | unit.inputs,
+            "is_kept": job.only_adds,
             "outputs": outputs,
         }
         self.pages += [Path(path) for path in outcome.result if path.lower().endswith(".html")]

@@ -104,6 +104,15 @@ class FactsCache:
         """Store the facts of some files, by path."""
         self.stored.setdefault(reading_key, {}).update(found)
 
+    def files_between(self, start: int, end: int) -> dict[str, str]:
+        """The hashes of the instruments' files that had records between two times, whether or not they still exist."""
+        known = ((path, Facts(*entry)) for files in self.stored.values() for path, entry in files.items())
+        return {
+            path: facts.sha256
+            for path, facts in known
+            if facts.is_original and facts.start < end and facts.end >= start
+        }
+
     def digest(self, path: str) -> str:
         """The hash of any file; empty if it does not exist."""
         if (facts := self.get("", path)) is None:

@@ -34,7 +34,7 @@ def extent(file: InputFile, options: ReadOptions) -> Extent:
     """When the file's records begin and end, read from the time axes alone."""
     start, end, ordered = LATEST, EARLIEST, True
     with opened(file) as dataset:
-        for product in _products(dataset, lambda _: None):
+        for product in stored_products(dataset, lambda _: None):
             previous = EARLIEST
             for first in range(0, len(product), _TIME_PIECE):
                 time = product.time(slice(first, first + _TIME_PIECE))
@@ -48,7 +48,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     with opened(file) as dataset:
         has_origin = "obs_provenance" in dataset.ncattrs()
         origin = provenance_from_json(json.loads(dataset.obs_provenance)) if has_origin else {}
-        readers = [partial(_blocks, each, origin, options) for each in _products(dataset, options.warn)]
+        readers = [partial(_blocks, each, origin, options) for each in stored_products(dataset, options.warn)]
         if extent(file, options).ordered:
             yield from merge(Run(EARLIEST, reader) for reader in readers)
         else:
@@ -72,7 +72,8 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
     writer(series, path, options)
 
 
-def _products(dataset: "netCDF4.Dataset", warn: Callable[[str], None]) -> list[StoredProduct]:
+def stored_products(dataset: "netCDF4.Dataset", warn: Callable[[str], None]) -> list[StoredProduct]:
+    """The groups that hold a product."""
     if (version := getattr(dataset, "obs_format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(f"netCDF layout version {version} is not {FORMAT_VERSION}; it needs a newer obs")
     groups = (group for group in (dataset, *dataset.groups.values()) if "obs_block" in group.ncattrs())

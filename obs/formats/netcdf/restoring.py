@@ -16,6 +16,7 @@ from obs.data.variables import describe
 from obs.errors import InputError
 from obs.formats.netcdf import decoding
 from obs.formats.netcdf.access import attributes
+from obs.formats.netcdf.metadata import TIME_UNITS
 from obs.formats.netcdf.units import unit_conversion
 from obs.physics.arrays import Array
 
@@ -67,6 +68,17 @@ class StoredProduct:
         if not ((time >= EARLIEST) & (time <= LATEST)).all():
             raise InputError("the time axis holds values that are no times")
         return time
+
+    @property
+    def is_as_written(self) -> bool:
+        """Whether no other program has packed its values or changed their units, so that more can be added."""
+        forms = self._forms.values()
+        is_packed = any({"scale_factor", "add_offset"} & {*form.source.ncattrs()} for form in forms)
+        return (
+            not is_packed
+            and self.group["time"].units == TIME_UNITS
+            and all(f.source.dimensions == f.dims for f in forms)
+        )
 
     @property
     def record_bytes(self) -> int:

@@ -88,9 +88,15 @@ def _write_series(group: "netCDF4.Dataset", series: Series, options: WriteOption
         if not variable.in_time:
             targets[name][...] = _stored(variable.data)
     for index, piece in enumerate(series.pieces(records)):
-        for name, variable in piece.variables.items():
-            if variable.in_time:
-                targets[name][index * records : index * records + len(piece)] = _stored(variable.data)
+        write_records(group, piece, index * records)
+
+
+def write_records(group: "netCDF4.Dataset", block: Block, first: int) -> None:
+    """Write a block's records into a group of its layout, from the record `first` on."""
+    for name, variable in block.variables.items():
+        if variable.in_time:
+            group[name].set_var_chunk_cache(size=1)  # the values go straight to the file
+            group[name][first : first + len(block)] = _stored(variable.data)
 
 
 def _describe(group: "netCDF4.Dataset", first: Block, added: dict[str, dict[str, Any]]) -> None:
@@ -171,8 +177,6 @@ def _define(
         complevel=3,
     )
     target.set_auto_maskandscale(False)
-    if variable.in_time:
-        target.set_var_chunk_cache(size=1)  # whole chunks go straight to the file
     for listed in attrs.keys() & {"flag_masks", "flag_values"}:
         attrs[listed] = np.array(attrs[listed], data.dtype)
     if attrs.get("units") == "dB":

@@ -35,7 +35,7 @@ QUANTITIES = {
     "sensible_heat_flux": Quantity("flux", ("flux",), is_profile=False),
 }
 # For each product, the sets of keys of `uses` of which it needs one.
-_REQUIRED = {
+_REQUIRED: dict[str, list[tuple[str, ...]]] = {
     "richardson": [("temperature", "wind")],
     "boundary_layer": [("temperature",), ("turbulence",)],
     "moisture_transport": [("humidity", "wind")],

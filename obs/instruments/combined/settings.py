@@ -62,7 +62,9 @@ class Grid(Settings):
     def levels(self) -> Array:
         """In m above the combined instrument."""
         return (
-            np.array(self.heights, float) if self.heights else np.arange(0, self.top + 1e-6, self.step, float)
+            np.array(self.heights, float)
+            if self.heights
+            else np.arange(0, self.top + 1e-6, self.step, dtype=float)
         )
 
 

@@ -1,0 +1,42 @@
+"""`--latest`: a small file with the newest record of each product, for other programs to poll."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from obs.data.block import Block
+from obs.data.report import Report
+from obs.errors import ObsError
+from obs.live.update import SeriesName
+from obs.pipeline import verbs
+from obs.pipeline.output import Destination, check_destination, write
+from obs.pipeline.request import Request
+
+
+class Latest:
+    """The newest records. Those of an earlier run stay until their product has a newer one."""
+
+    def __init__(self, path: str) -> None:
+        self._destination = Destination(path)
+        check_destination(self._destination)
+        self._records: dict[SeriesName, Block] = {}
+        if Path(path).is_file():
+            with suppress(ObsError):
+                for block in verbs.read(Request(inputs=(path,), report=Report(silent=True))):
+                    self.add(replace(block, sources=()))
+        self._has_changed = False
+
+    def add(self, block: Block) -> None:
+        """Take note of a block, which may be older than what is known."""
+        known = self._records.get(name := (block.instrument, block.product))
+        if known is None or block.end >= known.end:
+            last = np.flatnonzero(block.time == block.end)[-1:]
+            self._records[name], self._has_changed = replace(block.take(last), live=None), True
+
+    def save(self) -> None:
+        """Replace the file, if there is anything new."""
+        if self._has_changed:
+            write(sorted(self._records.values(), key=lambda block: block.start), self._destination)
+            self._has_changed = False
