@@ -1,7 +1,7 @@
 """A measurement file for one instrument: loading it, and refusing what the model cannot do."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,7 @@ class Program:
     measurement: Measurement
     model: str
     place: Place | None = None
+    scope: Scope[Any] | None = field(default=None, compare=False)  # the instrument, if it is one of a site
 
     @classmethod
     def load(cls, path: Path, model: str, place: Place | None = None) -> "Program":
@@ -51,7 +52,7 @@ class Program:
             return cls(Measurement(), scope.settings.model, place)
         if not location.path.exists():
             raise scope.error("measurement", f"{location.path} does not exist")
-        return cls.load(location.path, scope.settings.model, place)
+        return replace(cls.load(location.path, scope.settings.model, place), scope=scope)
 
     @property
     def able(self) -> Abilities:

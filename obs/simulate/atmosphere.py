@@ -13,6 +13,7 @@ from obs.data.times import from_seconds
 from obs.physics import climatology, thermo
 from obs.physics.arrays import Array
 from obs.physics.climatology import MODEL_HEIGHTS
+from obs.physics.doppler.von_karman import VARIANCE_FACTOR
 from obs.physics.microwave.forward import Atmosphere
 from obs.physics.solar import sun_position
 from obs.simulate.noise import smooth_noise
@@ -20,7 +21,7 @@ from obs.simulate.noise import smooth_noise
 HOUR, DAY = 3600.0, 86400.0
 BOWEN_RATIO = 1.0  # by day
 _TRUTH_HEIGHTS = MODEL_HEIGHTS <= 10_000
-_EDDY_SECONDS, _EDDY_METRES = 40.0, 250.0
+EDDY_SECONDS = 40.0  # the time in which the outer scale of the turbulence passes by
 
 
 def _step(x: Array) -> Array:
@@ -170,21 +171,16 @@ class Weather:
         )
         return np.asarray(0.01 + mixed * _step(10 * (1 - level)))
 
-    def air_motion(self, height: Array) -> Array:
-        """The wind vector (m s-1), with dimensions `(time, height, [u, v, w])`."""
+    def dissipation_rate(self, height: Array) -> Array:
+        """Dissipation rate (m2 s-3) of von Karman turbulence with `w_variance`, whose eddies pass in `EDDY_SECONDS`."""
+        outer_scale = EDDY_SECONDS * self.wind(height)[0].clip(0.1)
+        return np.asarray((self.w_variance(height) / VARIANCE_FACTOR) ** 1.5 / outer_scale)
+
+    def mean_wind(self, height: Array) -> Array:
+        """The wind vector (m s-1) without its eddies, with dimensions `(time, height, [u, v, w])`."""
         speed, direction = self.wind(height)
-        level = np.broadcast_to(height, speed.shape).clip(0, 3000) / _EDDY_METRES
-        eddies = np.column_stack(
-            [self._noise(f"eddies {n}", _EDDY_SECONDS) for n in range(int(level.max()) + 2)]
-        )
-        below, angle = level.astype(int), np.pi / 2 * (level % 1)
-        w = np.cos(angle) * np.take_along_axis(eddies, below, 1) + np.sin(angle) * np.take_along_axis(
-            eddies, below + 1, 1
-        )
         towards = np.radians(direction + 180)
-        return np.stack(
-            [speed * np.sin(towards), speed * np.cos(towards), w * np.sqrt(self.w_variance(height))], -1
-        )
+        return np.stack([speed * np.sin(towards), speed * np.cos(towards), np.zeros_like(speed)], -1)
 
     @cached_property
     def surface(self) -> dict[str, Array]:
@@ -213,6 +209,7 @@ class Weather:
             "wind_speed": speed,
             "wind_direction": direction,
             "w_variance": self.w_variance(height),
+            "dissipation_rate": self.dissipation_rate(height),
             "boundary_layer_height": self.mixing_height,
             "cloud_base_height": np.where(self.lwp > 0, self.cloud_base, np.nan),
             **{

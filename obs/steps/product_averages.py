@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from obs import registry
 from obs.data.block import Block, Variable
 from obs.data.flags import flags_on
 from obs.data.times import Every, duration, floor_time
@@ -72,6 +73,9 @@ def _with_wind_components(block: Block) -> Block:
     speed = block.variables["wind_speed"]
     if "scalar_wind_speed" not in block:
         block = block.assign(scalar_wind_speed=(speed.dims, _good(block, "wind_speed")))
+    if "wind_gust" in registry.product_of(block).variables and "wind_gust" not in block:
+        is_good = np.isfinite(_good(block, "wind_speed")).astype(np.int32)
+        block = block.assign(wind_gust=(speed.dims, speed.data), scan_count=(speed.dims, is_good))
     if "u" in block and "v" in block:
         return block
     strength, angle = (

@@ -15,10 +15,12 @@ class Derived:
 
     entry: Mapping[str, Any]
     notes: Sequence[str] = ()
+    later: Sequence["Derived"] = ()  # an entry for each step, if the calibration changed within the data
 
     def to_yaml(self) -> str:
         """To paste under the instrument's `calibrations:`. The entry holds plain Python values."""
-        return "".join(f"# {note}\n" for note in self.notes) + to_yaml([dict(self.entry)])
+        own = "".join(f"# {note}\n" for note in self.notes) + to_yaml([dict(self.entry)])
+        return own + "".join(each.to_yaml() for each in self.later)
 
 
 @dataclass(frozen=True)

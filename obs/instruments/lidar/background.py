@@ -12,8 +12,8 @@ from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.need import Need
 from obs.data.times import duration
+from obs.instruments.lidar.backscatter import rescaled_backscatter
 from obs.instruments.lidar.gates import gates_per_length
-from obs.instruments.lidar.halo.backscatter import rescaled_backscatter
 from obs.instruments.lidar.needs import SIGNAL_PERIOD
 from obs.instruments.lidar.settings import Lidar
 from obs.physics.arrays import Array
@@ -33,6 +33,9 @@ class Correction(IntEnum):
 def correct_background(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     """Correct the intensity and the backscatter of processed rays. Velocities are not touched."""
     settings = scope.settings.process.background
+    if not scope.settings.constants.has_noise_floor:
+        scope.has_no_effect("process.background", f"a {scope.settings.model} has no noise floor to correct")
+        return blocks
     if settings.method == "none":
         return blocks
     need = None if settings.method == "signal" else scope.need("background", settings.max_age, 0)
@@ -127,8 +130,9 @@ class _Corrector:
         is_fitted = ~np.isnan(coefficients[:, 0])
         coefficients[~is_fitted] = 1, 0, 0
         intensity = intensity / noise_floor.polynomial(coefficients, bins.gate_x.astype(np.float32))
+        curve = self.scope.settings.constants.backscatter_curve(block["range"])
         backscatter = rescaled_backscatter(
-            block["range"], block["attenuated_backscatter"], block["intensity"] - 1, intensity - 1
+            curve, block["attenuated_backscatter"], block["intensity"] - 1, intensity - 1
         )
         bits = (done + Correction.RAY_FIT * is_fitted).astype(np.int8)
         return block.assign(

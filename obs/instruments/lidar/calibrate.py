@@ -8,7 +8,7 @@ import numpy as np
 from obs.config.history import by_entry
 from obs.config.scope import Scope
 from obs.data.block import Block
-from obs.instruments.lidar.halo.backscatter import firmware_curve, tabulated_curve
+from obs.instruments.lidar.backscatter import tabulated_curve
 from obs.instruments.lidar.platform import navigation_need, on_platform
 from obs.instruments.lidar.settings import Lidar, LidarCalibration
 from obs.physics.arrays import Array
@@ -31,10 +31,19 @@ def calibrate(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
                 scope.warn("some rays are older than the first calibration, and are left as they are")
             part = _with_true_pointing(part, entry or NO_CORRECTION, scope)
             part = on_platform(part, context, scope) if settings.platform else part
-            yield _with_calibrated_signal(part, entry or NO_CORRECTION) if part.product == "rays" else part
+            yield (
+                _with_calibrated_signal(part, entry or NO_CORRECTION, settings)
+                if part.product == "rays"
+                else part
+            )
 
     needs = [navigation_need(scope)] if settings.platform else []
     return transform(blocks, scope.pending("rays", "acf"), corrected, needs=needs)
+
+
+def entry_at(block: Block, settings: Lidar) -> LidarCalibration:
+    """The calibration that holds at a block's first record."""
+    return next(by_entry(block, settings.calibrations))[1] or NO_CORRECTION
 
 
 def scanner_angles(block: Block) -> tuple[Array, Array]:
@@ -75,20 +84,20 @@ def _with_true_pointing(block: Block, entry: LidarCalibration, scope: Scope[Lida
     )
 
 
-def backscatter_curve(distance: Array, entry: LidarCalibration | None) -> Array:
+def backscatter_curve(distance: Array, entry: LidarCalibration | None, settings: Lidar) -> Array:
     """Attenuated backscatter (m-1 sr-1) per unit of SNR at each range (m), from the entry or else the firmware."""
     if not (entry and entry.backscatter_curve):
-        return firmware_curve(distance).astype(np.float32)
+        return settings.constants.backscatter_curve(distance).astype(np.float32)
     table_range, table_c = np.array(sorted(entry.backscatter_curve.items())).T
     return tabulated_curve(distance, table_range, table_c).astype(np.float32)
 
 
-def _with_calibrated_signal(block: Block, entry: LidarCalibration) -> Block:
+def _with_calibrated_signal(block: Block, entry: LidarCalibration, settings: Lidar) -> Block:
     if (correction := block["velocity_correction"]).any():
         block = block.assign(
             radial_velocity=block["radial_velocity"] + correction[:, None].astype(np.float32)
         )
     if entry.backscatter_curve:
-        curve = backscatter_curve(block["range"], entry)
+        curve = backscatter_curve(block["range"], entry, settings)
         block = block.assign(attenuated_backscatter=(block["intensity"] - 1) * curve)
     return block

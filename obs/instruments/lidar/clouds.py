@@ -44,7 +44,7 @@ def clouds(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
         blocks, scope.pending(VERTICAL), lambda rays, _: _bases(rays, scope.settings), keep=True
     )
     blocks = transform(blocks, scope.pending("cloud_base"), confirmed, margin=(NEIGHBOUR_SECONDS,) * 2)
-    return windowed(blocks, scope.finished("cloud_base"), settings, records)
+    return windowed(blocks, scope.finished("cloud_base"), settings, scope.settings.min_coverage, records)
 
 
 def _bases(rays: Block, lidar: Lidar) -> Block:
@@ -83,4 +83,4 @@ def _summary(window: Window) -> Block:
         "clouds", None, cloud_fraction=fraction, cloud_base_updraft_fraction=rising, **values
     )
     tests = {Flag.MISSING: not seen, Flag.BELOW_RANGE: is_fog.sum() > is_cloudy.sum()}
-    return flagged(record, {flag: np.array([test]) for flag, test in tests.items()})
+    return window.flagged(record, tests)

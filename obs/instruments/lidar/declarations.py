@@ -34,8 +34,13 @@ FAMILY = Family(
             "process.raw": ("acf",),
             **{
                 f"process.{key}": ("rays",)
-                for key in ("background", "snr_threshold", "min_range", "hard_target", "sweep_gap", "average")
+                for key in ("background", "snr_threshold", "hard_target", "sweep_gap", "average")
             },
+            **{
+                f"process.{key}": ("rays",)
+                for key in ("outlier", "max_snr", "cloud_backscatter", "precipitation")
+            },
+            "process.min_range": ("rays", "wind"),
         },
     ),
     ENTRIES,
@@ -45,8 +50,16 @@ FAMILY = Family(
         "flip": _lazy("derive:flip"),
         "velocity-bias": _lazy("derive:velocity_bias"),
         "amplifier": _lazy("derive:amplifier"),
+        "backscatter-curve": _lazy("derive:backscatter_curve"),
+        "tilt": _lazy("derive:tilt"),
+        "bleed-through": _lazy("depolarisation:bleed_through"),
     },
     check=_lazy("dual_doppler:check_partner"),
+    installation_figures={
+        "calibration": _lazy("calibration_plots:calibration"),
+        "hard-target": _lazy("calibration_plots:target_scans"),
+    },
+    conventions={"actris": _lazy("exchange.cloudnet_writing:save")},
 )
 
 _POINTING = _pick("azimuth elevation heading")
@@ -79,7 +92,11 @@ _RECORDED = (
         figure=Figure(
             ["attenuated_backscatter", "radial_velocity"], _lazy("plots:rays"), ("radial_velocity", "range")
         ),
-        health=HealthSigns(expects_calibrations=("background",), weak_signal=_lazy("health:weak_signal")),
+        health=HealthSigns(
+            expects_calibrations=("background",),
+            weak_signal=_lazy("health:weak_signal"),
+            readings=_lazy("health:readings"),
+        ),
     ),
     Product(
         "housekeeping",
@@ -87,12 +104,13 @@ _RECORDED = (
         _pick(
             "enclosure_temperature enclosure_humidity power_supply_voltage acquisition_card_temperature pitch roll"
         ),
-        health=HealthSigns(has_no_substitute=True),
+        health=HealthSigns(has_no_substitute=True, readings=_lazy("health:readings")),
     ),
 )
 
 _RAYS, _VERTICAL = Ingredient("rays"), Ingredient("vertical_rays")
 _STATISTICS, _STATISTICS_MARGIN = _lazy("statistics:vertical_statistics"), _lazy("needs:statistics_margin")
+_STATISTICS_NEEDS = _lazy("needs:statistics_needs")
 _CLOUDS, _CLOUDS_MARGIN = _lazy("clouds:clouds"), _lazy("needs:clouds_margin")
 _CLOUD_BASE = changed(_pick("cloud_base_height cloud_base_velocity"), missing_means="no_cloud")
 _RETRIEVED = (
@@ -112,7 +130,7 @@ _RETRIEVED = (
         FAMILY,
         changed(_pick("u v wind_speed wind_direction", "height"), has_random_error=True)
         | changed(_pick("w", "height"), has_random_error=True, missing_means="scan_cannot_give_it")
-        | _pick("residual correlation snr ray_count", "height")
+        | _pick("residual correlation snr ray_count wind_gust scan_count", "height")
         | _pick("elevation"),
         _lazy("wind:winds"),
         [_RAYS],
@@ -153,11 +171,12 @@ _RETRIEVED = (
     Product(
         "w_stats",
         FAMILY,
-        _pick("w w_median w_lower_quartile w_upper_quartile w_variance w_skewness w_kurtosis", "height")
+        changed(_pick("w", "height"), missing_means="no_signal_or_leaning_beam")
+        | _pick("w_median w_lower_quartile w_upper_quartile w_variance w_skewness w_kurtosis", "height")
         | _pick("noise snr", "height")
         | changed(_pick("dissipation_rate", "height"), missing_means="no_wind_or_no_signal"),
         _STATISTICS,
-        [_VERTICAL, Ingredient("wind")],
+        _STATISTICS_NEEDS,
         _STATISTICS_MARGIN,
         figure=Figure(["w_variance", "w_skewness", "dissipation_rate"]),
         requirement="no window has retrieve.w_stats.min_rays vertical rays",
@@ -167,12 +186,79 @@ _RETRIEVED = (
         FAMILY,
         _pick("noise", "snr"),
         _STATISTICS,
-        [_VERTICAL],
+        _STATISTICS_NEEDS,
         _STATISTICS_MARGIN,
         figure=Figure(draw=_ALONG_AXIS, requires=("noise", "snr")),
     ),
     Product(
-        "mixing_layer", FAMILY, _pick("mixing_layer_height"), _STATISTICS, [_VERTICAL], _STATISTICS_MARGIN
+        "mixing_layer",
+        FAMILY,
+        _pick("mixing_layer_height"),
+        _STATISTICS,
+        _STATISTICS_NEEDS,
+        _STATISTICS_MARGIN,
+        requirement="no window has retrieve.w_stats.min_rays vertical rays",
+    ),
+    Product(
+        "beam_stats",
+        FAMILY,
+        _pick(
+            "radial_velocity radial_velocity_variance radial_velocity_skewness radial_velocity_kurtosis",
+            "range",
+        )
+        | _pick("noise snr", "range")
+        | _pick("azimuth elevation"),
+        _lazy("statistics:beam_statistics"),
+        [_RAYS],
+        lambda scope: (scope.settings.retrieve.beam_stats.window, 0),
+        figure=Figure(["radial_velocity", "radial_velocity_variance"]),
+        requirement="no window has retrieve.beam_stats.min_rays rays of one fixed, slanted beam",
+    ),
+    Product(
+        "slant_rays",
+        FAMILY,
+        {},
+        _lazy("kinetic_energy:slant_rays"),
+        [_RAYS],
+        is_intermediate=True,
+        requirement="it needs scans in azimuth at 10° of elevation or more",
+    ),
+    Product(
+        "tke",
+        FAMILY,
+        # A negative variance is flagged by the step. At steep beams it is too common to spoil the whole profile.
+        changed(
+            _pick("tke u_variance v_variance w_variance uv_covariance", "height"),
+            limits=None,
+            missing_means="no_signal_or_scan_cannot_give_it",
+        )
+        | _pick("uw_covariance vw_covariance", "height")
+        | _pick("elevation"),
+        _lazy("kinetic_energy:kinetic_energy"),
+        [Ingredient("slant_rays"), _VERTICAL],
+        lambda scope: (scope.settings.retrieve.tke.window, 0),
+        figure=Figure(["tke", "uw_covariance", "vw_covariance"]),
+        requirement="no window has retrieve.tke.min_scans rays in each of four or more directions around a circle",
+    ),
+    Product(
+        "depolarisation",
+        FAMILY,
+        _pick("depolarisation snr cross_snr", "range") | _pick("azimuth elevation bleed_through"),
+        _lazy("depolarisation:depolarisation"),
+        [_RAYS],
+        lambda scope: (scope.settings.retrieve.depolarisation.window, 0),
+        figure=Figure(["depolarisation", "depolarisation_error"]),
+        requirement="it needs fixed beams of a co and a cross channel; cross_files says which files are of the second",
+    ),
+    Product(
+        "hard_target",
+        FAMILY,
+        _pick("heading heading_drift velocity_bias target_range"),
+        _lazy("hard_target:hard_target"),
+        [_RAYS],
+        figure=Figure(["heading", "heading_drift", "velocity_bias"]),
+        comes_from_scans=True,
+        requirement="it needs the position of a target, and low sector scans across it",
     ),
     Product(
         "availability",

@@ -1,47 +1,62 @@
-"""New calibrations from hard-target scans and from backgrounds."""
+"""New calibrations from hard-target scans, backgrounds, the files' own backscatter and a ship's navigation."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from obs.config.history import by_entry
 from obs.config.scope import Scope
 from obs.data.block import Block, by_layout, join
-from obs.data.times import stamp, to_datetime
+from obs.data.times import duration, stamp, to_datetime, to_seconds
 from obs.errors import NoDataError
-from obs.instruments.lidar.calibrate import NO_CORRECTION, aligned, scanner_angles
-from obs.instruments.lidar.process import target_gates
-from obs.instruments.lidar.settings import Lidar, LidarCalibration
+from obs.instruments.lidar.backscatter import MIN_SNR
+from obs.instruments.lidar.calibrate import aligned, entry_at, scanner_angles
+from obs.instruments.lidar.gates import co_rays
+from obs.instruments.lidar.hard_target import crossing_angles, sighting, target_of
+from obs.instruments.lidar.platform import navigation_need
+from obs.instruments.lidar.screening import target_gates
+from obs.instruments.lidar.settings import Lidar
 from obs.instruments.lidar.sweeps import Mode, sweeps_of
 from obs.physics.arrays import Array
 from obs.physics.doppler.noise_floor import smooth_background
-from obs.physics.doppler.pointing import beam_angles, displacement, signed_angle, unflipped
-from obs.physics.doppler.targets import target_angles
+from obs.physics.doppler.pointing import rotated, signed_angle, unflipped, upward
+from obs.physics.doppler.steps import steady_stretches
 from obs.physics.doppler.turbulence import mean_of
-from obs.steps.engine import Blocks
+from obs.steps.context import Context
+from obs.steps.engine import Blocks, transform
 from obs.steps.results import Derived
 
-_RANGE_TOLERANCE = 20.0  # m beyond a gate length, for the error of a hand-held GPS
 _MAX_BIAS = 1.5  # m/s
 _ENOUGH_BACKGROUNDS = 300
+_LEAST_HEADING_STEP = 0.2  # degrees
+_LEAST_BIAS_STEP = 0.1  # m/s
+_CURVE_POINTS = 40
 
 
 def heading(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
-    """The true azimuth of the scanner's zero, from low sector scans across a target of known position."""
-    found, first = [], None
+    """The true azimuth of the scanner's zero, from low sector scans across a target; an entry for each step."""
+    found, firsts = [], []
     for sweep in (sweep for mode, sweep in _low_sweeps(blocks, scope) if mode == Mode.PPI):
-        if (target := _target(sweep, scope)) is None:
+        if (target := target_of(sweep, scope)) is None:
             raise scope.error("target", "give the target's latitude and longitude, and those of the lidar")
-        azimuth, _ = unflipped(*aligned(sweep, _entry_at(sweep, scope)))
-        seen = _strongest(sweep, _angles(sweep, azimuth, scope), np.hypot(*target[:2]))
-        if np.isfinite(seen):
-            found.append(float(beam_angles(target)[0]) - seen)
-            first = first or sweep
-    if first is None:
+        azimuth, _ = unflipped(*aligned(sweep, entry_at(sweep, scope.settings)))
+        if seen := sighting(sweep, azimuth, target, scope.settings):
+            found.append(seen.miss)
+            firsts.append(sweep)
+    if not found:
         raise NoDataError("no low sector scan shows a narrow target at the distance of the target's position")
     values = found[0] + signed_angle(np.array(found) - found[0])
-    notes = [f"heading from {_spread(values, 'scans', '°')}"]
-    return _derived(first, scope, notes, heading=round(float(np.median(values)) % 360, 3))
+    stretches = steady_stretches(values, _LEAST_HEADING_STEP)
+    entries = (
+        _derived(
+            firsts[own[0]],
+            scope,
+            [f"heading from {_spread(values[own], 'scans', '°')}"],
+            heading=round(float(np.median(values[own])) % 360, 3),
+        )
+        for own in stretches
+    )
+    return _in_turn(list(entries), len(values) - sum(map(len, stretches)), "scans")
 
 
 def flip(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
@@ -55,7 +70,10 @@ def flip(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
         halves = []
         for sweep in (sweep for mode, sweep in sweeps if mode == wanted):
             is_flipped = bool(np.median(scanner_angles(sweep)[1]) > 90)
-            latest[is_flipped] = sweep, _angles(sweep, unflipped(*scanner_angles(sweep))[axis], scope)
+            latest[is_flipped] = (
+                sweep,
+                crossing_angles(sweep, unflipped(*scanner_angles(sweep))[axis], scope.settings),
+            )
             if len(latest) == 2 and np.array_equal(latest[True][0]["range"], latest[False][0]["range"]):
                 half = signed_angle(latest.pop(True)[1] - latest.pop(False)[1]) / 2
                 if (plausible := half[np.abs(half) < 2]).size:
@@ -75,22 +93,97 @@ def flip(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
 
 
 def velocity_bias(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
-    """The velocity of hard targets, from the strongest in each ray (section 5.3 of the ARM handbook)."""
-    found, first = [], None
-    for rays in filter(scope.pending("rays"), blocks):
-        at_rest = target_gates(rays, scope.settings, _MAX_BIAS)
-        if (hits := np.flatnonzero(at_rest.any(axis=1))).size:
-            gates = np.where(at_rest[hits], rays["intensity"][hits], 0).argmax(axis=1)
-            found.append(rays["radial_velocity"][hits, gates].astype(float))
-            first = first or rays.take(hits)
-    if first is None:
+    """The velocity of the strongest hard target in each ray (ARM handbook, section 5.3); an entry for each step."""
+    days: dict[object, tuple[Block, list[Array]]] = {}
+    for rays in filter(co_rays(scope), blocks):
+        for part in rays.runs(rays.time.astype("datetime64[D]")):
+            at_rest = target_gates(part, scope.settings, _MAX_BIAS)
+            if (hits := np.flatnonzero(at_rest.any(axis=1))).size:
+                gates = np.where(at_rest[hits], part["intensity"][hits], 0).argmax(axis=1)
+                _, found = days.setdefault(part.start.astype("datetime64[D]"), (part.take(hits[:1]), []))
+                found.append(part["radial_velocity"][hits, gates].astype(float))
+    if not days:
         raise NoDataError("no low ray shows a hard target")
-    values = np.concatenate(found)
-    # Velocities lie on a grid, so a mean is finer than the median; but trees and cars are left out.
+    firsts, daily = zip(
+        *((first, _at_rest(np.concatenate(found))) for first, found in days.values()), strict=True
+    )
+    stretches, entries = steady_stretches(np.array([each.mean() for each in daily]), _LEAST_BIAS_STEP), []
+    for own in stretches:
+        values = np.concatenate([daily[day] for day in own])
+        notes = [f"velocity_bias from {_spread(values, 'returns', ' m/s')}"]
+        entries.append(_derived(firsts[own[0]], scope, notes, velocity_bias=round(float(values.mean()), 4)))
+    return _in_turn(entries, len(daily) - sum(map(len, stretches)), "days")
+
+
+def _at_rest(values: Array) -> Array:
+    """Velocities lie on a grid, so a mean is finer than the median; but trees and cars are left out."""
     middle = np.quantile(values, 0.5, method="nearest")
-    values = values[np.abs(values - middle) <= max(0.1, 4 * np.median(np.abs(values - middle)))]
-    notes = [f"velocity_bias from {_spread(values, 'returns', ' m/s')}"]
-    return _derived(first, scope, notes, velocity_bias=round(float(values.mean()), 4))
+    return np.asarray(values[np.abs(values - middle) <= max(0.1, 4 * np.median(np.abs(values - middle)))])
+
+
+def backscatter_curve(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
+    """The curve C = backscatter / (range² SNR) with which the files were made (ARM handbook, section 6.5.1)."""
+    first, sums = None, np.zeros(())
+    for rays in filter(co_rays(scope), blocks):
+        if np.array_equal(rays["range"], (first := first or rays)["range"]):
+            snr, backscatter = rays["intensity"].astype(float) - 1, rays["attenuated_backscatter"]
+            sign = np.sign(snr) * ((np.abs(snr) > 10 * MIN_SNR) & np.isfinite(backscatter))
+            sums = sums + np.nansum([sign * backscatter, sign * snr], axis=1)
+    if first is None or len(gates := np.flatnonzero((sums > 0).all(axis=0) & (first["range"] > 0))) < 2:
+        raise NoDataError("no rays with both backscatter and signal were found")
+    gates = gates[np.unique(np.rint(np.geomspace(1, len(gates), _CURVE_POINTS)).astype(int)) - 1]
+    distance = first["range"][gates]
+    curve = sums[0, gates] / sums[1, gates] / distance**2
+    departure = np.abs(curve * distance**2 / scope.settings.constants.backscatter_curve(distance) - 1).max()
+    notes = [
+        "backscatter_curve as the instrument applied it; multiply it by a factor from a calibration if you have one",
+        f"it differs from the usual curve of a {scope.settings.model} by up to {departure:.1%}",
+    ]
+    table = {float(at): float(f"{value:.5g}") for at, value in zip(distance, curve, strict=True)}
+    return _derived(first, scope, notes, backscatter_curve=table)
+
+
+def tilt(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
+    """The lidar's pitch and roll against a ship, from its tilt sensor and the navigation (ARM handbook, 6.5.2.2)."""
+    from scipy.optimize import least_squares
+
+    if not (platform := scope.settings.platform):
+        raise scope.error(
+            "platform", "--derive tilt compares the tilt sensor with a ship's navigation; name that here"
+        )
+    need, pairs, firsts, is_ray = navigation_need(scope), list[Array](), list[Block](), co_rays(scope)
+
+    def collect(rays: Block, context: Context) -> list[Block]:
+        for ship in context.series(need):
+            if "pitch" in ship and "roll" in ship:
+                own, its = (
+                    to_seconds(rays.time + duration(platform.time_offset), rays.start),
+                    to_seconds(ship.time, rays.start),
+                )
+                on_ship = upward(
+                    *(np.interp(own, its, ship[name], np.nan, np.nan) for name in ("pitch", "roll"))
+                )
+                on_ship = rotated(on_ship, -(entry_at(rays, scope.settings).heading or 0), 0, 0)
+                gap = np.diff(its, prepend=-np.inf, append=np.inf)[np.searchsorted(its, own)]
+                pair = np.stack([upward(rays["pitch"], rays["roll"]), on_ship], axis=1)
+                pairs.append(pair[np.isfinite(pair).all(axis=(1, 2)) & (gap <= platform.max_gap)])
+                firsts[:] = firsts or [rays]
+        return []
+
+    for _ in transform(blocks, lambda block: is_ray(block) and "pitch" in block, collect, needs=[need]):
+        pass
+    if sum(map(len, pairs)) < 2:
+        raise NoDataError(f"no ray has both its own pitch and roll and those of {platform.navigation}")
+    zenith = np.concatenate(pairs)
+    fit = least_squares(
+        lambda angles: (rotated(zenith[:, 0], 0, *angles) - zenith[:, 1])[:, :2].ravel(), [0, 0]
+    )
+    notes = [
+        f"pitch and roll from {len(zenith)} rays; the two sensors then differ by {np.degrees(fit.fun.std()):.3f}°",
+        "if that is as much as the ship moves, the heading or a sign of the tilt sensor is wrong",
+    ]
+    pitch, roll = (round(float(angle), 3) for angle in fit.x)
+    return _derived(firsts[0], scope, notes, pitch=pitch, roll=roll)
 
 
 def amplifier(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
@@ -121,43 +214,12 @@ def _low_sweeps(blocks: Blocks, scope: Scope[Lidar]) -> Iterator[tuple[Mode, Blo
     settings = scope.settings.process
     low = (
         rays.take(np.abs(rays["elevation"] - 90) >= 90 - settings.hard_target.max_elevation)
-        for rays in filter(scope.pending("rays"), blocks)
+        for rays in filter(co_rays(scope), blocks)
     )
     sweeps = (
         each for parts in by_layout(filter(len, low)) for each in sweeps_of(join(parts), settings.sweep_gap)
     )
     return iter(sorted(sweeps, key=lambda each: each[1].start))
-
-
-def _target(sweep: Block, scope: Scope[Lidar]) -> Array | None:
-    """Vector (m) from the lidar to the target, from the definition or an ARM file; None if a position is
-    unknown.
-    """
-    given, attrs = scope.settings.target, sweep.attrs
-    here = scope.position or (attrs.get("dlat", np.nan), attrs.get("dlon", np.nan))
-    there = (
-        (given.latitude, given.longitude)
-        if given
-        else (attrs.get("target_latitude", np.nan), attrs.get("target_longitude", np.nan))
-    )
-    return None if np.isnan([here, there]).any() else displacement((*here, 0), (*there, 0))
-
-
-def _angles(sweep: Block, angle: Array, scope: Scope[Lidar]) -> Array:
-    """For each gate, the angle (degrees) at which the sweep crosses a narrow hard target; NaN if it has none."""
-    continuous = np.unwrap(angle, period=360)
-    angles = target_angles(continuous, sweep["intensity"] - 1, scope.settings.process.hard_target.min_snr)
-    return np.where(sweep["range"] >= scope.settings.min_range, angles, np.nan)
-
-
-def _strongest(sweep: Block, angles: Array, distance: float) -> float:
-    is_near = np.abs(sweep["range"] - distance) <= sweep.settings["gate_length"] + _RANGE_TOLERANCE
-    strength = np.where(is_near & np.isfinite(angles), np.fmax.reduce(sweep["intensity"], axis=0), 0)
-    return float(angles[strength.argmax()]) if strength.any() else np.nan
-
-
-def _entry_at(block: Block, scope: Scope[Lidar]) -> LidarCalibration:
-    return next(by_entry(block, scope.settings.calibrations))[1] or NO_CORRECTION
 
 
 def _spread(values: Array, what: str, unit: str) -> str:
@@ -166,13 +228,19 @@ def _spread(values: Array, what: str, unit: str) -> str:
     )
 
 
-def _derived(first: Block, scope: Scope[Lidar], notes: Sequence[str], **new: float | list[float]) -> Derived:
-    """The new calibration entry.
+def new_entry(first: Block, settings: Lidar, new: Mapping[str, object]) -> dict[str, Any]:
+    """A calibration entry from the block's start. It replaces the previous one, so it repeats what still holds."""
+    kept = entry_at(first, settings).model_dump(exclude_defaults=True, exclude={"start", "note"})
+    return {"from": stamp(first.start.astype("datetime64[s]")), **kept, **new}
 
-    It replaces the previous one as a whole, so it repeats the values that still hold.
-    """
-    entry, start = _entry_at(first, scope), first.start.astype("datetime64[s]")
-    if entry.start == to_datetime(start):
+
+def _derived(first: Block, scope: Scope[Lidar], notes: Sequence[str], **new: object) -> Derived:
+    if entry_at(first, scope.settings).start == to_datetime(first.start.astype("datetime64[s]")):
         notes = [*notes, "it takes the place of the entry of the same time"]
-    kept = entry.model_dump(exclude_defaults=True, exclude={"start", "note"})
-    return Derived({"from": stamp(start), **kept, **new}, notes)
+    return Derived(new_entry(first, scope.settings, new), notes)
+
+
+def _in_turn(entries: list[Derived], left_out: int, what: str) -> Derived:
+    first, *later = entries
+    notes = [f"{left_out} {what} that agree with neither neighbour are left out"] * bool(left_out)
+    return Derived(first.entry, [*notes, *first.notes], later)

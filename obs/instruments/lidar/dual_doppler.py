@@ -12,16 +12,17 @@ from obs.data.flags import flagged
 from obs.data.times import duration, floor_time
 from obs.errors import suggest
 from obs.instruments.lidar.flags import Flag
+from obs.instruments.lidar.gates import co_rays, is_cross
+from obs.instruments.lidar.screening import usable_velocity
 from obs.instruments.lidar.settings import Lidar
-from obs.instruments.lidar.sweeps import Mode
-from obs.instruments.lidar.wind import usable_velocity, wind_variables
+from obs.instruments.lidar.sweeps import Mode, by_direction
+from obs.instruments.lidar.wind import wind_variables
 from obs.physics.arrays import Array
 from obs.physics.doppler import pointing
 from obs.physics.doppler.wind import dual_doppler
 from obs.steps.context import Context
 from obs.steps.engine import Blocks, transform
 
-_SAME_DIRECTION = np.cos(np.radians(0.2))
 _MAX_ELEVATION = 30.0  # above it, the neglected w matters
 
 
@@ -55,7 +56,7 @@ def crossed_beams(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     apart, partner = baseline(scope), scope.need("rays", 0, 0, settings.partner)
 
     def records(block: Block, context: Context) -> Iterator[Block]:
-        others = context.series(partner)
+        others = [each for each in context.series(partner) if not is_cross(each)]
         for own in block.runs(floor_time(block.moments, settings.average)):
             start = floor_time(own.moments[:1], settings.average)[0]
             bounds = np.array([start, start + duration(settings.average)])
@@ -64,9 +65,7 @@ def crossed_beams(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
                 if record := _wind_at_crossing(pair, apart, bounds, scope):
                     yield scope.made(record)
 
-    return transform(
-        blocks, scope.pending("rays"), records, needs=[partner], period=settings.average, keep=True
-    )
+    return transform(blocks, co_rays(scope), records, needs=[partner], period=settings.average, keep=True)
 
 
 def _stares(block: Block) -> Iterator[Block]:
@@ -74,16 +73,14 @@ def _stares(block: Block) -> Iterator[Block]:
     block = block.take(
         (block["sweep_mode"] == Mode.FIXED) & (np.abs(block["elevation"] - 90) >= 90 - _MAX_ELEVATION)
     )
-    while len(block):
-        beams = pointing.beam_vector(block["azimuth"], block["elevation"])
-        is_alike = (beams @ beams[0] >= _SAME_DIRECTION) | (np.arange(len(block)) == 0)
-        yield block.take(is_alike)
-        block = block.take(~is_alike)
+    return by_direction(block)
 
 
-def _radial(rays: Block, distance: float, threshold: float) -> tuple[float, float]:
+def _radial(rays: Block, distance: float, lidar: Lidar, threshold: float) -> tuple[float, float]:
     """The mean radial velocity at a range, and its standard error."""
-    velocity = np.array([np.interp(distance, rays["range"], ray) for ray in usable_velocity(rays, threshold)])
+    velocity = np.array(
+        [np.interp(distance, rays["range"], ray) for ray in usable_velocity(rays, lidar, threshold)]
+    )
     velocity = velocity[np.isfinite(velocity)]
     if len(velocity) < len(rays) / 2:  # a few false alarms in noise are no wind
         return np.nan, np.nan
@@ -102,7 +99,9 @@ def _wind_at_crossing(
     if not in_reach or abs(point[2] - other_point[2]) > settings.max_separation:
         return None
     threshold = scope.settings.snr_threshold(settings.snr_threshold)
-    radial, error = np.array([_radial(rays, r, threshold) for rays, r in zip(pair, ranges, strict=True)]).T
+    radial, error = np.array(
+        [_radial(rays, r, scope.settings, threshold) for rays, r in zip(pair, ranges, strict=True)]
+    ).T
     wind, covariance = dual_doppler(beams, radial, error)
     angle = abs(pointing.signed_angle(np.diff(pointing.beam_angles(beams)[0]))[0])
     values = wind_variables(wind[:1], wind[1:], *np.sqrt(np.diag(covariance))[:, None])

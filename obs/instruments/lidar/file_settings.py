@@ -35,6 +35,10 @@ class LidarFiles(Instrument):
     """Overrides the range of the gates."""
     aet: AetLayout = AetLayout()
     """The layout of AET raw files."""
+    cross_files: str | None = None
+    """A pattern such as `*/xpol/*` for the paths of the cross-polar channel's files. By default they are those
+    in a folder `cross`, and those whose name ends as in `_cross.hpl`.
+    """
     facility: str | None = Field(None, pattern=r"^[A-Z]\d{1,3}$")
     """ARM's name for the place within the site, such as `C1`, for the names of ARM files."""
 

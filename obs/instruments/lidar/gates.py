@@ -1,8 +1,24 @@
-"""The geometry of a block of rays."""
+"""The geometry and the channel of a block of rays."""
 
+from collections.abc import Callable
+from typing import Any
+
+from obs.config.scope import Scope
 from obs.data.block import Block
 
 STARE = "Stare"
+CROSS = "cross"  # the `channel` of cross-polar rays; co-polar ones state none
+
+
+def is_cross(block: Block) -> bool:
+    """Whether the rays are of the cross-polar channel, which serves for the depolarisation alone."""
+    return block.attrs.get("channel") == CROSS
+
+
+def co_rays(scope: Scope[Any]) -> Callable[[Block], bool]:
+    """A test for the instrument's co-polar rays that have yet to pass the stage."""
+    is_ray = scope.pending("rays")
+    return lambda block: is_ray(block) and not is_cross(block)
 
 
 def is_stare(block: Block) -> bool:

@@ -7,6 +7,9 @@ from obs.declarations import Ingredient, Margin
 from obs.instruments.lidar.settings import Lidar
 
 VERTICAL = "vertical_rays"  # the intermediate product of the rays that point to the zenith
+SLANT = "slant_rays"  # that of the rays of wind scans, without their vertical ones
+FALL_CELL = 180.0  # precipitation is looked for in means over this time
+FALL_MARGIN = 4 * FALL_CELL
 _LONGEST_SWEEP = 1800.0
 MAX_DWELL = 30.0
 # The firmware measures its background at the top of each hour.
@@ -39,9 +42,25 @@ def calibrate_margin(scope: Scope[Lidar]) -> Margin:
 def process_margin(scope: Scope[Lidar]) -> Margin:
     """Whole sweeps and averages, and the latest background."""
     steps = scope.settings.process
-    both = _LONGEST_SWEEP + steps.sweep_gap + (steps.average or 0) + (steps.raw.integration or 0)
+    both = (
+        _LONGEST_SWEEP + FALL_MARGIN + steps.sweep_gap + (steps.average or 0) + (steps.raw.integration or 0)
+    )
     both += SIGNAL_PERIOD if steps.background.method in ("signal", "auto") else 0
     return both + max(steps.background.max_age, BACKGROUND_AGE), both
+
+
+def borrowed_wind(scope: Scope[Lidar]) -> Ingredient | None:
+    """The wind that `retrieve.w_stats.wind_from` names: a lidar's profiles, or else a mast's weather."""
+    if not (name := scope.settings.retrieve.w_stats.wind_from):
+        return None
+    return Ingredient("wind" if isinstance(scope.instruments.get(name), Lidar) else "weather", name)
+
+
+def statistics_needs(scope: Scope[Lidar]) -> Iterator[Ingredient]:
+    """The vertical rays, and the wind that carries the air past them."""
+    yield from (Ingredient(VERTICAL), Ingredient("wind"))
+    if borrowed := borrowed_wind(scope):
+        yield borrowed
 
 
 def statistics_margin(scope: Scope[Lidar]) -> Margin:

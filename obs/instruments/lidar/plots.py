@@ -1,15 +1,18 @@
 """Figures of Doppler lidars: stares, sweeps, winds and spectra."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from obs.data.block import Block
 from obs.data.flags import flagged
-from obs.instruments.lidar.flags import Flag
+from obs.instruments.lidar.flags import HYDROMETEORS, Flag
 from obs.instruments.lidar.sweeps import Mode, sweeps_of
 from obs.physics.arrays import Array
+from obs.physics.doppler.turbulence import mean_of, quantiles_of
 from obs.plots import panels
 from obs.plots.drawing import Drawing, title_of
 from obs.plots.quantities import Quantity
@@ -18,6 +21,7 @@ from obs.plots.series import time_series
 _USUAL_THRESHOLD = 1.008  # of the intensity
 _MIN_SWEEP_RAYS = 6
 _RAYS_SEARCHED = 3000
+_MIN_ROSE_RECORDS, _ROSE_SECTORS, _ROSE_CLASSES = 5, 16, 5
 _KNOT = 1852 / 3600
 
 
@@ -25,6 +29,7 @@ def rays(block: Block) -> Iterator[Drawing]:
     """Draw the longest recent sweep or, if there is none, the rays against time."""
     if "quality_flag" not in block and "intensity" in block:
         block = flagged(block, {Flag.NOISE: _looks_like_noise(block["intensity"])}, like="intensity")
+    block = _showing_hydrometeors(block)
     recent = block.take(slice(-_RAYS_SEARCHED, None))
     sweeps = (
         [(mode, part) for mode, part in sweeps_of(recent, 60) if mode in (Mode.PPI, Mode.RHI)]
@@ -35,6 +40,13 @@ def rays(block: Block) -> Iterator[Drawing]:
         yield _sweep(*best)
     else:
         yield time_series(block)
+
+
+def _showing_hydrometeors(block: Block) -> Block:
+    """Flagged values are drawn in grey, but clouds and rain are what one looks at rays for."""
+    if "quality_flag" not in block:
+        return block
+    return block.assign(quality_flag=block["quality_flag"].astype(np.int32) & ~int(HYDROMETEORS))
 
 
 def _looks_like_noise(intensity: Array) -> Array:
@@ -106,6 +118,73 @@ def wind(block: Block) -> Iterator[Drawing]:
         axes.set_title("barbs in knots", loc="right", fontsize=7, pad=2)
 
     yield time_series(block, overlay=barbs)
+    if all(name in block for name in ("u", "v", "height")):
+        wind = np.where(panels.is_flagged(block, "u"), np.nan, block["u"] + 1j * block["v"])
+        if np.isfinite(wind).any():
+            yield _wind_profile(block, wind)
+            yield from [_wind_roses(block, wind)] * (len(block) >= _MIN_ROSE_RECORDS)
+
+
+def _direction(wind: Array) -> Array:
+    return np.asarray(np.degrees(np.arctan2(-wind.real, -wind.imag)) % 360)
+
+
+def _wind_profile(block: Block, wind: Array) -> Drawing:
+    """Speed and direction of the good winds `u + iv` against height: their middle half, and the mean vector."""
+    height, mean = block["height"], mean_of(wind.real) + 1j * mean_of(wind.imag)
+    low, middle, high = quantiles_of(np.abs(wind), (0.25, 0.5, 0.75))
+
+    def draw(axes: list[Axes]) -> None:
+        axes[0].fill_betweenx(height, low, high, alpha=0.25, linewidth=0, label="quartiles")
+        axes[0].plot(middle, height, ".-", markersize=2, label="median")
+        axes[0].set(xlabel="wind speed (m s⁻¹)", ylabel="height (m)", xlim=(0, None), ylim=(0, None))
+        axes[0].legend()
+        axes[1].plot(_direction(mean), height, ".", markersize=3)
+        axes[1].set(xlabel="direction of the mean wind (°)", xlim=(0, 360), ylim=axes[0].get_ylim())
+        axes[1].set_xticks(range(0, 361, 90))
+
+    return Drawing(title_of(block, "wind profile"), [3], draw, columns=2)
+
+
+def _wind_roses(block: Block, wind: Array) -> Drawing:
+    """A rose at the lowest, the middle and the highest level that have at least half as many winds as the best."""
+    count = np.isfinite(wind).sum(axis=0)
+    levels = np.flatnonzero(count >= count.max() / 2)
+    levels, width = levels[[0, len(levels) // 2, -1]], 360 / _ROSE_SECTORS
+    step = max(1, int(np.ceil(np.nanmax(np.abs(wind[:, levels])) / _ROSE_CLASSES + 1e-6)))
+    edges = np.arange(_ROSE_SECTORS + 1) * width, step * np.arange(_ROSE_CLASSES + 1)
+
+    def draw(axes: list[Any]) -> None:
+        for each, level in zip(axes, levels, strict=True):
+            good = wind[np.isfinite(wind[:, level]), level]
+            shares = (
+                100 / len(good) * np.histogram2d((_direction(good) + width / 2) % 360, np.abs(good), edges)[0]
+            )
+            for number, (share, below) in enumerate(
+                zip(shares.T, (shares.cumsum(axis=1) - shares).T, strict=True)
+            ):
+                label, colour = (
+                    f"{number * step}–{(number + 1) * step}",
+                    colormaps["viridis"](number / (_ROSE_CLASSES - 1)),
+                )
+                each.bar(
+                    np.radians(edges[0][:-1]),
+                    share,
+                    np.radians(0.9 * width),
+                    below,
+                    color=colour,
+                    label=label,
+                )
+            each.set(
+                theta_zero_location="N",
+                theta_direction=-1,
+                xlabel=f"{block['height'][level]:.0f} m, % of {len(good)} winds",
+            )
+            each.set_xticks(np.radians([0, 90, 180, 270]), "NESW")
+            each.locator_params(axis="y", nbins=3)
+        axes[-1].legend(title="m s⁻¹", loc="center left", bbox_to_anchor=(1.15, 0.5))
+
+    return Drawing(title_of(block, "wind roses"), [2.2], draw, columns=3, projection="polar")
 
 
 def spectra(block: Block) -> Iterator[Drawing]:

@@ -6,31 +6,29 @@ import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
-from obs.data.flags import along, flag_variable, flagged
+from obs.data.flags import flagged
 from obs.instruments.lidar.background import correct_background
 from obs.instruments.lidar.flags import Flag
-from obs.instruments.lidar.gates import gate_spacing, gates_per_length
 from obs.instruments.lidar.raw import rays_from_raw
+from obs.instruments.lidar.screening import flagged_rays, flagged_wind, flagging_precipitation
 from obs.instruments.lidar.settings import Lidar
 from obs.instruments.lidar.sweeps import Mode, split_sweeps
-from obs.physics.arrays import Array
-from obs.physics.doppler.targets import hard_targets, widened
 from obs.steps.average import average
 from obs.steps.engine import Blocks, transform
-from obs.steps.gate import with_own_meanings
 
-# The pulse smears a hard target over about this distance beyond its gate.
-_PULSE_REACH = 45.0
 _POWERS = ("intensity", "attenuated_backscatter")
 
 
 def process(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
-    """`rays` with a `quality_flag`. Backgrounds and raw data are used up; other products pass."""
+    """`rays` and the vendor's `wind` with a `quality_flag`. Backgrounds and raw data are used up; other products pass."""
     settings, is_ray, is_background = scope.settings, scope.pending("rays"), scope.pending("background")
     blocks = correct_background(blocks, scope)
     blocks = rays_from_raw((block for block in blocks if not is_background(block)), scope)
     blocks = split_sweeps(_without_repeats(blocks, scope), scope)
-    blocks = (_flagged(block, settings) if is_ray(block) else block for block in blocks)
+    blocks = (flagged_rays(block, settings) if is_ray(block) else block for block in blocks)
+    is_wind = scope.pending("wind")
+    blocks = (flagged_wind(block, settings) if is_wind(block) else block for block in blocks)
+    blocks = flagging_precipitation(blocks, scope)
     if period := settings.process.average:
         return transform(
             blocks,
@@ -67,36 +65,11 @@ def _without_repeats(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     return transform(blocks, is_ray, fresh)
 
 
-def target_gates(block: Block, settings: Lidar, max_speed: float) -> Array:
-    """Where low beams meet something at rest."""
-    limits, found = settings.process.hard_target, np.zeros(block["intensity"].shape, bool)
-    low = np.flatnonzero(np.abs(block["elevation"] - 90) >= 90 - limits.max_elevation)
-    reach = round((block.settings.get("gate_length", 0) + _PULSE_REACH + 1) / gate_spacing(block))
-    snr, velocity = block["intensity"][low] - 1, block["radial_velocity"][low]
-    found[low] = hard_targets(snr, velocity, reach, limits.min_snr, max_speed)
-    found[:, block["range"] < settings.min_range] = False
-    return found
-
-
-def _flagged(block: Block, settings: Lidar) -> Block:
-    intensity = block["intensity"]
-    bits = (intensity < 1 + settings.process.snr_threshold) * np.int16(Flag.NOISE)
-    bits[:, block["range"] < settings.min_range] |= np.int16(Flag.NEAR_RANGE)
-    bits[np.isnan(intensity + block["radial_velocity"])] |= np.int16(Flag.MISSING)
-    bits[block["sweep_mode"] == Mode.TRANSITION] |= np.int16(Flag.TRANSITION)
-    bits[np.isnan(block["azimuth"] + block["elevation"])] |= np.int16(Flag.NO_POINTING)
-    if (targets := target_gates(block, settings, settings.process.hard_target.max_speed)).any():
-        bits[widened(targets, gates_per_length(block))] |= np.int16(Flag.HARD_TARGET)
-    if "quality_flag" in block:  # the verdict of the instrument, or of the program that wrote the file
-        bits = bits | along(with_own_meanings(block)["quality_flag"], 2)
-    return block.assign(quality_flag=flag_variable(Flag, ("time", "range"), bits))
-
-
 def _averaged(block: Block, period: float, settings: Lidar) -> Block:
     """Velocities of the good samples, but powers of all: leaving out the weak ones would raise the mean."""
     kept = {"time", "time_bounds", "sample_count", "range", "azimuth", "elevation", *_POWERS}
     powers = average(block.drop(*(block.variables.keys() - kept)), period)
     means = average(block.drop(*_POWERS), period, ["radial_velocity"], settings.min_coverage)
     means = means.assign(**{name: powers.variables[name] for name in _POWERS})
-    is_weak = means["intensity"] < 1 + settings.process.snr_threshold
+    is_weak = means["intensity"] < 1 + settings.snr_threshold()
     return flagged(means, {Flag.NOISE: is_weak}, like="intensity")

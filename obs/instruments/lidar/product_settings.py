@@ -51,21 +51,61 @@ class Windowed(Averaged):
         return self
 
 
-class VerticalStatistics(Windowed, Screened):
+class Variances(Windowed, Screened):
+    """A product that tells the variance of the velocity from its noise."""
+
+    max_noise: Speed = Field(1, gt=0)
+    """Largest standard deviation of the velocity noise (m/s); noisier gates are flagged."""
+
+
+class BeamStatistics(Variances):
+    """Moments of the velocity along a fixed beam, and its noise."""
+
+    noise_method: Literal["auto", "time", "gates"] = "auto"
+    """Whether the noise comes from lags in time or from neighbouring gates. `auto` takes lags for rays that are
+    up to 3.5 s apart.
+    """
+    extrapolation: Literal["averaged", "linear", "two-thirds"] = "averaged"
+    """Law by which the lags in time are extrapolated to lag 0. `averaged` is the two-thirds law as the dwell, the
+    gate and the pulse smooth it.
+    """
+    lags: int = Field(5, ge=2, le=100)
+    """Highest lag that the extrapolation uses."""
+
+
+class VerticalStatistics(BeamStatistics):
     """Moments of the vertical velocity, its noise and the dissipation rate."""
 
     max_height: PositiveLength = 4000
     """Greatest height (m) for which the statistics are computed."""
-    extrapolation: Literal["linear", "two-thirds"] = "linear"
-    """Law by which the autocovariance is extrapolated to lag 0, to separate the variance from the noise."""
-    lags: int = Field(5, ge=2, le=100)
-    """Highest lag of the autocovariance that the extrapolation uses."""
-    max_noise: Speed = Field(1, gt=0)
-    """Largest standard deviation of the velocity noise (m/s); noisier gates are flagged."""
+    dissipation_method: Literal["structure-function", "oconnor"] = "structure-function"
+    """`oconnor` is the formula of O'Connor et al. (2010), for comparison with others. It reads about three times too high."""
     dissipation_window: Duration = 30
-    """The dissipation rate comes from the variance over this time, which must lie in the inertial range."""
+    """The dissipation rate comes from the variance within at most this time."""
+    inertial_range: PositiveLength = 100
+    """The largest distance (m) that is taken to lie in the inertial range. Near the ground it is the height."""
+    wind_from: Name | None = None
+    """Another lidar, or a mast, whose wind is used for the dissipation rate where this lidar's scans give none."""
     wind_speed: Speed | None = Field(None, gt=0)
-    """Horizontal wind speed (m/s) to assume for the dissipation rate where the lidar's scans give none."""
+    """Horizontal wind speed (m/s) to assume for the dissipation rate where no instrument gives one."""
+
+
+class KineticEnergy(Variances):
+    """Turbulent kinetic energy and momentum fluxes, from scans that are repeated many times in a window."""
+
+    min_scans: int = Field(10, ge=6)
+    """The fewest good rays in each direction."""
+    max_height: PositiveLength = 4000
+    """Greatest height (m) of the profile."""
+
+
+class Depolarisation(Screened, Averaged):
+    """The depolarisation ratio of fixed beams, from a co-polar and a cross-polar channel."""
+
+    window: Duration = 300
+    """Length (s) of the intervals over which each channel's signal is averaged before the two are divided."""
+    max_error: float = Field(0.1, gt=0)
+    """Ratios with a larger error are flagged as noise."""
 
 
 class MixingLayer(Averaged):
@@ -111,14 +151,20 @@ class DualDoppler(Screened):
 class LidarRetrieve(Settings):
     """Every product that the rays allow is made, unless `-p` chooses."""
 
-    zenith_tolerance: Angle = Field(0.2, gt=0, le=10)
-    """Rays within this angle of the zenith are vertical."""
+    zenith_tolerance: Angle = Field(1.5, gt=0, le=10)
+    """Rays within this angle of the zenith are vertical. Beyond 0.2°, `w_stats` takes the horizontal wind out of them."""
     cloud_base: Averaged = Averaged()
     """The base that each vertical ray meets. It is found as `clouds` says."""
     wind: Wind = Wind()
     """Wind profiles from scans."""
     w_stats: VerticalStatistics = VerticalStatistics()
     """Statistics of the vertical velocity, from vertical rays. These settings also apply to `precision`."""
+    beam_stats: BeamStatistics = BeamStatistics()
+    """Statistics of the velocity along each fixed beam that is not vertical."""
+    tke: KineticEnergy = KineticEnergy()
+    """Turbulent kinetic energy and momentum fluxes from six beams, DBS or VAD."""
+    depolarisation: Depolarisation = Depolarisation()
+    """The depolarisation ratio, if there are files of a cross channel."""
     mixing_layer: MixingLayer = MixingLayer()
     """Height of the mixing layer, from the variance in `w_stats`."""
     clouds: Clouds = Clouds()

@@ -101,7 +101,7 @@ class _Transformer:
             if self.scope.settings.process.raw.spectra:
                 yield self._spectra(part)
         for part, entry in by_entry(join(made), self.scope.settings.calibrations):
-            curve = backscatter_curve(part["range"], entry)
+            curve = backscatter_curve(part["range"], entry, self.scope.settings)
             yield part.assign(attenuated_backscatter=(part["intensity"] - 1) * curve)
 
     def _own_background(self, ray: Block) -> Array:

@@ -4,10 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from obs.config.health import Health
 from obs.config.history import Dated, History
 from obs.config.settings import (
     Angle,
     Duration,
+    Fraction,
     Hertz,
     Latitude,
     Length,
@@ -17,20 +19,12 @@ from obs.config.settings import (
     Seconds,
     Settings,
     Speed,
+    Temperature,
     mistake,
 )
+from obs.instruments.lidar.constants import Constants, constants_of
 from obs.instruments.lidar.file_settings import LidarFiles
 from obs.instruments.lidar.product_settings import LidarRetrieve
-
-# Table 22 of the ARM handbook, in m/s. It lists 0 for the other instruments.
-_FACTORY_OFFSETS = {
-    "0910-07": 0.45,
-    "0910-08": 0.45,
-    "0514-82": 0.25,
-    "0514-83": 0.34,
-    "0116-108": 0.058,
-    "0116-109": 0.5,
-}
 
 
 class LidarCalibration(Dated):
@@ -54,6 +48,10 @@ class LidarCalibration(Dated):
     """C by range, where backscatter = C · range² · SNR, in m-3 sr-1. It replaces the firmware's curve."""
     amplifier_response: list[Annotated[float, Field(gt=-0.5, lt=0.5)]] = Field([], max_length=10000)
     """Fixed pattern in the noise power of each gate, as a fraction of it; from `--derive amplifier`."""
+    bleed_through: float | None = Field(None, ge=0, lt=0.5)
+    """The share of the co-polar signal that the polariser lets into the cross channel; from `--derive bleed-through`."""
+    bleed_through_error: float = Field(0, ge=0, lt=0.5)
+    """Its standard deviation, which goes into the error of the depolarisation."""
 
 
 class Platform(Settings):
@@ -130,8 +128,16 @@ class LidarProcess(Settings):
     """How raw autocovariances are turned into rays."""
     background: Background = Background()
     """How the noise floor of the intensity is corrected."""
-    snr_threshold: float = 0.008
-    """Gates with a lower signal-to-noise ratio are flagged as noise."""
+    snr_threshold: float | None = None
+    """Gates with a lower signal-to-noise ratio are flagged as noise; 0.008 by default for a StreamLine."""
+    outlier: Speed | None = Field(2, gt=0)
+    """A weak gate is flagged unless half of its neighbours in the ray agree within this (m/s). Null flags none."""
+    max_snr: float | None = Field(None, gt=0)
+    """Gates with a higher signal-to-noise ratio are flagged as cloud or fog; 1 by default for a StreamLine."""
+    cloud_backscatter: float = Field(5e-5, gt=0)
+    """Gates with a higher attenuated backscatter (m-1 sr-1) are flagged as cloud or fog."""
+    precipitation: bool = True
+    """Flag the gates of vertical stares in which everything falls for minutes."""
     min_range: Length | None = None
     """Gates nearer than this range are flagged; 90 m by default, and 50 m for the Pro."""
     hard_target: HardTarget = HardTarget()
@@ -148,11 +154,32 @@ class LidarProcess(Settings):
         return self
 
 
+class LidarHealth(Health):
+    """The limits beyond which `obs check` reports a warning or a critical state."""
+
+    max_tilt: Angle = Field(1, gt=0)
+    """Warn if the tilt sensor shows more than this (degrees). It is not checked on a `platform`."""
+    max_heading_drift: Angle = Field(0.5, gt=0)
+    """Warn if the last scan of the `target` found it further than this (degrees) from its true bearing."""
+    min_enclosure_temperature: Temperature = 278.15
+    """Warn if it is colder than this inside the instrument."""
+    max_enclosure_temperature: Temperature = 313.15
+    """Warn if it is warmer than this inside the instrument."""
+    max_enclosure_humidity: Fraction = 0.7
+    """Warn if the relative humidity inside the instrument is higher than this."""
+
+
 class Lidar(LidarFiles):
-    """A Halo Photonics StreamLine Doppler lidar."""
+    """A Doppler lidar."""
 
     pulse_rate: Hertz | None = None
     """Pulse repetition frequency: 10 kHz by default for the XR and XR+, and 15 kHz for the others."""
+    pulse_length: PositiveLength | None = None
+    """Length (m) of the pulse along the beam at half maximum, for the dissipation rate; 25 m for a StreamLine."""
+    nyquist_velocity: Speed | None = Field(None, gt=0)
+    """The radial speed (m/s) at which velocities fold. By default it follows from the files' velocity resolution."""
+    health: LidarHealth | None = None
+    """With this, `obs check` also looks at the instrument's recent data; `{}` takes the defaults."""
     target: Target | None = None
     """Position of the mast or pole that `--derive heading` looks for."""
     platform: Platform | None = None
@@ -165,22 +192,30 @@ class Lidar(LidarFiles):
     """Settings of `obs retrieve`."""
 
     @property
+    def constants(self) -> Constants:
+        """Those of its model."""
+        return constants_of(self.model)
+
+    @property
     def pulses_per_second(self) -> float:
         """Pulse repetition frequency (Hz), from the definition or else the model."""
-        return self.pulse_rate or (10e3 if "-xr" in self.model else 15e3)
+        return self.pulse_rate or self.constants.pulse_rate
 
     @property
     def min_range(self) -> float:
         """Nearest range (m) at which the gates measure the atmosphere."""
-        default = 50.0 if self.model.endswith("-pro") else 90.0
-        return default if self.process.min_range is None else self.process.min_range
+        return self.constants.min_range if self.process.min_range is None else self.process.min_range
 
     @property
     def velocity_offset(self) -> float:
         """Offset (m/s) added to velocities computed from raw data."""
         given = self.process.raw.velocity_offset
-        return _FACTORY_OFFSETS.get(self.serial_number or "", 0.0) if given is None else given
+        return self.constants.velocity_offsets.get(self.serial_number or "", 0.0) if given is None else given
 
-    def snr_threshold(self, own: float | None) -> float:
+    def snr_threshold(self, own: float | None = None) -> float:
         """A product's `own` threshold, or else that of the noise flag."""
-        return self.process.snr_threshold if own is None else own
+        return next(
+            each
+            for each in (own, self.process.snr_threshold, self.constants.snr_threshold)
+            if each is not None
+        )

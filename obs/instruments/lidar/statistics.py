@@ -1,130 +1,160 @@
-"""Statistics of vertical rays: `w_stats`, `precision`, `mixing_layer` and `availability`."""
+"""Statistics of fixed beams: `w_stats`, `precision`, `mixing_layer`, `beam_stats` and `availability`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
-from obs.data.flags import flagged
-from obs.data.need import Need
-from obs.data.times import duration, to_seconds
-from obs.instruments.lidar.flags import UNUSABLE, Flag
-from obs.instruments.lidar.needs import VERTICAL, WIND_AGE
+from obs.instruments.lidar.beam_series import BeamSeries
+from obs.instruments.lidar.dissipation import MeanWind, dissipation_rate, mean_wind, wind_needs
+from obs.instruments.lidar.flags import HYDROMETEORS, UNUSABLE, Flag, with_reasons
+from obs.instruments.lidar.gates import co_rays
+from obs.instruments.lidar.needs import VERTICAL
 from obs.instruments.lidar.settings import Lidar
-from obs.instruments.lidar.wind import usable_velocity
-from obs.instruments.lidar.windows import Window, windowed
+from obs.instruments.lidar.sweeps import Mode, by_direction
+from obs.instruments.lidar.windows import UPRIGHT, Window, chosen_rays, is_vertical, windowed
 from obs.physics.arrays import Array
 from obs.physics.doppler import turbulence
-from obs.physics.doppler.turbulence import mean_of
-from obs.steps.engine import Blocks
+from obs.physics.doppler.pointing import beam_vector
+from obs.steps.engine import Blocks, transform
 
-_EXPONENTS = {"linear": 1.0, "two-thirds": 2 / 3}
 _SNR_EDGES = 10 ** np.linspace(-3.5, 1, 28)
+_FIXED = "fixed_slant_rays"
 
 
 def vertical_statistics(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     """Add `w_stats`, and `precision` and `mixing_layer`, which follow from it."""
     settings = scope.settings.retrieve.w_stats
-    wind = scope.need("wind", settings.window + WIND_AGE, 0)
 
     def records(window: Window) -> Iterator[Block]:
-        if statistics := _w_stats(window, wind, scope):
+        if statistics := _w_stats(window, scope):
             made = statistics, _precision(window, statistics), _mixing_layer(window, statistics, scope)
             yield from map(scope.made, made)
 
-    return windowed(blocks, scope.pending(VERTICAL), settings, records, [wind])
+    return windowed(
+        blocks, scope.pending(VERTICAL), settings, scope.settings.min_coverage, records, wind_needs(scope)
+    )
 
 
-def _w_stats(window: Window, wind: Need, scope: Scope[Lidar]) -> Block | None:
+def _leaning(rays: Block, wind: MeanWind) -> tuple[Array | float, Array, bool]:
+    """What the horizontal wind (m/s) adds to rays that are not quite vertical, and the gates where it is unknown.
+
+    The last is whether the beam wanders, so that an unknown wind would add to the variance too.
+    """
+    sideways, limit = (
+        beam_vector(rays["azimuth"], rays["elevation"])[:, :2],
+        np.sin(np.radians(UPRIGHT + 1e-6)),
+    )
+    sideways = np.nan_to_num(sideways)
+    if np.sqrt((sideways**2).sum(axis=1).mean()) <= limit:
+        return 0.0, np.zeros(len(wind.u), bool), False
+    flow = sideways @ np.nan_to_num([wind.u, wind.v])
+    return flow.astype(np.float32), np.isnan(wind.u), bool(np.sqrt(sideways.var(axis=0).sum()) > limit)
+
+
+def _w_stats(window: Window, scope: Scope[Lidar]) -> Block | None:
     settings = scope.settings.retrieve.w_stats
     rays = window.records.take(
         slice(np.searchsorted(window.records["range"], settings.max_height, "right")), "range"
     )
-    height, seconds = rays["range"], to_seconds(rays.time, window.start)
-    if not len(height) or not (step := float(np.median(np.diff(seconds)))) > 0:
+    if not len(height := rays["range"]):
         return None
-    threshold = scope.settings.snr_threshold(settings.snr_threshold)
-    # The noise is measured, not screened out: screening by SNR would favour some of the motions.
-    every, strong = usable_velocity(rays, -np.inf), usable_velocity(rays, threshold)
-    slots = turbulence.even_slots(seconds, step)
-    covariance = turbulence.autocovariance(every, slots, settings.lags)
-    variance = turbulence.noise_free_variance(covariance, _EXPONENTS[settings.extrapolation])
-    variance = np.clip(variance, 0, covariance[0])
-    noise = np.sqrt(covariance[0] - variance)
-    strong[:, np.isfinite(strong).sum(axis=0) < settings.min_rays] = np.nan
-    skewness, kurtosis = turbulence.skewness_and_kurtosis(strong)
-    low, middle, high = turbulence.quantiles_of(strong, (0.25, 0.5, 0.75))
-    snr = mean_of(rays["intensity"]) - 1
-
-    # The dissipation rate assumes the inertial range, so its noise is found with the two-thirds law too.
-    inertial_noise = np.maximum(covariance[0] - turbulence.noise_free_variance(covariance, 2 / 3), 0)
-    count = max(3, round(settings.dissipation_window / step))
-    observed, stretches = turbulence.short_term_variance(every, slots, count)
-    speed = np.nan_to_num(_wind_speed(window, wind, height), nan=settings.wind_speed or np.nan)
-    rate = turbulence.dissipation_rate(observed - inertial_noise, speed, height, step, count)
-    with np.errstate(all="ignore"):
-        rate_error = (
-            1.5 * rate * observed / (observed - inertial_noise) * np.sqrt(2 / (stretches * (count - 1)))
-        )
-
+    wind = mean_wind(window, height, scope)
+    flow, has_unknown_flow, wanders = _leaning(rays, wind)
+    series = BeamSeries(rays, scope.settings, settings, settings.min_rays, flow)
+    if not series.step > 0:
+        return None
+    noise = series.noise(settings, wind.speed)
+    rate, reasons = dissipation_rate(series, settings, wind.speed, noise)
+    skewness, kurtosis = turbulence.skewness_and_kurtosis(series.anomaly)
+    mean, low, middle, high = np.where(has_unknown_flow, np.nan, [series.mean, *series.quartiles])
     record = window.record(
         "w_stats",
         {"height": height},
-        w=mean_of(strong),
+        w=mean,
         w_median=middle,
         w_lower_quartile=low,
         w_upper_quartile=high,
-        w_variance=variance,
+        w_variance=series.variance - noise.value,
         w_skewness=skewness,
         w_kurtosis=kurtosis,
-        noise=noise,
-        snr=snr,
-        dissipation_rate=rate,
-        dissipation_rate_error=rate_error,
+        noise=np.sqrt(noise.value),
+        snr=series.snr,
+        dissipation_rate=rate.value,
+        dissipation_rate_error=rate.error,
+    ).annotate("dissipation_rate", method=settings.dissipation_method)
+    tests = series.tests(noise.value) | {Flag.NO_POINTING: has_unknown_flow & wanders}
+    return window.flagged(with_reasons(record, "dissipation_rate", reasons), tests, like="w")
+
+
+def beam_statistics(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
+    """Add `beam_stats`: a record for each window and each fixed direction other than the zenith."""
+    lidar, settings, is_ray = scope.settings, scope.settings.retrieve.beam_stats, co_rays(scope)
+
+    def is_slant_stare(block: Block) -> Array:
+        return np.asarray((block["sweep_mode"] == Mode.FIXED) & ~is_vertical(block, lidar))
+
+    def records(window: Window) -> Iterator[Block]:
+        for rays in by_direction(window.records, settings.min_rays):
+            series = BeamSeries(rays, lidar, settings, settings.min_rays)
+            if not series.step > 0:
+                continue
+            noise = series.noise(settings, np.full(len(rays["range"]), np.nan)).value
+            skewness, kurtosis = turbulence.skewness_and_kurtosis(series.anomaly)
+            own = replace(window, records=rays)
+            record = own.record(
+                "beam_stats",
+                {"range": rays["range"]},
+                azimuth=rays["azimuth"][0],
+                elevation=np.median(rays["elevation"]),
+                radial_velocity=series.mean,
+                radial_velocity_variance=series.variance - noise,
+                radial_velocity_skewness=skewness,
+                radial_velocity_kurtosis=kurtosis,
+                noise=np.sqrt(noise),
+                snr=series.snr,
+            )
+            yield scope.made(own.flagged(record, series.tests(noise), like="noise"))
+
+    blocks = transform(
+        blocks,
+        lambda block: is_ray(block) and bool(is_slant_stare(block).any()),
+        lambda block, _: chosen_rays(block, _FIXED, is_slant_stare(block)),
+        keep=True,
     )
-    tests = {
-        Flag.NO_SOLUTION: np.isnan(variance),
-        Flag.NOISE: (snr < threshold) | (noise > settings.max_noise) | np.isnan(middle),
-        Flag.NEAR_RANGE: height < scope.settings.min_range,
-    }
-    return flagged(record, {flag: test[None] for flag, test in tests.items()}, like="w")
-
-
-def _wind_speed(window: Window, need: Need, height: Array) -> Array:
-    """Mean wind speed (m/s) at each height, from the unflagged profiles in and just before the window."""
-    profiles = [(window.start, np.full(len(height), np.nan))]
-    for winds in window.context.series(need):
-        if "retrieve" in winds.stages:  # the vendor's are not screened
-            winds = winds.take((winds.time >= window.start - duration(WIND_AGE)) & (winds.time < window.end))
-            speeds = np.where(winds["quality_flag"] == 0, winds["wind_speed"], np.nan)
-            columns = (np.interp(height, winds["height"], speed, np.nan, np.nan) for speed in speeds)
-            profiles += zip(winds.time, columns, strict=True)
-    return mean_of(np.array([speed for _, speed in sorted(profiles, key=lambda each: each[0])]))
+    blocks = windowed(blocks, scope.pending(_FIXED), settings, lidar.min_coverage, records)
+    return (block for block in blocks if block.product != _FIXED)
 
 
 def _precision(window: Window, statistics: Block) -> Block:
     """The noise of the velocity against the SNR (section 5.4 of the ARM handbook)."""
-    is_air = statistics["quality_flag"][0] & Flag.NEAR_RANGE == 0
+    is_air = statistics["quality_flag"][0] & (Flag.NEAR_RANGE | HYDROMETEORS) == 0
     bins = np.digitize(statistics["snr"][0], _SNR_EDGES) - 1
     in_bin = is_air[:, None] & (bins[:, None] == np.arange(len(_SNR_EDGES) - 1))
     (noise,) = turbulence.quantiles_of(np.where(in_bin, statistics["noise"].T, np.nan), (0.5,))
     record = window.record("precision", {"snr": np.sqrt(_SNR_EDGES[1:] * _SNR_EDGES[:-1])}, noise=noise)
-    return flagged(record, {Flag.NO_SOLUTION: np.isnan(noise)[None]}, like="noise")
+    return window.flagged(record, {Flag.NO_SOLUTION: np.isnan(noise)}, like="noise")
 
 
 def _mixing_layer(window: Window, statistics: Block, scope: Scope[Lidar]) -> Block:
     flags, threshold = statistics["quality_flag"][0], scope.settings.retrieve.mixing_layer.variance_threshold
     is_air = flags & Flag.NEAR_RANGE == 0
-    variance = np.where(flags == 0, statistics["w_variance"][0], np.nan)
-    top = np.array([turbulence.mixing_layer_top(statistics["height"][is_air], variance[is_air], threshold)])
-    record = window.record("mixing_layer", mixing_layer_height=top[0] if np.isfinite(top[0]) else np.nan)
+    flags, height = flags[is_air] & ~int(Flag.INCOMPLETE), statistics["height"][is_air]
+    top = turbulence.mixing_layer_top(
+        height, np.where(flags == 0, statistics["w_variance"][0, is_air], np.nan), threshold
+    )
+    record = window.record("mixing_layer", mixing_layer_height=top if np.isfinite(top) else np.nan)
+    # If the profile ends before the turbulence does, the gate at which it ends says why.
+    ending = int(flags[flags != 0][:1].sum()) if not top < np.inf else 0
     tests = {
-        Flag.NO_SOLUTION: np.isnan(top),
+        Flag.NO_SOLUTION: bool(np.isnan(top)),
         Flag.BELOW_RANGE: top == -np.inf,
         Flag.ABOVE_RANGE: top == np.inf,
+        **{flag: bool(ending & flag) for flag in HYDROMETEORS},
     }
-    return flagged(record, tests)
+    return window.flagged(record, tests)
 
 
 def availability(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
@@ -137,12 +167,14 @@ def availability(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
 
     def records(window: Window) -> Iterator[Block]:
         rays, threshold = window.records, scope.settings.snr_threshold(settings.snr_threshold)
-        is_good = (rays["intensity"] - 1 >= threshold) & (rays["quality_flag"] & UNUSABLE == 0)
+        is_good = (rays["intensity"] - 1 >= threshold) & (
+            rays["quality_flag"] & int(UNUSABLE | Flag.OUTLIER) == 0
+        )
         share, is_air = is_good.mean(axis=0), rays["range"] >= scope.settings.min_range
         below = np.cumsum(share * is_air) / np.where(is_air, np.cumsum(is_air), np.nan)
         record = window.record(
             "availability", {"height": rays["range"]}, availability=share, availability_below=below
         )
-        yield scope.made(flagged(record, {Flag.NEAR_RANGE: ~is_air[None]}, like="availability"))
+        yield scope.made(window.flagged(record, {Flag.NEAR_RANGE: ~is_air}, like="availability"))
 
-    return windowed(blocks, scope.pending(VERTICAL), settings, records)
+    return windowed(blocks, scope.pending(VERTICAL), settings, scope.settings.min_coverage, records)

@@ -1,6 +1,6 @@
 """Telling sweeps, stares and the moves between them apart, from the scanner's angles alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import groupby
@@ -15,13 +15,16 @@ from obs.instruments.lidar.calibrate import scanner_angles
 from obs.instruments.lidar.gates import is_stare
 from obs.instruments.lidar.halo.rays import with_file_start
 from obs.instruments.lidar.settings import Lidar
+from obs.physics.doppler.pointing import beam_vector
 from obs.steps.engine import Blocks, transform
 
 _JITTER = 0.025  # degrees: a resting scanner reports 89.99 or 90.01
 _WOBBLE = 0.1  # of the resting axis, while the other turns
 _BEAM_SWING = 30.0  # degrees; beams this far apart in azimuth may come in any order, as in DBS
+_SAME_DIRECTION = np.cos(np.radians(0.2))
 _MIN_POSITIONS = 3
 _MAX_TRANSITION = 10
+_MAX_CYCLE = 150
 
 
 class Mode(IntEnum):
@@ -57,6 +60,13 @@ class _Position(NamedTuple):
     def is_zenith(self) -> bool:
         return abs(self.elevation - 90) <= _WOBBLE
 
+    @property
+    def upright(self) -> "_Position":
+        """The same direction with an elevation of at most 90°."""
+        if self.elevation <= 90:
+            return self
+        return self._replace(azimuth=self.azimuth + 180, elevation=180 - self.elevation)
+
 
 def split_sweeps(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     """Give each ray its `sweep_mode` and `sweep_start`, and each sweep a block of its own."""
@@ -83,9 +93,31 @@ def split_sweeps(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     return (_labelled(block, Mode.FIXED) if is_ray(block) and is_stare(block) else block for block in blocks)
 
 
+def whole_sweeps(settings: Lidar) -> Callable[[Block, np.datetime64], int]:
+    """For `transform`: how many of some processed rays make sweeps that are known to be complete."""
+
+    def whole(block: Block, horizon: np.datetime64) -> int:
+        if horizon - block.end > duration(settings.process.sweep_gap):
+            return len(block)
+        return int(np.argmax(block["sweep_start"] == block["sweep_start"][-1]))
+
+    return whole
+
+
 def sweeps_of(block: Block, gap: float) -> Iterator[tuple[Mode, Block]]:
     """Split rays into sweeps, each with its mode. A pause longer than `gap` (s) ends a sweep."""
     return ((s.mode, block.take(slice(s.first, s.end))) for s in _Splitter(block, gap).sweeps())
+
+
+def by_direction(block: Block, min_rays: int = 1) -> Iterator[Block]:
+    """The rays grouped by their direction, to 0.2°. Directions with fewer than `min_rays` are left out."""
+    beams = beam_vector(block["azimuth"], block["elevation"])
+    left = np.flatnonzero(np.isfinite(beams).all(axis=1))
+    while len(left) >= min_rays:
+        is_alike = beams[left] @ beams[left[0]] >= _SAME_DIRECTION
+        if is_alike.sum() >= min_rays:
+            yield block.take(left[is_alike])
+        left = left[~is_alike]
 
 
 def _labelled(block: Block, mode: Mode) -> Block:
@@ -146,6 +178,41 @@ class _Splitter:
         return not (this.follows_pause or this.is_stare or before.is_stare)
 
     def _sweep(self, index: int) -> tuple[Mode, int] | None:
+        turn, cycle = self._turning_sweep(index), self._end_of_cycle(index)
+        return (Mode.DBS, cycle) if cycle > (turn[1] if turn else index) else turn
+
+    def _end_of_cycle(self, first: int) -> int:
+        """The end of a cycle of beams that goes over the top, or visits the zenith on its way; else `first`.
+
+        Its slanted beams lie on one cone, and it ends before one of them comes again.
+        """
+        positions, slants, end = self.positions, list[int](), first
+        while end - first < _MAX_CYCLE and (end == first or self._joins(end)):
+            if not (beam := positions[end].upright).is_zenith:
+                earlier = [positions[index].upright for index in slants]
+                if any(abs(_turn(each, beam)) < 1 for each in earlier):
+                    break
+                if earlier and not abs(beam.elevation - earlier[0].elevation) <= _WOBBLE:
+                    break
+                if slants[-1:] == [end - 1] and not abs(_turn(earlier[-1], beam)) >= _BEAM_SWING:
+                    break
+                slants.append(end)
+            end += 1
+        # Beams in one vertical plane are an elevation scan.
+        if not any(1 < abs(_turn(positions[slants[0]], positions[index])) < 179 for index in slants):
+            return first
+        last = slants[-1] + 1
+        is_mixed = len({positions[index].elevation > 90 for index in slants}) > 1
+        if last - first < _MIN_POSITIONS or not (is_mixed or last - slants[0] > len(slants)):
+            return first
+        # A cycle that has begun at the zenith leaves the next vertical beam to the next cycle.
+        return last + (end > last and slants[0] == first and self._alternates(slants))
+
+    def _alternates(self, slants: list[int]) -> bool:
+        """Whether a vertical beam is due after the last slanted one: there was none yet, or one after each."""
+        return slants[-1] - slants[0] + 1 in (len(slants), 2 * len(slants) - 1)
+
+    def _turning_sweep(self, index: int) -> tuple[Mode, int] | None:
         if self.positions[index].is_zenith and self._joins(index + 1):
             end = self._end_of_azimuth_turn(index + 1)
             if self._is_swing(index + 1, end):

@@ -43,6 +43,8 @@ ENTRIES = {
     "correlation": Entry("1", "correlation of fitted and measured radial velocities"),
     "ray_count": Entry("1", "number of rays in the fit", averaging="sum"),
     "snr": Entry("1", "signal-to-noise ratio"),
+    "wind_gust": Entry("m s-1", "highest wind speed of a single scan", "wind_speed_of_gust", "maximum"),
+    "scan_count": Entry("1", "number of scans with a good wind", averaging="sum"),
     "crossing_east": Entry("m", "distance east from the instrument to where the beams cross"),
     "crossing_north": Entry("m", "distance north from the instrument to where the beams cross"),
     "crossing_height": Entry("m", "height above the instrument at which the beams cross"),
@@ -59,6 +61,30 @@ ENTRIES = {
     "mixing_layer_height": Entry("m", "top of the turbulent layer, above the instrument", limits=(0, 7000)),
     "availability": Entry("1", "fraction of the samples with enough signal", limits=(0, 1)),
     "availability_below": Entry("1", "fraction of the samples up to this height with enough signal"),
+    # Other turbulence
+    "radial_velocity_variance": Entry(
+        "m2 s-2", "variance along the beam, without the noise", limits=(0, 400)
+    ),
+    "radial_velocity_skewness": Entry("1", "skewness of the radial velocity"),
+    "radial_velocity_kurtosis": Entry("1", "kurtosis of the radial velocity; 3 if Gaussian"),
+    "u_variance": Entry("m2 s-2", "variance of the eastward wind"),
+    "v_variance": Entry("m2 s-2", "variance of the northward wind"),
+    "uv_covariance": Entry("m2 s-2", "covariance of the eastward and the northward wind"),
+    "uw_covariance": Entry("m2 s-2", "upward kinematic flux of eastward momentum", limits=(-100, 100)),
+    "vw_covariance": Entry("m2 s-2", "upward kinematic flux of northward momentum", limits=(-100, 100)),
+    "tke": Entry("m2 s-2", "turbulent kinetic energy per unit of mass"),
+    # Polarisation
+    "depolarisation": Entry("1", "linear depolarisation ratio"),
+    "cross_snr": Entry("1", "signal-to-noise ratio of the cross-polar channel", limits=(-1, 1e6)),
+    "bleed_through": Entry("1", "share of the co-polar signal that was taken off the cross channel"),
+    # Hard targets
+    "heading_drift": Entry(
+        "degree", "heading that the target shows less the one applied", limits=(-180, 180)
+    ),
+    "velocity_bias": Entry(
+        "m s-1", "radial velocity of the target, before any correction", limits=(-1.5, 1.5)
+    ),
+    "target_range": Entry("m", "range of the gate in which the target was found"),
     # Clouds
     "cloud_fraction": Entry("1", "fraction of the vertical rays that meet a cloud", limits=(0, 1)),
     "cloud_base_height_lower_quartile": Entry("m", "lower quartile of the cloud base"),

@@ -7,16 +7,17 @@ import numpy as np
 from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.flags import flagged
-from obs.data.times import duration
 from obs.instruments.lidar.calibrate import scanner_angles
-from obs.instruments.lidar.flags import UNUSABLE, Flag
-from obs.instruments.lidar.gates import is_stare
+from obs.instruments.lidar.flags import Flag, NoUpwardWind, with_reasons
+from obs.instruments.lidar.gates import co_rays, gate_spacing, is_stare
+from obs.instruments.lidar.screening import fall_reach, usable_velocity, velocity_band
 from obs.instruments.lidar.settings import Lidar
-from obs.instruments.lidar.sweeps import Mode
+from obs.instruments.lidar.sweeps import Mode, whole_sweeps
 from obs.physics.arrays import Array
 from obs.physics.doppler.pointing import beam_vector, unflipped
+from obs.physics.doppler.screening import falling
 from obs.physics.doppler.turbulence import mean_of
-from obs.physics.doppler.wind import WindFit, fit_wind, speed_and_direction
+from obs.physics.doppler.wind import WindFit, fit_wind, speed_and_direction, unfolded
 from obs.steps.engine import Blocks, transform
 
 _SAME_ELEVATION = 0.3  # degrees; within it, the gates of all rays count as being at the same heights
@@ -29,14 +30,14 @@ _CONVINCING_RAYS = 6  # where a scan has lost rays to noise, fewer can fit a win
 
 def winds(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     """Add a `wind` record for each sweep that is wide enough."""
-    is_ray, gap = scope.pending("rays"), scope.settings.process.sweep_gap
-
-    def whole(block: Block, horizon: np.datetime64) -> int:
-        if horizon - block.end > duration(gap):
-            return len(block)
-        return int(np.argmax(block["sweep_start"] == block["sweep_start"][-1]))
+    is_ray, whole = co_rays(scope), whole_sweeps(scope.settings)
 
     def profiles(block: Block, _: object) -> Iterator[Block]:
+        if (block["sweep_mode"] == Mode.OTHER).any():
+            scope.warn(
+                "some rays give no wind, because they belong to no scan: that takes three directions at one "
+                "elevation, with no pause longer than process.sweep_gap"
+            )
         block = block.take(np.isin(block["sweep_mode"], (Mode.PPI, Mode.DBS)))
         for sweep in block.runs(block["sweep_start"]) if len(block) else ():
             if profile := _profile(sweep, scope):
@@ -45,28 +46,25 @@ def winds(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     return transform(blocks, lambda b: is_ray(b) and not is_stare(b), profiles, whole=whole, keep=True)
 
 
-def usable_velocity(block: Block, snr_threshold: float) -> Array:
-    """Radial velocity (m/s), with NaN where the gate is flagged as unusable or its SNR is below the threshold."""
-    is_good = (block["quality_flag"] & UNUSABLE == 0) & (block["intensity"] - 1 >= snr_threshold)
-    return np.where(is_good, block["radial_velocity"], np.nan)
-
-
 def _sector(azimuth: Array) -> float:
     ordered = np.sort(azimuth)
     return float(360 - np.diff(ordered, append=ordered[0] + 360).max())
 
 
-def _on_heights(sweep: Block, nominal: float, snr_threshold: float) -> tuple[Array, Array, Array]:
-    """Velocity and SNR at the heights of the `nominal` elevation, and the nearest range that each height uses."""
-    distance, velocity, snr = sweep["range"], usable_velocity(sweep, snr_threshold), sweep["intensity"] - 1
-    elevation, nearest = unflipped(sweep["azimuth"], sweep["elevation"])[1], distance
+def _on_heights(sweep: Block, nominal: float, fields: list[Array]) -> tuple[list[Array], Array]:
+    """`fields(ray, gate)` at the heights of the `nominal` elevation, and the nearest range that each height uses.
+
+    The arrays are changed in place.
+    """
+    distance, elevation = sweep["range"], unflipped(sweep["azimuth"], sweep["elevation"])[1]
+    nearest = distance
     if nominal >= _MIN_ELEVATION_FOR_W:  # near the horizon, the same height lies at quite another place
         for ray in np.flatnonzero(np.abs(elevation - nominal) > _SAME_ELEVATION):
             wanted = distance * np.sin(np.radians(nominal)) / max(np.sin(np.radians(elevation[ray])), 1e-9)
-            for values in (velocity, snr):
+            for values in fields:
                 values[ray] = np.interp(wanted, distance, values[ray], np.nan, np.nan)
             nearest = np.minimum(nearest, wanted)
-    return velocity, snr, nearest
+    return fields, nearest
 
 
 def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
@@ -74,20 +72,36 @@ def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
     azimuth, elevation = unflipped(*scanner_angles(sweep))
     is_slant = elevation < _MAX_SLANT
     if not is_slant.any() or (sector := _sector(azimuth[is_slant])) < settings.min_sector:
+        scope.warn(
+            f"scans of less than {settings.min_sector:g}° in azimuth give no wind (retrieve.wind.min_sector)"
+        )
         return None
     if (nominal := round(float(np.median(elevation[is_slant])), 1)) <= 0:
         scope.warn("scans at or below the horizon give no profile in height, and so no wind")
         return None
     height = sweep["range"] * np.sin(np.radians(nominal))
     if not (kept := height <= (settings.max_height or np.inf)).any():
+        scope.warn("some scans give no wind, because their first gate is above retrieve.wind.max_height")
         return None
     threshold = scope.settings.snr_threshold(settings.snr_threshold)
-    velocity, snr, nearest = (each[..., kept] for each in _on_heights(sweep, nominal, threshold))
+    is_folded = sweep["quality_flag"] & int(Flag.ALIASED) != 0
+    fields = [
+        usable_velocity(sweep, scope.settings, threshold, also=0),
+        sweep["intensity"] - 1,
+        is_folded * 1.0,
+    ]
+    fields, nearest = _on_heights(sweep, nominal, fields)
+    velocity, snr, folded, nearest = (each[..., kept] for each in (*fields, nearest))
     has_w = not is_slant.all() or (sector >= _MIN_SECTOR_FOR_W and nominal >= _MIN_ELEVATION_FOR_W)
     beams = np.nan_to_num(beam_vector(sweep["azimuth"], sweep["elevation"]))[:, : 2 + has_w]
+    velocity, is_ambiguous = unfolded(beams, velocity, velocity_band(sweep, scope.settings), folded > 0)
     fit = fit_wind(beams, velocity, 3 if len(sweep) == 3 else settings.min_rays, settings.outlier)
 
     values = _fitted_variables(fit) | {"snr": mean_of(snr)}
+    reach = fall_reach(gate_spacing(sweep) * np.sin(np.radians(max(nominal, _MIN_ELEVATION_FOR_W))))
+    # The horizontal wind of a full circle survives steady rain, but w is then the speed of the drops.
+    is_wet = falling(values["w"][None], reach)[0] & scope.settings.process.precipitation
+    values |= {name: np.where(is_wet, np.nan, values[name]) for name in ("w", "w_error")}
     count, is_solved = fit.used.sum(axis=0, dtype=np.int32), np.isfinite(values["u"])
     profile = sweep.derive(
         "wind",
@@ -104,7 +118,10 @@ def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
         Flag.POOR_FIT: is_poor | (is_solved & (count < min(len(sweep) - 1, _CONVINCING_RAYS))),
         Flag.NOISE: values["snr"] < threshold,
         Flag.NEAR_RANGE: nearest < scope.settings.min_range,
+        Flag.ALIASED: is_ambiguous & is_solved,
     }
+    reasons = {NoUpwardWind.PRECIPITATION: is_wet, NoUpwardWind.SCAN_CANNOT_GIVE_IT: ~is_wet}
+    profile = with_reasons(profile, "w", reasons)
     return flagged(profile, {flag: test[None] for flag, test in tests.items()}, like="u")
 
 

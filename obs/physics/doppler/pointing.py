@@ -95,3 +95,9 @@ def crossing(first: Array, second: Array, baseline: Array) -> tuple[float, float
     along_first = (baseline[0] * second[1] - baseline[1] * second[0]) / determinant
     along_second = (baseline[0] * first[1] - baseline[1] * first[0]) / determinant
     return float(along_first), float(along_second)
+
+
+def upward(pitch: Array, roll: Array) -> Array:
+    """The unit vector to the zenith as (right, forward, up) of a body with `pitch` and `roll` (degrees)."""
+    theta, phi = np.radians(pitch), np.radians(roll)
+    return np.stack([-np.sin(phi) * np.cos(theta), np.sin(theta), np.cos(phi) * np.cos(theta)], axis=-1)

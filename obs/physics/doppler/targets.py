@@ -4,7 +4,7 @@ import numpy as np
 
 from obs.physics.arrays import Array
 
-_CLOUD_MIN_SNR = 0.02  # far away, noise alone reaches the backscatter of a cloud
+CLOUD_MIN_SNR = 0.02  # far away, noise alone reaches the backscatter of a cloud
 _CLOUD_CONTRAST = 2
 _TARGET_CONTRAST = 4
 
@@ -20,7 +20,7 @@ def cloud_base_gate(backscatter: Array, snr: Array, first: int, reach: int, thre
     falls by `threshold` (m-1 sr-1) and by a factor of 2 within `reach` gates. Its `snr` (linear) must be at
     least 0.02.
     """
-    is_peak = (backscatter >= threshold) & (snr >= _CLOUD_MIN_SNR)
+    is_peak = (backscatter >= threshold) & (snr >= CLOUD_MIN_SNR)
     is_peak[:, :first] = False
     is_peak[:, 1:] &= backscatter[:, 1:] >= backscatter[:, :-1]
     is_peak[:, :-1] &= backscatter[:, :-1] > backscatter[:, 1:]

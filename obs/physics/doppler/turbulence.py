@@ -6,7 +6,6 @@ from obs.physics.arrays import Array
 
 _KOLMOGOROV = 0.55
 _DIVERGENCE = 33e-6  # rad
-_MIN_PAIRS = 10
 
 
 def mean_of(values: Array) -> Array:
@@ -21,10 +20,19 @@ def quantiles_of(values: Array, fractions: tuple[float, ...]) -> Array:
 
     `fractions` run from 0 to 1. The sorted values are interpolated linearly, as in `numpy.nanquantile`.
     """
-    ordered, last = np.sort(values, axis=0), np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
+    # Sorting is several times faster along the rows of memory.
+    ordered = np.sort(np.ascontiguousarray(values.T), axis=-1).T
+    last = np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
     position = np.multiply.outer(fractions, last)
     low, high = (np.take_along_axis(ordered, f(position).astype(int), 0) for f in (np.floor, np.ceil))
     return np.asarray(low + (high - low) * (position % 1))
+
+
+def running_median(values: Array, reach: int, step: int = 1) -> Array:
+    """The median of the finite `values(gate)` within `reach` times `step` gates on each side, in their units."""
+    padded = np.pad(values, reach * step, constant_values=np.nan)
+    around = np.array([padded[k * step :][: len(values)] for k in range(2 * reach + 1)])
+    return np.asarray(quantiles_of(around, (0.5,))[0])
 
 
 def even_slots(seconds: Array, step: float) -> Array:
@@ -34,35 +42,6 @@ def even_slots(seconds: Array, step: float) -> Array:
     keeps jitter from adding up.
     """
     return np.asarray(np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(seconds) / step), 1))], np.int64)
-
-
-def autocovariance(values: Array, slots: Array, lags: int) -> Array:
-    """Autocovariance (m2 s-2) of velocities (m/s) at lags 0 to `lags`, as `(lag, gate)`.
-
-    This is equation 23 of the ARM handbook. `slots` come from `even_slots`. Pairs with a missing sample are
-    left out, and a lag with fewer than 10 pairs is NaN.
-    """
-    # A gap longer than the last lag is as good as any longer one.
-    slots = np.r_[0, np.cumsum(np.minimum(np.diff(slots), lags + 1))]
-    anomaly, present = np.zeros((2, slots[-1] + 1 + lags, values.shape[1]))
-    present[slots] = np.isfinite(values)
-    anomaly[slots] = np.nan_to_num(values - mean_of(values))
-    sums, pairs = (
-        np.array([np.einsum("tg,tg->g", each[: len(each) - lag], each[lag:]) for lag in range(lags + 1)])
-        for each in (anomaly, present)
-    )
-    return np.asarray(sums / np.where(pairs >= _MIN_PAIRS, pairs, np.nan))
-
-
-def noise_free_variance(covariance: Array, exponent: float) -> Array:
-    """Variance (m2 s-2) without instrument noise, from the autocovariance `(lag, gate)` (m2 s-2).
-
-    It is the value at lag 0 of a - b·lag^exponent, fitted to the other lags (Lenschow et al. 2000; ARM
-    handbook, equations 25 and 26).
-    """
-    x = np.arange(1, len(covariance)) ** exponent
-    weights = 1 / len(x) - x.mean() * (x - x.mean()) / ((x - x.mean()) ** 2).sum()
-    return np.asarray(weights @ covariance[1:])
 
 
 def skewness_and_kurtosis(values: Array) -> tuple[Array, Array]:
@@ -96,6 +75,8 @@ def dissipation_rate(variance: Array, wind_speed: Array, height: Array, dwell: f
     ε = 2π (2 / 3a)^(3/2) σ³ (L^(2/3) - L₁^(2/3))^(-3/2), with a = 0.55. σ² is the noise-free `variance` (m2
     s-2) of `rays` consecutive samples at `height` (m). L₁ is the length of air that one ray samples in its
     `dwell` time (s) at `wind_speed` (m/s), and L the length that all of them sample.
+
+    It reads 2 to 3.5 times too high at 30 s, because a stretch also drifts with the eddies longer than L.
     """
     smallest = wind_speed * dwell + 2 * height * np.sin(_DIVERGENCE / 2)
     with np.errstate(all="ignore"):

@@ -9,6 +9,11 @@ from obs.physics.arrays import Array
 _MAX_CONDITION = 1e4
 _OUTLIER_SPREADS = 8
 _CALM = 1e-6  # m/s; a direction below it would be that of the rounding
+_SEARCHED_WINDS = np.arange(-70, 71, 2.0)  # m/s, of each component
+_SEARCHED_RAYS = 37
+_GOOD_SCORE = 0.93  # a misfit of 6 % of the band
+_SCORE_TOLERANCE = 0.03  # what the coarseness of the grid can cost
+_RIVAL_RATIO = 1.5
 
 
 class WindFit(NamedTuple):
@@ -77,6 +82,36 @@ def _outliers(
     return np.asarray(
         is_worst & (freedom >= 2) & (np.abs(miss) > np.maximum(limit, _OUTLIER_SPREADS * scatter))
     )
+
+
+def unfolded(beams: Array, velocity: Array, band: float, seems_folded: Array) -> tuple[Array, Array]:
+    """Radial `velocity(ray, gate)` (m/s) with folds taken out, and the gates where that is ambiguous.
+
+    Velocities are known only up to whole multiples of the `band` (m/s). Horizontal winds on a grid are scored by
+    the mean of cos(2π misfit / band), which no fold changes, and the slowest of the best is taken. With few beams
+    another wind fits as well. A gate is ambiguous if that one is less than half as fast again, or if a ray that
+    `seems_folded` by its neighbours has stayed as it was.
+    """
+    is_ambiguous = np.zeros(velocity.shape[1], bool)
+    gates = np.flatnonzero(((np.abs(velocity) > band / 4) | seems_folded).any(axis=0))
+    if not len(gates):
+        return velocity, is_ambiguous
+    grid = (_SEARCHED_WINDS[:, None] + 1j * _SEARCHED_WINDS).ravel()
+    pointing, some = beams[:, 0] - 1j * beams[:, 1], slice(None, None, -(-len(beams) // _SEARCHED_RAYS))
+    measured = np.exp(2j * np.pi / band * velocity[some, gates].T)
+    trial = np.exp(-2j * np.pi / band * (pointing[some, None] * grid).real)
+    count = np.isfinite(measured).sum(axis=1, keepdims=True)
+    score = (np.nan_to_num(measured).astype(np.complex64) @ trial.astype(np.complex64)).real / count.clip(1)
+    best = score.max(axis=1, keepdims=True)
+    speed = np.where(score >= best - _SCORE_TOLERANCE, np.abs(grid), np.inf)
+    wind, is_fitted = grid[speed.argmin(axis=1)], (best[:, 0] >= _GOOD_SCORE) & (count[:, 0] >= 3)
+    folds = is_fitted * np.rint(((pointing[:, None] * wind).real - velocity[:, gates]) / band)
+    rival = np.where(np.abs(grid - wind[:, None]) > band / 2, speed, np.inf).min(axis=1)
+    stayed = (seems_folded[:, gates] & (folds == 0)).any(axis=0)
+    is_ambiguous[gates] = is_fitted & (rival < np.where(stayed, np.inf, _RIVAL_RATIO * np.abs(wind)))
+    velocity = velocity.copy()
+    velocity[:, gates] += folds * band
+    return velocity, is_ambiguous
 
 
 def speed_and_direction(

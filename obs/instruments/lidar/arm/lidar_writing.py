@@ -14,6 +14,8 @@ from obs.errors import ObsError
 from obs.formats.base import WriteOptions
 from obs.formats.netcdf.access import create
 from obs.formats.netcdf.metadata import position
+from obs.instruments.lidar.arm import product_writing
+from obs.instruments.lidar.arm.layout import MISSING, define_place, define_time, place_of
 from obs.instruments.lidar.halo.autocovariance import only_background
 from obs.instruments.lidar.halo.rays import PROFILES, instrument_setting, only_series, require, start_digits
 from obs.physics.arrays import Array
@@ -34,7 +36,6 @@ SETTINGS: dict[str, tuple[str, type]] = {
     "focus_range": ("focus_range", float),
     "velocity_resolution": ("radial_velocity_resolution", float),
 }
-_MISSING = -9999.0
 _MAX_SPEED = 20.0
 _VARIABLES = {
     "azimuth": ("degrees", "Azimuth relative to true north"),
@@ -48,24 +49,11 @@ _VARIABLES = {
     "acf_bkg": ("1", "Complex autocovariance function of the noise"),
     "gate": ("unitless", "Range index"),
     "background": ("unitless", "Zeroth lag of the gated autocovariance function of the noise"),
-    "lat": ("degree_N", "North latitude"),
-    "lon": ("degree_E", "East longitude"),
-    "alt": ("m", "Altitude above mean sea level"),
 }
 
 
-def _place(block: Block) -> tuple[str, str]:
-    """ARM's site and facility: from the definition, or else from the file that was read."""
-    is_defined = block.definition and block.definition.file_name
-    site = block.site if is_defined else block.attrs.get("site_id", block.site)
-    facility = (
-        instrument_setting(block, "facility") or str(block.attrs.get("facility_id", "X1")).partition(":")[0]
-    )
-    return re.sub(r"[\W_]", "", str(site)).lower(), re.sub(r"\W", "", str(facility))
-
-
 def _datastream(block: Block) -> str:
-    site, facility = _place(block)
+    site, facility = place_of(block)
     if block.product != "rays":
         return (
             f"{site}dlbackground{facility}.a0"
@@ -81,14 +69,23 @@ def _datastream(block: Block) -> str:
     return f"{site}dl{kind}{facility}.b1"
 
 
+def _is_retrieved(block: Block) -> bool:
+    return "retrieve" in block.stages or block.product == "wind"
+
+
 def file_name(block: Block) -> str:
-    """`<site>dl<type><facility>.<level>.<date>.<time>`, stamped with the first ray; backgrounds by day."""
+    """`<site>dl<type><facility>.<level>.<date>.<time>`, stamped with the first ray; backgrounds and retrieved products by day."""
+    if _is_retrieved(block):
+        return f"{product_writing.datastream(block)}.{{time:%Y%m%d}}.000000.nc"
     day, time = ("{time:%Y%m%d}", "000000") if block.product == "background" else start_digits(block)
     return f"{_datastream(block)}.{day}.{time}.{'nc' if block.product.startswith('acf') else 'cdf'}"
 
 
 def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
-    """One series of `rays`, `acf` or `background`."""
+    """One series of `rays`, `acf`, `background` or a retrieved product."""
+    if all(_is_retrieved(each.first) for each in series):
+        product_writing.save(series, path, options)
+        return
     present = {each.first.product for each in series}
     product = next(
         (name for name in ("acf", "background") if name in present and "rays" not in present), "rays"
@@ -99,7 +96,7 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
         with create(path, "NETCDF4" if product == "acf" else "NETCDF3_64BIT_OFFSET") as dataset:
             dataset.set_fill_off()
             dataset.setncatts(_global_attributes(records, options))
-            midnight = _define_time(dataset, first)
+            midnight = define_time(dataset, first)
             names = _define_data(dataset, first, only_background(list(series), options), options)
             done = 0
             for block in records:
@@ -111,7 +108,7 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
 
 def _global_attributes(records: Series, options: WriteOptions) -> dict[str, str]:
     first, place = records.first, position(records.first)
-    site, facility = _place(first)
+    site, facility = place_of(first)
     attrs = {
         name: value for name, value in first.attrs.items() if name.startswith(("target_", "dlat", "dlon"))
     }
@@ -137,36 +134,21 @@ def _global_attributes(records: Series, options: WriteOptions) -> dict[str, str]
     return {name: str(value) for name, value in attrs.items() if value not in (None, "")}
 
 
-def _define_time(dataset: "netCDF4.Dataset", first: Block) -> np.datetime64:
-    day = first.start.astype("datetime64[D]")
-    dataset.createDimension("time", None)
-    seconds = int(day.astype("datetime64[s]").astype(np.int64))
-    base = dataset.createVariable("base_time", "i4" if abs(seconds) < 2**31 else "f8")
-    base.setncatts({"long_name": "Base time in Epoch", "units": "seconds since 1970-1-1 0:00:00 0:00"})
-    for name, origin in (("time_offset", "base_time"), ("time", "midnight")):
-        attrs = {"long_name": f"Time offset from {origin}", "units": f"seconds since {day} 00:00:00 0:00"}
-        dataset.createVariable(name, "f8", ("time",)).setncatts(attrs)
-    base[...] = seconds
-    return np.datetime64(day, "us")
-
-
 def _define(
     dataset: "netCDF4.Dataset", name: str, dims: tuple[str, ...], values: Array | None = None
 ) -> None:
     variable = dataset.createVariable(name, "f4", dims)
     units, long_name = _VARIABLES[name]
-    variable.setncatts({"long_name": long_name, "units": units, "missing_value": np.float32(_MISSING)})
+    variable.setncatts({"long_name": long_name, "units": units, "missing_value": np.float32(MISSING)})
     if values is not None:
-        variable[...] = np.where(np.isnan(values), _MISSING, values)
+        variable[...] = np.where(np.isnan(values), MISSING, values)
 
 
 def _define_data(
     dataset: "netCDF4.Dataset", first: Block, noise: Array | None, options: WriteOptions
 ) -> list[str]:
     """Write the variables that are constant in time, and return the names of those that vary."""
-    place = {"latitude": first.attrs.get("dlat"), "longitude": first.attrs.get("dlon")} | position(first)
-    for ours, its in (("latitude", "lat"), ("longitude", "lon"), ("altitude", "alt")):
-        _define(dataset, its, (), np.array(place.get(ours), float))
+    define_place(dataset, first)
     dims: dict[str, tuple[str, ...]] = {"azimuth": ("time",), "elevation": ("time",)}
     if first.product == "acf":
         _, lags, samples, parts = first["acf"].shape
@@ -197,7 +179,7 @@ def _write(
     dataset["time_offset"][rows] = dataset["time"][rows] = to_seconds(block.time, midnight)
     for name in names:
         values = block[name].swapaxes(1, 2) if name == "acf" else block[name]
-        dataset[name][rows] = np.where(np.isnan(values), _MISSING, values)
+        dataset[name][rows] = np.where(np.isnan(values), MISSING, values)
     if (velocity := block.get("radial_velocity")) is not None:
         bits = np.isnan(velocity) + 2 * (velocity < -_MAX_SPEED) + 4 * (velocity > _MAX_SPEED)
         dataset["qc_radial_velocity"][rows] = bits

@@ -15,12 +15,17 @@ from obs.instruments.lidar.halo.rays import only_series
 
 _VALUE = re.compile(r"\s*(\d{1,12}[.,]\d{6})")
 _FIRST_VALUES = re.compile(r"\s*(?:\d{1,12}[.,]\d{6}(?:[ \t]*\n\s*)?){8}")
+_FEW_VALUES = re.compile(r"(?:\s*\d{1,12}[.,]\d{6}){2,7}\s*")
 _MAX_BYTES = 1 << 20
 
 
 def recognise(file: InputFile) -> bool:
     """Whether the file begins with numbers of six decimals, one to a line or run together."""
-    return bool(_FIRST_VALUES.match(file.head_text.replace("\0", "")))
+    text = file.head_text.replace("\0", "")
+    # Fewer than eight such numbers could be anything, unless the name says what they are.
+    return bool(
+        _FIRST_VALUES.match(text) or ("background_" in file.name.lower() and _FEW_VALUES.fullmatch(text))
+    )
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:

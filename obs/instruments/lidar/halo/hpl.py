@@ -16,7 +16,7 @@ from obs.formats.base import Extent, InputFile, ReadOptions
 from obs.instruments.lidar.halo.body import RAY_LINE, Body, Rays
 from obs.instruments.lidar.halo.header import Header, parse_header
 from obs.instruments.lidar.halo.hpl_writing import file_name, save
-from obs.instruments.lidar.halo.rays import PROFILES, HourClock, gate_layout, with_file_start
+from obs.instruments.lidar.halo.rays import PROFILES, HourClock, gate_layout, with_channel, with_file_start
 from obs.physics.arrays import Array
 
 __all__ = ["extent", "file_name", "read", "recognise", "save"]
@@ -54,7 +54,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
             block = _block(rays, options.instrument.to_utc(clock.times(rays.heads[:, 0])), header, body)
             layout = layout or gate_layout(block, options, header.declares_overlap)
             start = block.time[0] if start is None else start
-            yield with_file_start(layout.applied(block), start)
+            yield with_channel(with_file_start(layout.applied(block), start), file, options)
         if body.losses:
             options.damage(body.losses)
         elif layout is None:

@@ -12,7 +12,7 @@ from obs.data.spool import Series
 from obs.data.times import to_datetime
 from obs.errors import ObsError
 from obs.formats.base import WriteOptions
-from obs.instruments.lidar.gates import gate_spacing, is_stare
+from obs.instruments.lidar.gates import gate_spacing, is_cross, is_stare
 from obs.instruments.lidar.halo.header import MAX_GATES
 from obs.instruments.lidar.halo.rays import (
     PROFILES,
@@ -29,8 +29,8 @@ _MAX_GAP = np.timedelta64(12, "h")
 
 
 def file_name(block: Block) -> str:
-    """`Stare_<id>_<date>_<hour>.hpl`, or `<scan>_<id>_<date>_<time>.hpl`."""
-    return f"{vendor_stem(block)}.hpl"
+    """`Stare_<id>_<date>_<hour>.hpl`, or `<scan>_<id>_<date>_<time>.hpl`; cross-polar rays in `cross/`."""
+    return f"{'cross/' * is_cross(block)}{vendor_stem(block)}.hpl"
 
 
 def vendor_stem(block: Block) -> str:

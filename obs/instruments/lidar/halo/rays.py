@@ -1,17 +1,22 @@
 """What all files of processed rays share: scan types, the true range, garbage, and times in hours."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
 
 import numpy as np
 
-from obs.data.block import Block, differences
+from obs.data.block import Block
 from obs.data.spool import Series
 from obs.data.times import from_seconds, stamp
 from obs.errors import ObsError
-from obs.formats.base import ReadOptions, WriteOptions
+from obs.formats.base import InputFile, ReadOptions, WriteOptions
+from obs.instruments.lidar.exchange.files import one_series
 from obs.instruments.lidar.file_settings import lidar_files
+from obs.instruments.lidar.gates import CROSS
 from obs.instruments.lidar.halo.backscatter import follows_firmware_curve
 from obs.physics.arrays import Array
 
@@ -21,6 +26,9 @@ _IMPOSSIBLE_RANGE = 20e3
 # With as many overlapping gates as the card takes samples, the last gates reach past the data.
 _SAMPLE_COUNTS = (3200, 4000)
 _IMPOSSIBLE_SPEED = 100.0
+# Neither takes a scan or a site that is called `cross_wind` for a channel.
+_CROSS_FOLDER = re.compile(r"(?i)cross([-_ ]?(pol\w*|channel))?")
+_CROSS_NAME = re.compile(r"(?i)[-_.]cross(pol)?\.\w+(\.\w+)?$")
 
 
 @dataclass(frozen=True)
@@ -112,6 +120,16 @@ def with_file_start(block: Block, start: np.datetime64) -> Block:
     return block.with_attrs(file_start=stamp(start))
 
 
+def with_channel(block: Block, file: InputFile, options: ReadOptions) -> Block:
+    """Mark the rays of a cross-polar channel. Its files look like any others, so only their path can tell."""
+    path, pattern = Path(os.path.abspath(file.label)), lidar_files(options.instrument).cross_files
+    if pattern is None:
+        is_marked = bool(_CROSS_FOLDER.fullmatch(path.parent.name) or _CROSS_NAME.search(path.name))
+    else:
+        is_marked = fnmatchcase(path.as_posix(), pattern) or fnmatchcase(path.name, pattern)
+    return block.with_attrs(channel=CROSS) if is_marked else block
+
+
 def start_digits(block: Block) -> tuple[str, str]:
     """Date and time for a file name: of the first ray, or as a template for one file an hour."""
     digits = re.sub(r"\D", "", str(block.attrs.get("file_start", "")))
@@ -134,21 +152,12 @@ def instrument_setting(block: Block, key: str) -> object:
 
 def only_series(series: Sequence[Series], product: str, options: WriteOptions, *beside: str) -> Series:
     """The one series that a vendor's file can hold, apart from the products allowed `beside` it."""
-    held = [each for each in series if each.first.product not in beside]
-    if others := sorted({each.first.product for each in held or series} - {product}):
-        raise ObsError(
-            f"{options.name}: this format holds {product}, not {', '.join(others)}; choose with -p"
-        )
-    if len(held) > 1:
-        raise ObsError(
-            f"{options.name}: one file cannot hold {product} that differ in "
-            f"{differences(held[0].first, held[1].first)}; write to a directory, or to netCDF"
-        )
-    if held[0].first.stages:
+    held = one_series(series, product, options, *beside)
+    if held.first.stages:
         options.report.warn(
             "output", "this format keeps neither flags nor stages; do not calibrate or process it again"
         )
-    return held[0]
+    return held
 
 
 def require(block: Block, names: Sequence[str], options: WriteOptions) -> None:

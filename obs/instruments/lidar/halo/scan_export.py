@@ -2,10 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from datetime import UTC
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from obs.data.times import EPOCH, duration, to_datetime, to_datetime64
 from obs.errors import UsageError
+from obs.instruments.lidar.calibrate import NO_CORRECTION
+from obs.instruments.lidar.settings import Lidar
 from obs.physics.arrays import Array
 from obs.schedule.program import Program
 from obs.schedule.scans import AnyScan, Moving
@@ -21,6 +26,7 @@ def halo_files(program: Program, day: Iterable[Activity]) -> dict[str, bytes]:
     """The contents, by file name, of a scan file for each scan in `day` and of the schedule that runs them."""
     scans: dict[str, list[str]] = {}
     schedule = []
+    lidar: Lidar = program.scope.settings if program.scope else Lidar(model=program.model)
     for activity in day:
         if not (scan := activity.scan):
             continue
@@ -32,9 +38,11 @@ def halo_files(program: Program, day: Iterable[Activity]) -> dict[str, bytes]:
         if definition.avoid_sun:
             raise UsageError("a scan file is the same all day, so it cannot avoid the sun")
         rays = max(1, round(activity.legs.dwell[0] / activity.integration))
-        scans.setdefault(f"{activity.name}.txt", _scan_lines(scan, rays, program.measurement.heading))
+        start = EPOCH + duration(activity.start)
+        if (name := f"{activity.name}.txt") not in scans:
+            scans[name] = _scan_lines(scan, _scanner_angles(scan, program, lidar, start), rays)
         if isinstance(scan, Moving) and scan.speed:
-            mode, averaging = "C", activity.integration * program.able.pulse_rate / 1000
+            mode, averaging = "C", activity.integration * lidar.pulses_per_second / 1000
         else:
             mode, averaging = "S", activity.integration / program.integration(definition)
         if abs(averaging - round(averaging)) > 0.01 or averaging < 0.5:
@@ -42,7 +50,7 @@ def halo_files(program: Program, day: Iterable[Activity]) -> dict[str, bytes]:
             raise UsageError(
                 f"the integration of '{activity.name}' is {averaging:.3g} {unit}; it must be a whole number"
             )
-        minutes, second = divmod(int(np.ceil(activity.start % DAY - 1e-3)), 60)
+        minutes, second = divmod(int(np.ceil(activity.start + _clock_lead(lidar, start) - 1e-3) % DAY), 60)
         schedule.append(
             f"{minutes // 60:02}{minutes % 60:02}{second:02}\t{activity.name}\t{round(averaging)}\t{mode}\t{_NO_FOCUS}"
         )
@@ -50,12 +58,32 @@ def halo_files(program: Program, day: Iterable[Activity]) -> dict[str, bytes]:
         raise UsageError("the definition runs no scan, so there is nothing to export")
     return {
         name: "".join(f"{line}\r\n" for line in lines).encode()
-        for name, lines in (scans | {SCHEDULE: schedule}).items()
+        for name, lines in (scans | {SCHEDULE: sorted(schedule)}).items()
     }
 
 
-def _scan_lines(scan: AnyScan, rays: int, heading: float) -> list[str]:
-    pointings = scan.pointings() - [0, heading]
+def _clock_lead(lidar: Lidar, moment: np.datetime64) -> float:
+    """The seconds by which the lidar's clock is ahead of UTC."""
+    if lidar.timezone:
+        offset = to_datetime(moment).replace(tzinfo=UTC).astimezone(ZoneInfo(lidar.timezone)).utcoffset()
+        return offset.total_seconds() if offset else 0
+    return lidar.utc_offset or 0
+
+
+def _scanner_angles(scan: AnyScan, program: Program, lidar: Lidar, moment: np.datetime64) -> Array:
+    """The scan's true elevations and azimuths as the scanner counts them: the calibration, undone."""
+    entry = next((e for e in reversed(lidar.calibrations) if to_datetime64(e.start) <= moment), NO_CORRECTION)
+    heading = program.measurement.heading or entry.heading or 0
+    if program.scope and entry.heading is not None and heading != entry.heading:
+        program.scope.warn(
+            f"the scans use the measurement's heading of {heading:g}°, not the calibration's {entry.heading:g}°"
+        )
+    elevation, azimuth = scan.pointings().T
+    offset = np.where(elevation > 90, -entry.azimuth_offset, entry.azimuth_offset)
+    return np.stack([elevation - entry.elevation_offset, azimuth - heading - offset], axis=1)
+
+
+def _scan_lines(scan: AnyScan, pointings: Array, rays: int) -> list[str]:
     if isinstance(scan, Moving) and scan.speed:
         return _continuous(pointings, scan.speed)
     return [

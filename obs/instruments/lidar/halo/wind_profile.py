@@ -1,4 +1,4 @@
-"""`Processed_Wind_Profile` files: the vendor's wind, with no screening."""
+"""`Processed_Wind_Profile` files: the vendor's wind, which `process` screens."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,8 @@ from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
 from obs.instruments.lidar.halo.names import time_in_name
 
-_LEVEL = r"[ \t]*" + r"[ \t]+".join([r"(-?\d+[.,]\d+|NaN)"] * 3) + r"[ \t]*"
+# Some lidars write the height in whole metres.
+_LEVEL = r"[ \t]*" + r"[ \t]+".join([r"(-?\d+(?:[.,]\d+)?|NaN)", *[r"(-?\d+[.,]\d+|NaN)"] * 2]) + r"[ \t]*"
 _START = re.compile(rf"\s*\d+[ \t]*\n\s*{_LEVEL}\n", re.I)
 
 

@@ -1,6 +1,7 @@
 """A simulated Doppler lidar."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from obs.instruments.lidar.simulation.signals import (
 )
 from obs.physics.arrays import Array
 from obs.physics.constants import EARTH_RADIUS
+from obs.physics.doppler.von_karman import VARIANCE_FACTOR, von_karman_plane
 from obs.schedule.timeline import Activity
-from obs.simulate.atmosphere import HOUR, Weather
+from obs.simulate.atmosphere import EDDY_SECONDS, HOUR, Weather
 from obs.simulate.noise import generator
 from obs.simulate.shift import Samples, Shift
 
@@ -32,6 +34,7 @@ _SCAN_TYPES = {
 }
 _FLOOR_DRIFT = 5e-4  # of the intensity, per hour
 _FALL_SPEED = 4.0
+_EDDY_WIND, _EDDY_STEP, _EDDY_ROWS = 8.0, 0.5, 128  # m/s; s; half gates, after which the eddies repeat
 
 
 def observe(shift: Shift) -> Iterator[Block]:
@@ -62,10 +65,16 @@ def _rays(shift: Shift, activity: Activity, samples: Samples, product: str) -> I
     receiver, weather = _receiver(shift, activity.integration), shift.weather(samples.seconds)
     height = (np.sin(np.radians(samples.elevation))[:, None] * receiver.distance).clip(1)
     motion, is_raining = (
-        weather.air_motion(height),
+        weather.mean_wind(height),
         (weather.rainfall_rate > 0)[:, None] & (height < weather.cloud_base[:, None]),
     )
-    motion[..., 2] -= _FALL_SPEED * is_raining
+    pulse = shift.scope.settings.pulse_length or shift.scope.settings.constants.pulse_length
+    eddies = _eddies(shift.settings.seed, shift.start, activity.integration, receiver.gate_length, pulse)
+    column = np.rint((samples.seconds - shift.start) / _EDDY_STEP).astype(int) % len(eddies)
+    row = np.rint(2 * height / receiver.gate_length).astype(int) % eddies.shape[1]
+    motion[..., 2] = (
+        eddies[column[:, None], row] * np.sqrt(weather.w_variance(height)) - _FALL_SPEED * is_raining
+    )
     snr = _signal(weather, height, receiver.distance, is_raining)
     velocity = radial_velocity(motion, samples.azimuth, samples.elevation)
     snr, velocity = _with_target(shift, samples, receiver, snr, velocity)
@@ -86,6 +95,23 @@ def _rays(shift: Shift, activity: Activity, samples: Samples, product: str) -> I
     drift = _FLOOR_DRIFT * shift.settings.drift * np.tanh((samples.seconds - since) / HOUR)
     yield with_file_start(
         block.assign(intensity=(block["intensity"] + drift[:, None]).astype(np.float32)), start
+    )
+
+
+@lru_cache(maxsize=4)
+def _eddies(seed: int, start: float, dwell: float, gate_length: float, pulse_length: float) -> Array:
+    """An hour of von Karman turbulence `(time, half gate)` as the lidar sees it, for a variance of 1 at a point.
+
+    It is laid out for one wind, and so is stretched where the true wind is stronger.
+    """
+    outer_scale = _EDDY_WIND * EDDY_SECONDS
+    return von_karman_plane(
+        generator(seed, "eddies", start),
+        (round(HOUR / _EDDY_STEP), _EDDY_ROWS),
+        (_EDDY_WIND * _EDDY_STEP, gate_length / 2),
+        VARIANCE_FACTOR**-1.5 / outer_scale,
+        outer_scale,
+        (_EDDY_WIND * dwell, gate_length, pulse_length),
     )
 
 

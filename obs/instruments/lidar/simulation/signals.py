@@ -14,6 +14,7 @@ from obs.instruments.lidar.halo.backscatter import firmware_curve
 from obs.instruments.lidar.halo.rays import with_file_start
 from obs.physics.arrays import Array
 from obs.physics.doppler.pointing import beam_vector
+from obs.physics.doppler.structure import least_noise
 
 _NOISE_POWER = 1.7e7
 _FFT_POINTS = 1024
@@ -72,11 +73,8 @@ def radial_velocity(wind: Array, azimuth: Array, elevation: Array) -> Array:
 
 def velocity_precision(snr: Array, receiver: Receiver) -> Array:
     """The standard deviation of a good velocity estimate (Rye and Hardesty, as in O'Connor et al. 2010)."""
-    snr = np.maximum(snr, 1e-9)
-    alpha = snr * receiver.band / (np.sqrt(2 * np.pi) * receiver.signal_width)
-    photons = snr * receiver.pulses_per_ray * receiver.samples_per_gate
-    return np.asarray(
-        receiver.signal_width * (1 + alpha / np.sqrt(2 * np.pi)) * (8**0.5 / (alpha * photons)) ** 0.5
+    return least_noise(
+        snr, receiver.pulses_per_ray * receiver.samples_per_gate, receiver.band, receiver.signal_width
     )
 
 

@@ -1,0 +1,150 @@
+"""The dissipation rate of a vertical stare, and the horizontal wind that it needs."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from obs.config.scope import Scope
+from obs.data.block import Block
+from obs.data.flags import flags_on
+from obs.data.need import Need
+from obs.data.times import duration
+from obs.instruments.lidar.beam_series import USUAL_WIND, BeamSeries
+from obs.instruments.lidar.flags import NoRate
+from obs.instruments.lidar.needs import WIND_AGE, borrowed_wind
+from obs.instruments.lidar.product_settings import VerticalStatistics
+from obs.instruments.lidar.settings import Lidar
+from obs.instruments.lidar.windows import Window
+from obs.physics.arrays import Array
+from obs.physics.doppler import structure, turbulence
+from obs.physics.doppler.structure import Estimate
+from obs.physics.doppler.turbulence import mean_of
+
+_WIND_REACH = 100.0  # m beyond its last good level for which a wind profile still holds
+_LEAST_WIND = (
+    1.0  # m/s; in less, or in less than the turbulence itself, eddies change before they have passed
+)
+_STRETCH = 0.6  # of the inertial range; the rate reads lower the nearer a stretch comes to its end
+_SIGNIFICANCE = 3  # standard errors
+_LAGS = np.unique(np.r_[1:6, np.rint(5 * 1.4 ** np.arange(16))]).astype(int)
+
+
+class MeanWind(NamedTuple):
+    """The wind (m/s) at each height in a window. A mast or a constant gives only the speed."""
+
+    speed: Array
+    u: Array
+    v: Array
+
+
+def wind_needs(scope: Scope[Lidar]) -> list[Need]:
+    """The lidar's own wind and the one that it borrows, in that order of preference."""
+    before, borrowed = scope.settings.retrieve.w_stats.window + WIND_AGE, borrowed_wind(scope)
+    others = [scope.need(borrowed.product, before, 0, borrowed.instrument)] if borrowed else []
+    return [scope.need("wind", before, 0), *others]
+
+
+def mean_wind(window: Window, height: Array, scope: Scope[Lidar]) -> MeanWind:
+    """The mean of the unflagged winds in and just before the window, from the first source that has any."""
+    wind = np.full((3, len(height)), np.nan)
+    for need in wind_needs(scope):
+        records = sorted(_winds(window, need, height), key=lambda each: each[0])
+        if records and (is_open := np.isnan(wind[0])).any():
+            wind[:, is_open] = mean_of(np.array([values for _, values in records]))[:, is_open]
+            if need.product == "weather":
+                scope.warn(f"the dissipation rate takes the wind of {need.instrument} to hold at all heights")
+    if constant := scope.settings.retrieve.w_stats.wind_speed:
+        wind[0, np.isnan(wind[0])] = constant
+    elif np.isnan(wind[0]).all():
+        scope.warn(
+            "some windows have no wind, and so no dissipation rate; see retrieve.w_stats.wind_from and wind_speed"
+        )
+    return MeanWind(*wind)
+
+
+def _good(block: Block, name: str) -> Array:
+    flags = flags_on(block, name)
+    return block[name] if flags is None else np.where(flags == 0, block[name], np.nan)
+
+
+def _winds(window: Window, need: Need, height: Array) -> Iterator[tuple[np.datetime64, Array]]:
+    """The time of each record, and its speed, u and v on `height`."""
+    for winds in window.context.series(need):
+        age = WIND_AGE if need.product == "wind" else 0
+        winds = winds.take((winds.moments >= window.start - duration(age)) & (winds.moments < window.end))
+        if "wind_speed" not in winds or not len(winds):
+            continue
+        if need.product == "weather":
+            yield (
+                winds.start,
+                np.outer([mean_of(_good(winds, "wind_speed")), np.nan, np.nan], np.ones(len(height))),
+            )
+            continue
+        profiles = np.stack([_good(winds, name) for name in ("wind_speed", "u", "v")], axis=1)
+        for time, profile in zip(winds.time, profiles, strict=True):
+            if (is_good := np.isfinite(profile[0])).any():
+                levels = winds["height"][is_good]
+                nearest = np.interp(height, levels, np.arange(len(levels))).round().astype(int)
+                values = [np.interp(height, levels, each[is_good]) for each in profile]
+                yield time, np.where(np.abs(levels[nearest] - height) <= _WIND_REACH, values, np.nan)
+
+
+def dissipation_rate(
+    series: BeamSeries, settings: VerticalStatistics, wind_speed: Array, noise: Estimate
+) -> tuple[Estimate, dict[NoRate, Array]]:
+    """The rate (m2 s-3) at each gate, and the reasons for which it is NaN where it is."""
+    is_unknown = np.isnan(wind_speed + noise.value)
+    speed = np.maximum(np.nan_to_num(wind_speed, nan=USUAL_WIND), 1e-3)
+    if settings.dissipation_method == "oconnor":
+        rate, is_outside = _by_oconnor(series, settings, speed, noise.value), np.zeros(len(speed), bool)
+    else:
+        (strength, error), is_outside = _strength(series, settings, speed, noise)
+        is_outside |= speed < np.fmax(_LEAST_WIND, np.sqrt(series.variance - noise.value))
+        # Judged by its neighbours too, or only the gates that read high by chance would be kept.
+        is_clear = (
+            np.fmin(turbulence.running_median(strength / error, 2), 2 * strength / error) >= _SIGNIFICANCE
+        )
+        strength = np.where(is_clear & ~is_outside, strength, np.nan)
+        rate = Estimate(strength**1.5, 1.5 * np.sqrt(strength) * error)
+    reasons = {
+        NoRate.NO_WIND_OR_NO_SIGNAL: is_unknown,
+        NoRate.OUTSIDE_INERTIAL_RANGE: is_outside,
+        NoRate.LOST_IN_NOISE: ~is_unknown,
+    }
+    return Estimate(*np.where(is_unknown, np.nan, rate)), reasons
+
+
+def _strength(
+    series: BeamSeries, settings: VerticalStatistics, speed: Array, noise: Estimate
+) -> tuple[Estimate, Array]:
+    """ε^(2/3) from the time series or, where the air moves too far between rays, from neighbouring gates.
+
+    With it comes where neither stays in the inertial range.
+    """
+    limit, passed = np.minimum(settings.inertial_range, series.rays["range"]), speed * series.step
+    rays = np.maximum(
+        np.rint(np.minimum(_STRETCH * limit / passed, settings.dissipation_window / series.step)), 2
+    )
+    lags = _LAGS[rays.max() > _LAGS]
+    shape = structure.seen_structure(lags[:, None] * passed, 0.0, speed, series.probe)
+    strength = structure.from_series(
+        *series.differences(lags), shape, structure.stretch_weights(lags, rays), noise
+    )
+    is_outside = (passed > _STRETCH * limit) | (series.probe.gate > limit)
+    is_across = (
+        is_outside & (2 * series.gate_step <= limit) & (speed * series.probe.dwell <= _STRETCH * limit)
+    )
+    if is_across.any():
+        strength = Estimate(*np.where(is_across, series.from_gates(speed)[1], strength))
+    return strength, is_outside & ~is_across
+
+
+def _by_oconnor(series: BeamSeries, settings: VerticalStatistics, speed: Array, noise: Array) -> Estimate:
+    count = max(3, round(settings.dissipation_window / series.step))
+    observed, stretches = turbulence.short_term_variance(series.velocity, series.slots, count)
+    rate = turbulence.dissipation_rate(observed - noise, speed, series.rays["range"], series.step, count)
+    with np.errstate(all="ignore"):
+        return Estimate(
+            rate, 1.5 * rate * observed / (observed - noise) * np.sqrt(2 / (stretches * (count - 1)))
+        )

@@ -1,0 +1,1 @@
+"""The layouts in which others read lidar data: CfRadial, and those of Cloudnet."""
