@@ -221,6 +221,16 @@ class Figure:
     shades_nights: bool = False
 
 
+class Reading(NamedTuple):
+    """A value that `obs check` holds to limits. Their keys are `health.min_<name>` and `health.max_<name>`."""
+
+    name: str
+    value: float
+    unit: str
+    low: float | None
+    high: float | None
+
+
 @dataclass(frozen=True)
 class HealthSigns:
     """What `obs check` learns from a product, beyond its times and flags."""
@@ -233,6 +243,8 @@ class HealthSigns:
     expects_calibrations: tuple[str, ...] = ()
     # For each description of a weak signal, the records that have it.
     weak_signal: Callable[[Block], Mapping[str, Array]] | None = None
+    # Given a block and its instrument's scope, yields `Reading`s. The latest of each name is judged.
+    readings: Callable[[Block, Scope[Any]], Iterable[Reading]] | None = None
     # `process` never turns it into another product, so other products cannot stand in where it is missing.
     has_no_substitute: bool = False
     # The variables that hold the strength of a received signal, which should not fade.

@@ -18,6 +18,7 @@ from obs.data.report import Report
 from obs.data.summary import spoken
 from obs.data.times import ALL_TIME, EARLIEST, EPOCH, LATEST, Period, duration, now, stamp, to_datetime64
 from obs.data.variables import describe
+from obs.declarations import Reading
 from obs.errors import NoDataError, ObsError
 from obs.monitoring.findings import Finding, Status
 from obs.monitoring.observation import MINUTE, Observation
@@ -51,6 +52,8 @@ def check_data(request: Request) -> Iterator[Finding]:
             seen[block.instrument].add(block)
             if block.definition and not site:
                 site = Observatory.carried(block.definition)
+            if site and block.instrument in site.instruments:
+                seen[block.instrument].take_readings(block, site.scope(block.instrument, "plan", report))
     except NoDataError:
         pass
     except (ObsError, OSError) as error:
@@ -92,6 +95,7 @@ class _Examination:
         yield from self._gaps()
         yield from self._calibrations()
         yield from self._flags()
+        yield from map(_judged, self.seen.readings.values())
 
     @cached_property
     def limits(self) -> Health:
@@ -237,6 +241,16 @@ class _Examination:
             for trouble, text in calm.items()
             if trouble in tested
         )
+
+
+def _judged(reading: Reading) -> Finding:
+    name, value, unit, low, high = reading
+    message = f"{name.replace('_', ' ')} is {value:.4g}{unit}"
+    if low is not None and value < low:
+        return Finding(Status.WARNING, name, f"{message}, below {low:g}{unit} (health.min_{name})")
+    if high is not None and value > high:
+        return Finding(Status.WARNING, name, f"{message}, above {high:g}{unit} (health.max_{name})")
+    return Finding(Status.OK, name, message)
 
 
 def _disk(site: Observatory, name: str, request: Request) -> Iterator[Finding]:

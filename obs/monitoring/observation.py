@@ -3,11 +3,14 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.times import to_seconds
+from obs.declarations import Reading
 from obs.physics.arrays import Array
 from obs.registry import product_of
 
@@ -34,6 +37,12 @@ class Observation:
     events: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))  # alarms, by name
     # By variable and hour: the sum of the signal's strength, and the number of records.
     levels: dict[str, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
+    readings: dict[str, Reading] = field(default_factory=dict)  # the latest of each name
+
+    def take_readings(self, block: Block, scope: Scope[Any]) -> None:
+        """Note the values of a processed block that have limits."""
+        if readings := product_of(block).health.readings:
+            self.readings |= {each.name: each for each in readings(block, scope) if np.isfinite(each.value)}
 
     def add(self, block: Block) -> None:
         """Take in a processed block."""

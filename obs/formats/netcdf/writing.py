@@ -56,6 +56,7 @@ def _group_names(firsts: Sequence[Block], options: WriteOptions) -> list[str]:
     names, earlier = [], dict[str, list[Block]]()
     for block in firsts:
         name = _safe(f"{block.instrument}_{block.product}" if owners[block.product] > 1 else block.product)
+        name += f"_{_safe(block.identity['channel'])}" if "channel" in block.identity else ""
         (alike := earlier.setdefault(name, [])).append(block)
         names.append(name if len(alike) == 1 else f"{name}_{len(alike)}")
         if len(alike) > 1:

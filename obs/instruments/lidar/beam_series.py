@@ -21,6 +21,7 @@ USUAL_WIND = (
     8.0  # m/s; where the wind is unknown, this shapes the fit of the noise, which hardly depends on it
 )
 _DENSE = 3.5  # s between rays, up to which lags in time tell noise from turbulence
+_DENSE_IN_LIGHT_WIND = 12.0  # s; the same, where three lags stay within the following length
 _FITTED_LENGTH = 100.0  # m of air beyond which further lags are left out of that fit
 _EXPONENTS = {"linear": 1.0, "two-thirds": 2 / 3}
 _SPOILING_SHARE = 0.05  # of a gate's samples in cloud, in precipitation or folded
@@ -139,27 +140,31 @@ class BeamSeries:
         fallback = np.where(7 * self._least_noise < 0.2 * self.variance, self._least_noise, np.nan)
         return np.where(np.isnan(noise), fallback, noise), strength
 
-    def is_dense(self, settings: BeamStatistics) -> bool:
-        """Whether the noise is to come from lags in time."""
-        return settings.noise_method == "time" or (settings.noise_method == "auto" and self.step <= _DENSE)
+    def is_dense(self, settings: BeamStatistics, wind_speed: Array) -> Array:
+        """For each gate, whether the rays follow so closely that lags in time tell noise from turbulence."""
+        if settings.noise_method != "auto":
+            return np.full(len(wind_speed), settings.noise_method == "time")
+        is_slow = (3 * wind_speed * self.step <= _FITTED_LENGTH) & (self.step <= _DENSE_IN_LIGHT_WIND)
+        return np.asarray(is_slow | (self.step <= _DENSE))
 
     def noise(self, settings: BeamStatistics, wind_speed: Array) -> Estimate:
         """The noise variance (m2 s-2) of each gate, by the method that suits the spacing of the rays."""
-        speed = np.maximum(np.nan_to_num(wind_speed, nan=USUAL_WIND), 1)
-        if self.is_dense(settings):
-            lags = np.arange(1, settings.lags + 1)
-            squares, distance = self.differences(lags)[0], lags[:, None] * speed * self.step
-            if exponent := _EXPONENTS.get(settings.extrapolation):
-                noise = structure.noise_from_lags(squares, distance**exponent, distance > 0)
-            else:
-                shape = structure.seen_structure(distance, 0.0, speed, self.probe)
-                noise = structure.noise_from_lags(
-                    squares, shape, (distance <= _FITTED_LENGTH) | (lags[:, None] <= 2)
-                )
-        else:
-            noise = self.from_gates(speed)[0]
+        speed, is_dense = (
+            np.maximum(np.nan_to_num(wind_speed, nan=USUAL_WIND), 1),
+            self.is_dense(settings, wind_speed),
+        )
+        from_time = self._from_lags(settings, speed) if is_dense.any() else np.nan
+        noise = from_time if is_dense.all() else np.where(is_dense, from_time, self.from_gates(speed)[0])
         noise = np.minimum(noise, self.variance)
         return Estimate(noise, noise * np.sqrt(2 / np.maximum(self.count, 1)))
+
+    def _from_lags(self, settings: BeamStatistics, speed: Array) -> Array:
+        lags = np.arange(1, settings.lags + 1)
+        squares, distance = self.differences(lags)[0], lags[:, None] * speed * self.step
+        if exponent := _EXPONENTS.get(settings.extrapolation):
+            return structure.noise_from_lags(squares, distance**exponent, distance > 0)
+        shape = structure.seen_structure(distance, 0.0, speed, self.probe)
+        return structure.noise_from_lags(squares, shape, (distance <= _FITTED_LENGTH) | (lags[:, None] <= 2))
 
     @cached_property
     def _differences(self) -> dict[int, tuple[Array, Array]]:

@@ -26,7 +26,7 @@ _LEAST_WIND = (
     1.0  # m/s; in less, or in less than the turbulence itself, eddies change before they have passed
 )
 _STRETCH = 0.6  # of the inertial range; the rate reads lower the nearer a stretch comes to its end
-_SIGNIFICANCE = 3  # standard errors
+_SIGNIFICANCE, _POOLED_GATES = 4, 6  # standard errors, in the median of so many gates on each side
 _LAGS = np.unique(np.r_[1:6, np.rint(5 * 1.4 ** np.arange(16))]).astype(int)
 
 
@@ -99,11 +99,14 @@ def dissipation_rate(
     if settings.dissipation_method == "oconnor":
         rate, is_outside = _by_oconnor(series, settings, speed, noise.value), np.zeros(len(speed), bool)
     else:
-        (strength, error), is_outside = _strength(series, settings, speed, noise)
+        (strength, error), is_outside = _strength(
+            series, settings, speed, noise, series.is_dense(settings, wind_speed)
+        )
         is_outside |= speed < np.fmax(_LEAST_WIND, np.sqrt(series.variance - noise.value))
         # Judged by its neighbours too, or only the gates that read high by chance would be kept.
         is_clear = (
-            np.fmin(turbulence.running_median(strength / error, 2), 2 * strength / error) >= _SIGNIFICANCE
+            np.fmin(turbulence.running_median(strength / error, _POOLED_GATES), 2 * strength / error)
+            >= _SIGNIFICANCE
         )
         strength = np.where(is_clear & ~is_outside, strength, np.nan)
         rate = Estimate(strength**1.5, 1.5 * np.sqrt(strength) * error)
@@ -116,7 +119,7 @@ def dissipation_rate(
 
 
 def _strength(
-    series: BeamSeries, settings: VerticalStatistics, speed: Array, noise: Estimate
+    series: BeamSeries, settings: VerticalStatistics, speed: Array, noise: Estimate, is_dense: Array
 ) -> tuple[Estimate, Array]:
     """ε^(2/3) from the time series or, where the air moves too far between rays, from neighbouring gates.
 
@@ -131,9 +134,9 @@ def _strength(
     strength = structure.from_series(
         *series.differences(lags), shape, structure.stretch_weights(lags, rays), noise
     )
-    is_outside = (passed > _STRETCH * limit) | (series.probe.gate > limit)
+    is_outside = ~is_dense | (passed > _STRETCH * limit) | (series.probe.gate > limit)
     is_across = (
-        is_outside & (2 * series.gate_step <= limit) & (speed * series.probe.dwell <= _STRETCH * limit)
+        is_outside & (3 * series.gate_step <= limit) & (speed * series.probe.dwell <= _STRETCH * limit)
     )
     if is_across.any():
         strength = Estimate(*np.where(is_across, series.from_gates(speed)[1], strength))

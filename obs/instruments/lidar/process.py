@@ -20,7 +20,7 @@ _POWERS = ("intensity", "attenuated_backscatter")
 
 
 def process(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
-    """`rays` and the vendor's `wind` with a `quality_flag`. Backgrounds and raw data are used up; other products pass."""
+    """`rays` and the vendor's `wind` with a `quality_flag`. Backgrounds and raw data are used up."""
     settings, is_ray, is_background = scope.settings, scope.pending("rays"), scope.pending("background")
     blocks = correct_background(blocks, scope)
     blocks = rays_from_raw((block for block in blocks if not is_background(block)), scope)

@@ -63,7 +63,7 @@ class BeamStatistics(Variances):
 
     noise_method: Literal["auto", "time", "gates"] = "auto"
     """Whether the noise comes from lags in time or from neighbouring gates. `auto` takes lags for rays that are
-    up to 3.5 s apart.
+    up to 3.5 s apart, or up to 12 s in a light wind.
     """
     extrapolation: Literal["averaged", "linear", "two-thirds"] = "averaged"
     """Law by which the lags in time are extrapolated to lag 0. `averaged` is the two-thirds law as the dwell, the
@@ -79,7 +79,7 @@ class VerticalStatistics(BeamStatistics):
     max_height: PositiveLength = 4000
     """Greatest height (m) for which the statistics are computed."""
     dissipation_method: Literal["structure-function", "oconnor"] = "structure-function"
-    """`oconnor` is the formula of O'Connor et al. (2010), for comparison with others. It reads about three times too high."""
+    """`oconnor` is the formula of O'Connor et al. (2010), which reads about three times too high."""
     dissipation_window: Duration = 30
     """The dissipation rate comes from the variance within at most this time."""
     inertial_range: PositiveLength = 100
@@ -152,7 +152,7 @@ class LidarRetrieve(Settings):
     """Every product that the rays allow is made, unless `-p` chooses."""
 
     zenith_tolerance: Angle = Field(1.5, gt=0, le=10)
-    """Rays within this angle of the zenith are vertical. Beyond 0.2°, `w_stats` takes the horizontal wind out of them."""
+    """Rays within this angle of the zenith are vertical. Beyond 0.2°, `w_stats` takes the wind out of them."""
     cloud_base: Averaged = Averaged()
     """The base that each vertical ray meets. It is found as `clouds` says."""
     wind: Wind = Wind()

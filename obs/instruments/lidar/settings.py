@@ -49,7 +49,7 @@ class LidarCalibration(Dated):
     amplifier_response: list[Annotated[float, Field(gt=-0.5, lt=0.5)]] = Field([], max_length=10000)
     """Fixed pattern in the noise power of each gate, as a fraction of it; from `--derive amplifier`."""
     bleed_through: float | None = Field(None, ge=0, lt=0.5)
-    """The share of the co-polar signal that the polariser lets into the cross channel; from `--derive bleed-through`."""
+    """The share of the co-polar signal that gets into the cross channel; from `--derive bleed-through`."""
     bleed_through_error: float = Field(0, ge=0, lt=0.5)
     """Its standard deviation, which goes into the error of the depolarisation."""
 

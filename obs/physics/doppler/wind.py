@@ -14,6 +14,7 @@ _SEARCHED_RAYS = 37
 _GOOD_SCORE = 0.93  # a misfit of 6 % of the band
 _SCORE_TOLERANCE = 0.03  # what the coarseness of the grid can cost
 _RIVAL_RATIO = 1.5
+_SURE_RAYS = 5
 
 
 class WindFit(NamedTuple):
@@ -109,8 +110,11 @@ def unfolded(beams: Array, velocity: Array, band: float, seems_folded: Array) ->
     rival = np.where(np.abs(grid - wind[:, None]) > band / 2, speed, np.inf).min(axis=1)
     stayed = (seems_folded[:, gates] & (folds == 0)).any(axis=0)
     is_ambiguous[gates] = is_fitted & (rival < np.where(stayed, np.inf, _RIVAL_RATIO * np.abs(wind)))
+    # Some wind fits any few rays of noise, so only a nearly complete scan of enough beams is unfolded.
+    is_sure = np.isfinite(velocity[:, gates]).sum(axis=0) >= max(_SURE_RAYS, 0.8 * len(beams))
+    is_ambiguous[gates] |= ~is_sure & (np.abs(folds) > 0).any(axis=0)
     velocity = velocity.copy()
-    velocity[:, gates] += folds * band
+    velocity[:, gates] += is_sure * folds * band
     return velocity, is_ambiguous
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import obs
 from obs.instruments.lidar.simulation.signals import Receiver, synthetic_acf, synthetic_background
-from tests.instruments.lidar.scenes import SMALL, scan
+from tests.instruments.lidar.scenes import SMALL, scan, stare
 from tests.support import START, times
 
 TINY = Receiver(gates=8, lags=7)
@@ -28,6 +28,19 @@ def _background():
 
 def _written(make, to):
     return lambda directory: obs.write(make(), f"{directory}/", to)[0]
+
+
+def _stare():
+    return stare(np.zeros((4, 1)), receiver=TINY, random=np.random.default_rng(0))
+
+
+def _cloudnet(stage, make):
+    def write(directory):
+        (path,) = obs.write(make(), f"{directory}/", "hpl")
+        place = {"site.latitude": 52, "site.longitude": 14, "site.altitude": 100}
+        return obs.write(stage(path, overrides=place), directory / "cloudnet.nc", convention="actris")[0]
+
+    return write
 
 
 def _text(name, *lines):
@@ -54,6 +67,8 @@ EXAMPLES: dict[str, Callable[[Path], Path]] = {
         "3/1/2024 1:02:41 PM\t25.6\t12.5\t24.1\t41.5\t0.12\t-0.26",
         "02/03/2024 13:04:41\t25.7\t13.0\t24.0\t42.0\t0.13\t-0.27",
     ),
+    "cloudnet-lidar": _cloudnet(obs.process, _stare),
+    "cloudnet-lidar (wind)": _cloudnet(obs.retrieve, _rays),
     "aet": _written(_raw, "aet"),
     "arm": _written(_rays, "arm"),
     "arm-acf": _written(_raw, "arm"),

@@ -1,12 +1,14 @@
 """Synthetic rays of known winds, and running the stages on them."""
 
 import json
+import tempfile
 from pathlib import Path
 
 import numpy as np
 
 import obs
 from obs.instruments.lidar.simulation.signals import Receiver, synthetic_rays
+from obs.physics.doppler.von_karman import von_karman_plane
 from tests.support import products, times
 
 SMALL = Receiver(gates=40)
@@ -58,3 +60,20 @@ def red_noise(random, count, gates, memory=30):
     for row in range(1, count):
         values[row] = keep * values[row - 1] + np.sqrt(1 - keep**2) * values[row]
     return values
+
+
+def turbulent_stare(wind, gate, step, rate=1e-3, outer_scale=300, snr=0.1, gates=40, seed=0):
+    """Half an hour of von Karman turbulence as an XR sees it, and its true velocities. The dwell is 3 s at most."""
+    random, dwell = np.random.default_rng(seed), step if step <= 3 else 1
+    spacing, averaged = (wind * dwell / 2, gate / 2), (wind * dwell, gate, 25)
+    plane = von_karman_plane(random, (round(3600 / dwell), 192), spacing, rate, outer_scale, averaged)
+    truth = plane[:: round(2 * step / dwell), : 2 * gates : 2]
+    receiver = Receiver(gates, round(gate / 3), round(10_000 * dwell))
+    return stare(truth, step=step, snr=snr, receiver=receiver, random=random), truth
+
+
+def last_window(product, *blocks, **keys):
+    """The last record of a product of some rays, each variable without its time axis."""
+    directory = written(*blocks, to="arm", directory=tempfile.mkdtemp(dir="."))
+    found = run("retrieve", directory, config=site(**keys), instrument="lidar", products=product)[product]
+    return {name: v.data[-1] if v.in_time else v.data for name, v in found.variables.items()}

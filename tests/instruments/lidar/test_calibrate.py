@@ -1,5 +1,6 @@
 """Pointing, ship motion, and calibrations derived from hard targets."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -164,3 +165,103 @@ def test_no_target_is_no_calibration():
     written(scan(np.arange(30), 1))
     for method in ("flip", "velocity-bias", "amplifier"):
         assert cli("calibrate", "data", "--derive", method, code=1).errors.startswith("obs: no ")
+
+
+TARGET = {"latitude": 36.604463, "longitude": -97.485143}
+
+
+def daily_scans(headings, biases):
+    azimuth = np.arange(28, 38, 0.05)
+    for day, (heading, bias) in enumerate(zip(headings, biases, strict=True)):
+        rays = hard_target(azimuth, 0.5, azimuth + heading - 125.666, 86400 * day)
+        written(rays.assign(radial_velocity=rays["radial_velocity"] + np.float32(bias + 0.07)))
+
+
+def test_each_step_in_daily_scans_gets_an_entry():
+    # The third scan has met something else.
+    daily_scans([90.9, 90.92, 95, 90.88, 93.9, 93.91, 93.89, 93.9], [0, 0, 0, 0, 0, 0, 0.3, 0.3])
+    for method, expected in (
+        ("heading", {"03-01": 90.9, "03-05": 93.9}),
+        ("velocity-bias", {"03-01": 0, "03-07": 0.3}),
+    ):
+        text = cli("calibrate", "data", "-c", site(target=TARGET), "--derive", method).text
+        found = {
+            entry["from"][5:10]: float(entry[method.replace("-", "_")])
+            for entry in YAML(typ="base").load(text)
+        }
+        assert found == pytest.approx(expected, abs=0.02)
+    config = site(target=TARGET, calibrations=[{"from": "2024-01-01", "heading": 90.9, "velocity_bias": 0.1}])
+    series = run("retrieve", config=config, products="hard_target")["hard_target"]
+    np.testing.assert_allclose(series["heading"][[0, -1]], [90.9, 93.9], atol=0.01)
+    np.testing.assert_allclose(series["heading_drift"][[0, -1]], [0, 3], atol=0.01)
+    np.testing.assert_allclose(series["velocity_bias"][[0, -1]], [0, 0.3], atol=0.06)
+
+
+@pytest.mark.parametrize("is_well", [True, False])
+def test_check_holds_tilt_enclosure_and_heading_to_limits(is_well):
+    daily_scans([90.9 if is_well else 92], [0])
+    row = "25.0\t20.0\t24.1\t41.0\t0.12\t-0.25" if is_well else "45.0\t90.0\t24.1\t41.0\t1.50\t-0.25"
+    Path("data/system_parameters_0_202403.txt").write_text(f"01/03/2024 00:04:00\t{row}\n")
+    config = site(target=TARGET, calibrations=[{"from": "2024-01-01", "heading": 90.9}])
+    text = cli("check", "-c", config, "data", "--until", "2024-03-01T00:05", "--json", code=None).text
+    found = {each["test"]: each["status"] for each in json.loads(text)["findings"]}
+    for name in ("tilt", "enclosure_temperature", "enclosure_humidity", "heading_drift"):
+        assert found[name] == ("ok" if is_well else "warning")
+
+
+def test_the_backscatter_curve_of_the_files_is_derived():
+    rays = scan(CIRCLE, 60, random=np.random.default_rng(0))
+    written(
+        rays.assign(
+            attenuated_backscatter=((rays["intensity"] - 1) * 2e-8 * rays["range"]).astype(np.float32)
+        )
+    )
+    text = cli("calibrate", "data", "--derive", "backscatter-curve").text
+    (entry,) = YAML(typ="base").load(text)
+    distance, curve = np.array(list(entry["backscatter_curve"].items()), float).T
+    np.testing.assert_allclose(curve, 2e-8 / distance, rtol=1e-3)
+    after = run("calibrate", config=site(calibrations=[entry]))["rays"]
+    np.testing.assert_allclose(
+        after["attenuated_backscatter"], run("read")["rays"]["attenuated_backscatter"], rtol=1e-3
+    )
+
+
+def test_a_ships_tilt_offsets_are_derived():
+    mounted = Rotation.from_euler("ZYX", [40, 1.2, -0.7], degrees=True)
+    own = Rotation.from_euler("ZYX", attitude_at(10 + 2.0 * np.arange(16)), degrees=True) * mounted
+    _, pitch, roll = own.as_euler("ZYX", degrees=True).T
+    written(scan(np.tile(CIRCLE, 2), 70, 10).assign(pitch=pitch, roll=roll))
+    t = np.arange(0, 60, 0.5)
+    rows = (
+        f"{time},{h % 360:.4f},{p:.4f},{r:.4f}"
+        for time, (h, p, r) in zip(times(t), attitude_at(t), strict=True)
+    )
+    Path("navigation.csv").write_text("\n".join(["time,heading,pitch,roll", *rows, ""]))
+    config = site(
+        source={"files": "data"},
+        platform={"navigation": "ship"},
+        calibrations=[{"from": "2024-01-01", "heading": 40}],
+        others={
+            "ship": {
+                "model": "table",
+                "source": {"files": "navigation.csv"},
+                "table": {"product": "navigation"},
+            }
+        },
+    )
+    (entry,) = YAML(typ="safe").load(cli("calibrate", "-c", config, "-i", "lidar", "--derive", "tilt").text)
+    assert (entry["heading"], entry["pitch"], entry["roll"]) == pytest.approx((40, 1.2, -0.7), abs=0.01)
+
+
+def test_the_calibration_figures_are_drawn():
+    daily_scans([90.9, 93.9], [0, 0])
+    entries = [
+        {"from": "2024-01-01", "heading": 90.9},
+        {"from": "2024-03-02", "backscatter_curve": {10: 1e-8, 1e3: 1e-10}},
+    ]
+    cli("plot", "-c", site(calibrations=entries), "--kind", "calibration", "-o", "curves.svg")
+    cli("plot", "-c", "site.yaml", "data", "--kind", "hard-target", "-o", "scans.svg")
+    assert (
+        "from 2024-03-02" in Path("curves.svg").read_text()
+        and "upright: 34.77°" in Path("scans.svg").read_text()
+    )

@@ -191,7 +191,7 @@ def test_flags_for_noise_near_range_and_hard_targets():
     snr = np.where(np.arange(40) == 20, 5, np.where(np.arange(40) < 20, 0.1, 0))
     written(scan([0, 0], [2, 90], snr=snr, velocity=np.zeros(40)))
     low, vertical = run("process")["rays"]["quality_flag"]
-    assert vertical.tolist() == [Flag.NEAR_RANGE] * 3 + [0] * 18 + [Flag.NOISE] * 19
+    assert vertical.tolist() == [Flag.NEAR_RANGE] * 3 + [0] * 17 + [Flag.CLOUD] + [Flag.NOISE] * 19
     assert np.flatnonzero(low & Flag.HARD_TARGET).tolist() == [19, 20, 21]
 
 

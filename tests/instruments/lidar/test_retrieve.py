@@ -6,7 +6,8 @@ import pytest
 import obs
 from obs.instruments.lidar.flags import Flag
 from obs.instruments.lidar.simulation.signals import Receiver
-from obs.physics.doppler.turbulence import dissipation_rate, noise_free_variance
+from obs.physics.doppler.structure import noise_from_lags
+from obs.physics.doppler.turbulence import dissipation_rate
 from tests.instruments.lidar.scenes import SMALL, WIND, red_noise, run, scan, site, stare, written
 from tests.support import ROOT, assert_same, cli, times
 
@@ -78,7 +79,8 @@ def test_variance_noise_and_moments():
     rays, truth = convective_half_hour()
     is_kept = np.arange(1800) % 600 >= 30
     written(rays.take(is_kept), scan(CIRCLE, 60, 600, receiver=Receiver(gates=50)), to="arm")
-    found = run("retrieve")
+    # This series is not smoothed as a lidar's is: its differences grow in proportion to the lag.
+    found = run("retrieve", overrides={"retrieve.w_stats.extrapolation": "linear"})
     last, mixed = found["w_stats"].take([-1]), slice(3, 20)
     assert last["time_bounds"].tolist() == [times([0, 1800]).tolist()]
     # Chance correlation with the noise scatters each gate by 2 · 0.3 / sqrt(1710), or 1.5%.
@@ -111,7 +113,7 @@ def test_clouds():
 def test_fog_is_not_a_clear_sky():
     written(stare(np.zeros((40, 1)), snr=8 * np.exp(-SMALL.distance / 60)))
     clouds = run("retrieve", products="clouds")["clouds"]
-    assert clouds["cloud_fraction"] == 1 and clouds["quality_flag"] == Flag.BELOW_RANGE
+    assert clouds["cloud_fraction"] == 1 and clouds["quality_flag"] == Flag.BELOW_RANGE | Flag.INCOMPLETE
 
 
 def test_results_do_not_depend_on_cuts_or_on_the_period():
@@ -130,9 +132,10 @@ def test_results_do_not_depend_on_cuts_or_on_the_period():
 
 
 def test_the_two_thirds_law_is_extrapolated_exactly():
-    covariance = 1.5 - 0.1 * np.arange(6) ** (2 / 3) + 0.25 * (np.arange(6) == 0)
-    assert noise_free_variance(covariance, 2 / 3) == pytest.approx(1.5)
-    assert noise_free_variance(covariance, 1) < 1.46
+    lags = np.arange(1, 6)[:, None]
+    squares = 2 * 0.25 + 0.2 * lags ** (2 / 3)
+    assert noise_from_lags(squares, lags ** (2 / 3), lags > 0) == pytest.approx(0.25)
+    assert noise_from_lags(squares, lags, lags > 0) > 0.29
 
 
 def test_dissipation_rate_inverts_the_kolmogorov_spectrum():

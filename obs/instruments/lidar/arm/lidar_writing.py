@@ -74,7 +74,7 @@ def _is_retrieved(block: Block) -> bool:
 
 
 def file_name(block: Block) -> str:
-    """`<site>dl<type><facility>.<level>.<date>.<time>`, stamped with the first ray; backgrounds and retrieved products by day."""
+    """`<site>dl<type><facility>.<level>.<date>.<time>`: rays by their first time, other products by day."""
     if _is_retrieved(block):
         return f"{product_writing.datastream(block)}.{{time:%Y%m%d}}.000000.nc"
     day, time = ("{time:%Y%m%d}", "000000") if block.product == "background" else start_digits(block)

@@ -13,7 +13,8 @@ from obs.data.flags import flagged
 from obs.data.times import from_seconds, parse_iso
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
-from obs.formats.netcdf.access import attributes, floats, looks_like, opened
+from obs.formats.netcdf.access import attributes, looks_like, opened
+from obs.formats.netcdf.decoding import floats
 from obs.instruments.lidar.constants import Constants
 from obs.instruments.lidar.flags import Flag
 from obs.instruments.lidar.gates import CROSS, STARE
