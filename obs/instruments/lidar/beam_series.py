@@ -22,7 +22,7 @@ USUAL_WIND = (
 )
 _DENSE = 3.5  # s between rays, up to which lags in time tell noise from turbulence
 _DENSE_IN_LIGHT_WIND = 12.0  # s; the same, where three lags stay within the following length
-_FITTED_LENGTH = 100.0  # m of air beyond which further lags are left out of that fit
+_FITTED_LENGTH = 60.0  # m of air beyond which further lags are left out of that fit
 _EXPONENTS = {"linear": 1.0, "two-thirds": 2 / 3}
 _SPOILING_SHARE = 0.05  # of a gate's samples in cloud, in precipitation or folded
 _MIN_SHARE = 0.25  # of the rays that must have a velocity in a gate
@@ -39,6 +39,7 @@ class BeamSeries:
     settings: Variances
     min_samples: int
     mean_flow: Array | float = 0.0
+    outer_scale: Array | float = np.inf  # m; set once a first dissipation rate has given it
 
     @cached_property
     def _screened(self) -> tuple[Array, Array]:
@@ -115,6 +116,10 @@ class BeamSeries:
         """The distance (m) between the nearest gates that share no samples."""
         return gates_per_length(self.rays) * gate_spacing(self.rays)
 
+    def growth(self, across: Array | float, along: float, wind_speed: Array | float) -> Array:
+        """How the mean squared difference grows with the distance `across` and `along` the beam (m), for ε = 1."""
+        return structure.seen_structure(across, along, wind_speed, self.probe, self.outer_scale)
+
     @cached_property
     def _least_noise(self) -> Array:
         pulses = max(self.probe.dwell * self.lidar.pulses_per_second, 1)
@@ -128,9 +133,7 @@ class BeamSeries:
 
         A gate with too few neighbours gets the noise that its SNR gives, if that is too small to matter.
         """
-        near, far = (
-            structure.seen_structure(0.0, n * self.gate_step, wind_speed, self.probe) for n in (1, 2)
-        )
+        near, far = (self.growth(0.0, n * self.gate_step, wind_speed) for n in (1, 2))
         is_air = self.rays["range"] >= self.lidar.min_range
         anomaly = np.where(is_air, self.anomaly if anomaly is None else anomaly, np.nan)
         noise, strength = structure.from_gates(
@@ -163,7 +166,7 @@ class BeamSeries:
         squares, distance = self.differences(lags)[0], lags[:, None] * speed * self.step
         if exponent := _EXPONENTS.get(settings.extrapolation):
             return structure.noise_from_lags(squares, distance**exponent, distance > 0)
-        shape = structure.seen_structure(distance, 0.0, speed, self.probe)
+        shape = self.growth(distance, 0.0, speed)
         return structure.noise_from_lags(squares, shape, (distance <= _FITTED_LENGTH) | (lags[:, None] <= 2))
 
     @cached_property

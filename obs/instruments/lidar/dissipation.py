@@ -27,6 +27,8 @@ _LEAST_WIND = (
 )
 _STRETCH = 0.6  # of the inertial range; the rate reads lower the nearer a stretch comes to its end
 _SIGNIFICANCE, _POOLED_GATES = 4, 6  # standard errors, in the median of so many gates on each side
+_PASSES = 2  # of the outer scale, each from the rate of the one before
+_LEAST_OUTER_SCALE = 60.0  # m; smaller eddies than this leave no inertial range that a lidar resolves
 _LAGS = np.unique(np.r_[1:6, np.rint(5 * 1.4 ** np.arange(16))]).astype(int)
 
 
@@ -90,57 +92,68 @@ def _winds(window: Window, need: Need, height: Array) -> Iterator[tuple[np.datet
                 yield time, np.where(np.abs(levels[nearest] - height) <= _WIND_REACH, values, np.nan)
 
 
-def dissipation_rate(
-    series: BeamSeries, settings: VerticalStatistics, wind_speed: Array, noise: Estimate
-) -> tuple[Estimate, dict[NoRate, Array]]:
-    """The rate (m2 s-3) at each gate, and the reasons for which it is NaN where it is."""
-    is_unknown = np.isnan(wind_speed + noise.value)
-    speed = np.maximum(np.nan_to_num(wind_speed, nan=USUAL_WIND), 1e-3)
+class Turbulence(NamedTuple):
+    """For each gate: the noise variance (m2 s-2), the dissipation rate (m2 s-3), and why that is NaN if it is."""
+
+    noise: Array
+    rate: Estimate
+    reasons: dict[NoRate, Array]
+
+
+def noise_and_rate(series: BeamSeries, settings: VerticalStatistics, wind_speed: Array) -> Turbulence:
+    """The two are found together, since both depend on where the inertial range ends."""
+    noise, speed = (
+        series.noise(settings, wind_speed),
+        np.maximum(np.nan_to_num(wind_speed, nan=USUAL_WIND), 1e-3),
+    )
+    is_unknown, is_dense = np.isnan(wind_speed + noise.value), series.is_dense(settings, wind_speed)
     if settings.dissipation_method == "oconnor":
         rate, is_outside = _by_oconnor(series, settings, speed, noise.value), np.zeros(len(speed), bool)
     else:
-        (strength, error), is_outside = _strength(
-            series, settings, speed, noise, series.is_dense(settings, wind_speed)
-        )
+        (strength, error), is_outside = _strength(series, settings, speed, noise, is_dense)
+        for _ in range(0 if is_unknown.all() else _PASSES):
+            usable = np.where(is_unknown | is_outside | ~(strength > error), np.nan, strength)
+            scale = structure.outer_scale(series.variance - noise.value, usable, speed, series.probe)
+            scale = np.nan_to_num(turbulence.running_median(scale, 2), nan=np.inf)
+            series.outer_scale = np.maximum(scale, _LEAST_OUTER_SCALE)
+            noise = series.noise(settings, wind_speed)
+            (strength, error), is_outside = _strength(series, settings, speed, noise, is_dense)
+            is_outside |= scale < _LEAST_OUTER_SCALE
         is_outside |= speed < np.fmax(_LEAST_WIND, np.sqrt(series.variance - noise.value))
         # Judged by its neighbours too, or only the gates that read high by chance would be kept.
-        is_clear = (
-            np.fmin(turbulence.running_median(strength / error, _POOLED_GATES), 2 * strength / error)
-            >= _SIGNIFICANCE
-        )
-        strength = np.where(is_clear & ~is_outside, strength, np.nan)
+        with np.errstate(all="ignore"):
+            significance = np.fmin(
+                turbulence.running_median(strength / error, _POOLED_GATES), 2 * strength / error
+            )
+        strength = np.where((significance >= _SIGNIFICANCE) & ~is_outside, strength, np.nan)
         rate = Estimate(strength**1.5, 1.5 * np.sqrt(strength) * error)
     reasons = {
         NoRate.NO_WIND_OR_NO_SIGNAL: is_unknown,
         NoRate.OUTSIDE_INERTIAL_RANGE: is_outside,
         NoRate.LOST_IN_NOISE: ~is_unknown,
     }
-    return Estimate(*np.where(is_unknown, np.nan, rate)), reasons
+    return Turbulence(noise.value, Estimate(*np.where(is_unknown, np.nan, rate)), reasons)
 
 
 def _strength(
     series: BeamSeries, settings: VerticalStatistics, speed: Array, noise: Estimate, is_dense: Array
 ) -> tuple[Estimate, Array]:
-    """ε^(2/3) from the time series or, where the air moves too far between rays, from neighbouring gates.
+    """ε^(2/3) from the time series of a dense stare, or else from neighbouring gates.
 
-    With it comes where neither stays in the inertial range.
+    With it comes where the distances that this needs leave the inertial range.
     """
     limit, passed = np.minimum(settings.inertial_range, series.rays["range"]), speed * series.step
-    rays = np.maximum(
-        np.rint(np.minimum(_STRETCH * limit / passed, settings.dissipation_window / series.step)), 2
-    )
-    lags = _LAGS[rays.max() > _LAGS]
-    shape = structure.seen_structure(lags[:, None] * passed, 0.0, speed, series.probe)
+    rays = np.rint(np.minimum(_STRETCH * limit / passed, settings.dissipation_window / series.step)).clip(2)
+    lags = _LAGS[: np.searchsorted(_LAGS, rays.max())]
+    shape = series.growth(lags[:, None] * passed, 0.0, speed)
     strength = structure.from_series(
         *series.differences(lags), shape, structure.stretch_weights(lags, rays), noise
     )
-    is_outside = ~is_dense | (passed > _STRETCH * limit) | (series.probe.gate > limit)
-    is_across = (
-        is_outside & (3 * series.gate_step <= limit) & (speed * series.probe.dwell <= _STRETCH * limit)
-    )
-    if is_across.any():
-        strength = Estimate(*np.where(is_across, series.from_gates(speed)[1], strength))
-    return strength, is_outside & ~is_across
+    if not is_dense.all():
+        strength = Estimate(*np.where(is_dense, strength, series.from_gates(speed)[1]))
+    in_time = np.maximum(passed / _STRETCH, series.probe.gate)
+    in_height = np.maximum(speed * series.probe.dwell / _STRETCH, 3 * series.gate_step)
+    return strength, np.where(is_dense, in_time, in_height) > limit
 
 
 def _by_oconnor(series: BeamSeries, settings: VerticalStatistics, speed: Array, noise: Array) -> Estimate:

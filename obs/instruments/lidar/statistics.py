@@ -8,7 +8,7 @@ import numpy as np
 from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.instruments.lidar.beam_series import BeamSeries
-from obs.instruments.lidar.dissipation import MeanWind, dissipation_rate, mean_wind, wind_needs
+from obs.instruments.lidar.dissipation import MeanWind, mean_wind, noise_and_rate, wind_needs
 from obs.instruments.lidar.flags import HYDROMETEORS, UNUSABLE, Flag, with_reasons
 from obs.instruments.lidar.gates import co_rays
 from obs.instruments.lidar.needs import VERTICAL
@@ -66,8 +66,7 @@ def _w_stats(window: Window, scope: Scope[Lidar]) -> Block | None:
     series = BeamSeries(rays, scope.settings, settings, settings.min_rays, flow)
     if not series.step > 0:
         return None
-    noise = series.noise(settings, wind.speed)
-    rate, reasons = dissipation_rate(series, settings, wind.speed, noise)
+    noise, rate, reasons = noise_and_rate(series, settings, wind.speed)
     skewness, kurtosis = turbulence.skewness_and_kurtosis(series.anomaly)
     mean, low, middle, high = np.where(has_unknown_flow, np.nan, [series.mean, *series.quartiles])
     record = window.record(
@@ -77,15 +76,15 @@ def _w_stats(window: Window, scope: Scope[Lidar]) -> Block | None:
         w_median=middle,
         w_lower_quartile=low,
         w_upper_quartile=high,
-        w_variance=series.variance - noise.value,
+        w_variance=series.variance - noise,
         w_skewness=skewness,
         w_kurtosis=kurtosis,
-        noise=np.sqrt(noise.value),
+        noise=np.sqrt(noise),
         snr=series.snr,
         dissipation_rate=rate.value,
         dissipation_rate_error=rate.error,
     ).annotate("dissipation_rate", method=settings.dissipation_method)
-    tests = series.tests(noise.value) | {Flag.NO_POINTING: has_unknown_flow & wanders}
+    tests = series.tests(noise) | {Flag.NO_POINTING: has_unknown_flow & wanders}
     return window.flagged(with_reasons(record, "dissipation_rate", reasons), tests, like="w")
 
 

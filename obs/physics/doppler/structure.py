@@ -10,9 +10,11 @@ import numpy as np
 
 from obs.physics.arrays import Array
 from obs.physics.doppler.turbulence import mean_of, running_median
+from obs.physics.doppler.von_karman import VARIANCE_FACTOR
 
 STRUCTURE_CONSTANT = 2.21  # 4.02 times Kolmogorov's constant of 0.55; published values run from 2.0 to 2.2
 _DISTANCES = np.r_[0, np.geomspace(0.05, 2e4, 400)]  # m, on which the average along the beam is tabulated
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MIN_PAIRS = 10
 _POOLED_GATES = 2  # on each side
 
@@ -45,21 +47,47 @@ def _along_beam(gate: float, pulse: float, apart: float) -> Array:
     )
 
 
-def seen_structure(across: Array | float, along: float, wind_speed: Array | float, probe: Probe) -> Array:
+def _averaged(across: Array | float, along: float, wind_speed: Array | float, probe: Probe) -> Array:
+    """The structure function for ε = 1, averaged over the gate, the pulse and the air that passes in one dwell."""
+    shift = np.multiply.outer(np.asarray(wind_speed) * probe.dwell, np.r_[1 + _NODES, -1 - _NODES] / 2)
+    triangle = np.tile(_WEIGHTS * (1 - _NODES) / 4, 2)
+    table = _along_beam(probe.gate, probe.pulse, along)
+    return np.asarray(np.interp(np.abs(np.asarray(across)[..., None] + shift), _DISTANCES, table) @ triangle)
+
+
+def seen_structure(
+    across: Array | float,
+    along: float,
+    wind_speed: Array | float,
+    probe: Probe,
+    outer_scale: Array | float = np.inf,
+) -> Array:
     """G (m^(2/3)): two velocities that lie `across` and `along` the beam (m) differ in mean square by ε^(2/3) G.
 
-    Kolmogorov's D = C r^(2/3) (4/3 - z² / 3r²) is averaged over the gate, the pulse and the air that the
-    `wind_speed` (m/s) carries across the beam in one dwell. G is that average less its value at no distance.
+    Kolmogorov's D = C r^(2/3) (4/3 - z² / 3r²) is averaged over what the lidar sees in a `wind_speed` (m/s).
+    G is that average less its value at no distance. An `outer_scale` L (m) adds the next two terms of von
+    Karman's D, in r² and r^(8/3), which hold up to about r = L.
     """
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    weights = np.tile(weights * (1 - nodes) / 4, 2)  # a triangle, as two halves
-    shift = np.multiply.outer(np.asarray(wind_speed) * probe.dwell, np.r_[1 + nodes, -1 - nodes] / 2)
+    inertial = _averaged(across, along, wind_speed, probe) - _averaged(0.0, 0.0, wind_speed, probe)
+    x2, z2 = np.square(across), along**2
+    # Averaging leaves a term in r² as it is. In that in r^(8/3), it keeps r from being less than about a gate.
+    reach = np.cbrt((x2 + z2 + probe.gate**2) / np.square(outer_scale))
+    bend = (
+        2 * VARIANCE_FACTOR * 3 / 8 * (2 * x2 + z2) - STRUCTURE_CONSTANT * 3 / 16 * (7 / 3 * x2 + z2) * reach
+    )
+    return np.asarray(inertial - bend / np.power(outer_scale, 4 / 3))
 
-    def averaged(x: Array | float, z: float) -> Array:
-        table = _along_beam(probe.gate, probe.pulse, z)
-        return np.asarray(np.interp(np.abs(np.asarray(x)[..., None] + shift), _DISTANCES, table) @ weights)
 
-    return np.asarray(averaged(across, along) - averaged(0.0, 0.0))
+def outer_scale(variance: Array, strength: Array, wind_speed: Array, probe: Probe) -> Array:
+    """Von Karman's outer scale L (m), from σ² = 1.157 (ε L)^(2/3).
+
+    `variance` (m2 s-2) is what the lidar sees, without noise; what it averages away is put back. `strength` is
+    ε^(2/3). Waves add to the variance, and so make L too large, never too small.
+    """
+    with np.errstate(all="ignore"):
+        return np.asarray(
+            ((variance / strength + _averaged(0.0, 0.0, wind_speed, probe) / 2) / VARIANCE_FACTOR) ** 1.5
+        )
 
 
 def stretch_weights(lags: Array, rays: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import obs
 from obs.instruments.lidar.simulation.signals import Receiver, synthetic_acf, synthetic_background
 from tests.instruments.lidar.scenes import SMALL, scan, stare
-from tests.support import START, times
+from tests.support import START, cli, times
 
 TINY = Receiver(gates=8, lags=7)
 
@@ -38,7 +38,9 @@ def _cloudnet(stage, make):
     def write(directory):
         (path,) = obs.write(make(), f"{directory}/", "hpl")
         place = {"site.latitude": 52, "site.longitude": 14, "site.altitude": 100}
-        return obs.write(stage(path, overrides=place), directory / "cloudnet.nc", convention="actris")[0]
+        settings = [f"--set={key}={value}" for key, value in place.items()]
+        cli(stage, path, *settings, "--convention", "actris", "-o", directory / "cloudnet.nc")
+        return directory / "cloudnet.nc"
 
     return write
 
@@ -67,8 +69,8 @@ EXAMPLES: dict[str, Callable[[Path], Path]] = {
         "3/1/2024 1:02:41 PM\t25.6\t12.5\t24.1\t41.5\t0.12\t-0.26",
         "02/03/2024 13:04:41\t25.7\t13.0\t24.0\t42.0\t0.13\t-0.27",
     ),
-    "cloudnet-lidar": _cloudnet(obs.process, _stare),
-    "cloudnet-lidar (wind)": _cloudnet(obs.retrieve, _rays),
+    "cloudnet-lidar": _cloudnet("process", _stare),
+    "cloudnet-lidar (wind)": _cloudnet("retrieve", _rays),
     "aet": _written(_raw, "aet"),
     "arm": _written(_rays, "arm"),
     "arm-acf": _written(_raw, "arm"),

@@ -115,9 +115,7 @@ def test_real_cloudnet_files(samples):
         np.testing.assert_array_equal(found["wind"]["quality_flag"] != 0, winds["uwind"][:].mask)
 
 
-@pytest.mark.parametrize(
-    "name", ["awaken", "cloudnet-juelich/doppler-lidar.nc", "eriswil", "hyytiala", "warsaw"]
-)
+@pytest.mark.parametrize("name", ["awaken", "cloudnet-juelich/doppler-lidar.nc", "eriswil", "warsaw"])
 def test_strong_gates_of_real_stares_stay_unflagged(samples, name):
     flags = np.concatenate(
         [

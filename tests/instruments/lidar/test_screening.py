@@ -20,11 +20,8 @@ def test_noise_that_passes_the_threshold_is_flagged_and_signal_is_kept():
     written(rays.assign(radial_velocity=velocity, intensity=rays["intensity"] + np.float32(0.006)), to="arm")
     flags = run("process", overrides={"process.precipitation": False})["rays"]["quality_flag"]
     is_wild = (np.abs(velocity) > 5)[:, 40:]
-    assert (
-        (is_wild & (flags[:, 40:] & Flag.NOISE == 0)).sum()
-        > 1000
-        > 100 * (is_wild & (flags[:, 40:] == 0)).sum() / 3
-    )
+    passed = is_wild & (flags[:, 40:] & Flag.NOISE == 0)
+    assert passed.sum() > 1000 and (flags[:, 40:][passed] == Flag.OUTLIER).mean() > 0.97
     assert not flags[:, 3:20].any() and (flags[:, 20:40] == 0).mean() > 0.99
 
 

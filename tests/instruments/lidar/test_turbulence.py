@@ -7,7 +7,7 @@ import pytest
 
 import obs
 from obs.instruments.lidar.flags import Flag, NoRate
-from obs.instruments.lidar.simulation.signals import Receiver
+from obs.instruments.lidar.simulation.signals import Receiver, velocity_precision
 from obs.physics.doppler import structure
 from obs.physics.doppler.von_karman import von_karman_plane
 from tests.instruments.lidar.scenes import (
@@ -46,7 +46,7 @@ def test_the_structure_function_and_the_generator_match_the_table(wind, dwell, s
     np.testing.assert_allclose([in_time[0], stretch, *in_height], expected, rtol=0.005)
     # With an outer scale of 3 km, these distances lie well within the inertial range.
     spacing, averaged = (wind * dwell / 2, gate / 2), (wind * dwell, gate, 25)
-    plane = von_karman_plane(np.random.default_rng(0), (4096, 256), spacing, 1, 3000, averaged)
+    plane = von_karman_plane(np.random.default_rng(0), (2048, 1024), spacing, 1, 3000, averaged)
     shifts = [(2 * step // dwell, 0), (2, 1), (4, 1)]
     squares = [np.mean((np.roll(plane, *shift) - plane) ** 2) for shift in shifts]
     np.testing.assert_allclose(squares, np.delete(expected, 1), rtol=0.06)
@@ -78,13 +78,20 @@ def test_variance_and_rate_of_von_karman_turbulence(step, wind, gate, snr):
     )
 
 
+@pytest.mark.parametrize("outer_scale", [100, 1000])
+@pytest.mark.parametrize(("step", "wind"), [(1, 12), (3, 12), (15, 7)])
+def test_the_rate_holds_for_small_and_large_eddies(step, wind, outer_scale):
+    found = last_window(
+        "w_stats", turbulent_stare(wind, 30, step, outer_scale=outer_scale)[0], **with_wind(wind)
+    )
+    assert np.median(found["dissipation_rate"][4:]) == pytest.approx(1e-3, rel=0.25)
+
+
 @pytest.mark.parametrize("step", [1, 25])
 def test_noise_that_grows_with_height_is_found(step):
     snr = np.geomspace(0.03, 0.012, 40)
-    rays, truth = turbulent_stare(5, 30, step, snr=snr)
-    noise = last_window("w_stats", rays, **with_wind(5))["noise"] / (rays["radial_velocity"] - truth).std(
-        axis=0
-    )
+    rays, _ = turbulent_stare(5, 30, step, snr=snr)
+    noise = last_window("w_stats", rays, **with_wind(5))["noise"] / velocity_precision(snr, Receiver())
     assert np.median(noise[4:]) == pytest.approx(1, abs=0.15)
 
 
@@ -132,7 +139,8 @@ def test_the_wind_may_come_from_a_scan_another_lidar_or_a_mast(source):
 
 def test_a_leaning_stare_has_the_wind_taken_out():
     rays, _ = turbulent_stare(5, 30, 3)
-    upright = last_window("w_stats", rays)
+    circle = scan(np.arange(0, 360, 45), 75, 600.5)
+    upright = last_window("w_stats", rays, circle)
     azimuth = np.random.default_rng(0).uniform(0, 360, len(rays))
     sideways = along_beam([3, -4, 0], azimuth, 88.6)[:, None].astype(np.float32)
     rays = rays.assign(
@@ -140,7 +148,7 @@ def test_a_leaning_stare_has_the_wind_taken_out():
         elevation=np.full(len(rays), 88.6),
         radial_velocity=rays["radial_velocity"] + sideways,
     )
-    found = last_window("w_stats", rays, scan(np.arange(0, 360, 45), 75, 600.5))
+    found = last_window("w_stats", rays, circle)
     for name in ("w", "w_variance"):
         np.testing.assert_allclose(found[name][3:], upright[name][3:], atol=1e-3)
     assert (last_window("w_stats", rays)["quality_flag"] & Flag.NO_POINTING).all()
@@ -222,9 +230,9 @@ def test_a_shower_passes_neither_for_turbulence_nor_for_a_mixing_layer():
 
 
 def test_strong_convection_is_not_taken_for_precipitation():
-    rays, truth = turbulent_stare(6, 30, 3, rate=3e-3)
+    rays, truth = turbulent_stare(6, 30, 3, rate=5e-3)
     written(rays, to="arm")
-    assert truth.std() > 0.95 and (run("process")["rays"]["quality_flag"][:, 3:] == 0).mean() > 0.99
+    assert truth.std() > 1 and (run("process")["rays"]["quality_flag"][:, 3:] == 0).mean() > 0.99
 
 
 def test_fog_gives_no_turbulence():
