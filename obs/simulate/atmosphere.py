@@ -21,6 +21,8 @@ from obs.simulate.noise import smooth_noise
 HOUR, DAY = 3600.0, 86400.0
 BOWEN_RATIO = 1.0  # by day
 _TRUTH_HEIGHTS = MODEL_HEIGHTS <= 10_000
+# `w_variance` is that of the eddies which half an hour of 30 m gates resolves: this share of that at a point.
+RESOLVED_SHARE = 0.84
 EDDY_SECONDS = 40.0  # the time in which the outer scale of the turbulence passes by
 
 
@@ -174,7 +176,7 @@ class Weather:
     def dissipation_rate(self, height: Array) -> Array:
         """Dissipation rate (m2 s-3) of von Karman turbulence with `w_variance`, whose eddies pass in `EDDY_SECONDS`."""
         outer_scale = EDDY_SECONDS * self.wind(height)[0].clip(0.1)
-        return np.asarray((self.w_variance(height) / VARIANCE_FACTOR) ** 1.5 / outer_scale)
+        return np.asarray((self.w_variance(height) / RESOLVED_SHARE / VARIANCE_FACTOR) ** 1.5 / outer_scale)
 
     def mean_wind(self, height: Array) -> Array:
         """The wind vector (m s-1) without its eddies, with dimensions `(time, height, [u, v, w])`."""

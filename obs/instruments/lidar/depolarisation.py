@@ -89,12 +89,10 @@ def _scatter(rays: Block, snr: Array, is_noise: Array) -> float:
     if is_noise.sum() >= _MIN_NOISE_GATES:
         return float(1.483 * np.median(np.abs(snr[is_noise])))
     count = rays["sample_count"].sum() if "sample_count" in rays else len(rays)
-    return (
-        float(
-            count * max(rays.settings.get("pulses_per_ray", 1), 1) * rays.settings.get("samples_per_gate", 1)
-        )
-        ** -0.5
+    samples = (
+        count * max(rays.settings.get("pulses_per_ray", 1), 1) * rays.settings.get("samples_per_gate", 1)
     )
+    return float(samples**-0.5)
 
 
 def _record(co: Block, cross: Block, bounds: Array, scope: Scope[Lidar]) -> Block:

@@ -164,7 +164,7 @@ class _Precipitation:
         if not is_falling.any():
             return block
         # It begins and ends within an interval, and its edges are ragged.
-        row, anywhere = np.searchsorted(cells, own), is_falling.any(axis=1)
+        row, anywhere = np.searchsorted(cells, own), np.asarray(is_falling.any(axis=1))
         is_near = anywhere[row - 1] | anywhere[row] | anywhere[row + 1]
         is_wet = is_falling[row] | (is_near[:, None] & (block["radial_velocity"] < -_FALL_SPEED))
         is_wet &= is_upright[:, None] & (block["quality_flag"] & int(Flag.NOISE | Flag.NEAR_RANGE) == 0)

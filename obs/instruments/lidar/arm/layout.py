@@ -53,7 +53,7 @@ def define_place(dataset: "netCDF4.Dataset", first: Block) -> None:
     for ours, (its, units, long_name) in _PLACE.items():
         variable = dataset.createVariable(its, "f4", ())
         variable.setncatts({"long_name": long_name, "units": units, "missing_value": np.float32(MISSING)})
-        variable[...] = MISSING if place.get(ours) is None else place[ours]
+        variable[...] = np.nan_to_num(np.array(place.get(ours), float), nan=MISSING)
 
 
 def provenance(firsts: Sequence[Block]) -> dict[str, str]:

@@ -20,7 +20,7 @@ from obs.physics.arrays import Array
 from obs.physics.constants import EARTH_RADIUS
 from obs.physics.doppler.von_karman import VARIANCE_FACTOR, von_karman_plane
 from obs.schedule.timeline import Activity
-from obs.simulate.atmosphere import EDDY_SECONDS, HOUR, Weather
+from obs.simulate.atmosphere import EDDY_SECONDS, HOUR, RESOLVED_SHARE, Weather
 from obs.simulate.noise import generator
 from obs.simulate.shift import Samples, Shift
 
@@ -100,7 +100,7 @@ def _rays(shift: Shift, activity: Activity, samples: Samples, product: str) -> I
 
 @lru_cache(maxsize=4)
 def _eddies(seed: int, start: float, dwell: float, gate_length: float, pulse_length: float) -> Array:
-    """An hour of von Karman turbulence `(time, half gate)` as the lidar sees it, for a variance of 1 at a point.
+    """An hour of von Karman turbulence `(time, half gate)` as the lidar sees it, for a `w_variance` of 1.
 
     It is laid out for one wind, and so is stretched where the true wind is stronger.
     """
@@ -109,7 +109,7 @@ def _eddies(seed: int, start: float, dwell: float, gate_length: float, pulse_len
         generator(seed, "eddies", start),
         (round(HOUR / _EDDY_STEP), _EDDY_ROWS),
         (_EDDY_WIND * _EDDY_STEP, gate_length / 2),
-        VARIANCE_FACTOR**-1.5 / outer_scale,
+        (RESOLVED_SHARE * VARIANCE_FACTOR) ** -1.5 / outer_scale,
         outer_scale,
         (_EDDY_WIND * dwell, gate_length, pulse_length),
     )
