@@ -45,13 +45,14 @@ class Layout:
             if alike := [i for i, other in enumerate(self.names) if other and key(form(other)) == key(name)]:
                 return alike
             if alike := [
-                i for i, other in enumerate(self.names) if other and _squeezed(form(other)) == _squeezed(name)
+                i for i, other in enumerate(self.names) if other and _squeezed(form(other)) == key(name)
             ]:
                 return alike
         return []
 
 
 def _squeezed(name: str) -> str:
+    """As one word, for a vendor's `WindSpeed` that someone has retyped as `Wind Speed`."""
     return key(name).replace("_", "")
 
 

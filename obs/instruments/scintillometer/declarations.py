@@ -29,12 +29,20 @@ FAMILY = Family(
         acts_on={
             **{
                 f"process.{key}": ("signal",)
-                for key in ("running_mean", "dual_aperture", "aperture_correlation")
+                for key in (
+                    "running_mean",
+                    "dual_aperture",
+                    "aperture_correlation",
+                    "noise",
+                    "max_noise_share",
+                    "min_signal",
+                )
             },
             **{
                 f"process.{key}": ("variance", "structure")
                 for key in ("average", "spike_ratio", "saturation", "cn2_range")
             },
+            "process.average_start": ("variance", "structure"),
             "weather": ("structure",),
         },
     ),
@@ -43,7 +51,12 @@ FAMILY = Family(
     derivations={"background": _lazy("background:derive_background")},
     check=_lazy("retrieve:check"),
     survey=_lazy("survey:survey"),
-    installation_figures={"path": _lazy("plots:terrain"), "saturation": _lazy("plots:saturation")},
+    installation_figures={
+        "path": _lazy("plots:terrain"),
+        "saturation": _lazy("plots:saturation"),
+        "filters": _lazy("plots:filters"),
+    },
+    csv_conventions={"fluxnet": _lazy("fluxnet:write")},
     initial_lines=_lazy("initial:initial_lines"),
 )
 SIMULATOR = _lazy("simulation.instrument:observe")
@@ -61,19 +74,67 @@ _LATENT = " ".join(
     for side in ("", "_unstable", "_stable")
 )
 
+_TOTALS = _pick("evapotranspiration_amount cumulative_evapotranspiration filled_fraction coverage")
+_TOTALS_STEP = _lazy("totals:totals")
+_NEEDS_LATENT = "it needs the latent heat flux, from two wavelengths or from net radiation and soil heat flux"
+_LEVELS = HealthSigns(signal_levels=("carrier_signal", "optical_level", "microwave_level"))
+
 # A table that has both fluxes and Cn² holds fluxes, so `flux` is declared first.
 _RETRIEVED = (
     Product(
         "flux",
         FAMILY,
-        _pick(f"{_FLUXES} {_BRANCHES} free_convection_heat_flux effective_height")
+        _pick(f"{_FLUXES} {_BRANCHES} free_convection_heat_flux effective_height evapotranspiration_rate")
         | changed(_pick(_LATENT), missing_means="no_available_energy")
         | changed(_STRUCTURE, limits=None, stuck_after=None, missing_means=""),
         _lazy("retrieve:flux"),
         [Ingredient("structure")],
         _lazy("needs:flux_margin"),
-        figure=Figure([_HEAT, "cn2|microwave_cn2", "friction_velocity(_(un)?stable)?"], shades_nights=True),
+        figure=Figure(
+            [_HEAT, "evapotranspiration_rate", "cn2|microwave_cn2", "friction_velocity(_(un)?stable)?"],
+            _lazy("plots:fluxes"),
+            shades_nights=True,
+        ),
         marked_by=("sensible_heat_flux",),
+    ),
+    Product(
+        "evapotranspiration",
+        FAMILY,
+        _TOTALS,
+        _TOTALS_STEP,
+        _lazy("needs:totals_needs"),
+        _lazy("needs:daily_margin"),
+        is_configured=lambda scope: bool(scope.settings.retrieve.evapotranspiration),
+        requirement=_NEEDS_LATENT,
+        figure=Figure(
+            draw=_lazy("plots:evapotranspiration"), requires=("evapotranspiration_amount", "time_bounds")
+        ),
+    ),
+    Product(
+        "monthly_evapotranspiration",
+        FAMILY,
+        _TOTALS,
+        _TOTALS_STEP,
+        _lazy("needs:totals_needs"),
+        _lazy("needs:monthly_margin"),
+        is_configured=lambda scope: False,
+        requirement=_NEEDS_LATENT,
+        figure=Figure(
+            draw=_lazy("plots:evapotranspiration"), requires=("evapotranspiration_amount", "time_bounds")
+        ),
+    ),
+    Product(
+        "half_hourly_flux",
+        FAMILY,
+        _pick("sensible_heat_flux")
+        | changed(_pick("latent_heat_flux evapotranspiration_rate"), missing_means="not_measured_or_filled")
+        | changed(_pick("friction_velocity"), limits=None),
+        _TOTALS_STEP,
+        _lazy("needs:totals_needs"),
+        _lazy("needs:daily_margin"),
+        is_configured=lambda scope: False,
+        requirement="it needs one sign of the flux; see retrieve.flux.stability",
+        figure=Figure([_HEAT, "evapotranspiration_rate"], shades_nights=True),
     ),
     Product(
         "cn2_profile",
@@ -105,9 +166,10 @@ _RECORDED = (
         FAMILY,
         _STRUCTURE | _pick("carrier_signal saturation_correction valid_fraction"),
         figure=Figure(
-            ["cn2|microwave_cn2", "ct2", "cq2", "inner_scale", "dissipation_rate", "carrier_signal"],
+            ["cn2|microwave_cn2", "ct2", "cq2", "inner_scale", "dissipation_rate", "carrier_signal|.*_level"],
             shades_nights=True,
         ),
+        health=_LEVELS,
         marked_by=("cn2", "scaled_cn2", "cn2_voltage", "ct2"),
     ),
     Product(
@@ -115,7 +177,7 @@ _RECORDED = (
         FAMILY,
         _pick("optical_variance microwave_variance optical_microwave_covariance valid_fraction")
         | _pick("log_amplitude_variance_x log_amplitude_variance_y log_amplitude_covariance"),
-        figure=Figure([r"(?!vendor).*variance(_[xy])?"]),
+        figure=Figure([r"(?!vendor).*variance(_[xy])?", ".*_level", "lost_to_.*"]),
         marked_by=("optical_variance", "log_amplitude_variance_x"),
     ),
     Product(
@@ -151,7 +213,9 @@ _RECORDED = (
         health=HealthSigns(has_no_substitute=True),
     ),
     Product("configuration", FAMILY, _pick("path_length path_height aperture log_interval send_interval")),
-    Product("errors", FAMILY, _pick("status_flags error_type error_text")),
+    Product(
+        "errors", FAMILY, _pick("status_flags error_type error_text"), health=HealthSigns(is_event_log=True)
+    ),
 )
 
 DECLARATIONS = (FAMILY, *_RETRIEVED, *_RECORDED)

@@ -4,17 +4,21 @@ import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block, Value
+from obs.data.flags import flagged
 from obs.data.times import duration, floor_time
+from obs.instruments.scintillometer.changes import by_date
+from obs.instruments.scintillometer.flags import ScintillometerFlag as Flag
 from obs.instruments.scintillometer.flux import SIDES
 from obs.instruments.scintillometer.flux_settings import FootprintSettings, ProfileSettings
 from obs.instruments.scintillometer.geometry import Geometry, by_path
 from obs.instruments.scintillometer.method import similarity_of
 from obs.instruments.scintillometer.settings import Scintillometer
+from obs.instruments.scintillometer.stability import position_of
 from obs.instruments.scintillometer.weather import air_of
 from obs.physics.arrays import Array
 from obs.physics.scintillation import displaced_beam
 from obs.physics.scintillation.footprint import MOST_ZETA, point_footprint
-from obs.physics.scintillation.similarity import VON_KARMAN, wind_profile
+from obs.physics.scintillation.similarity import VON_KARMAN, stable_layer_depth, wind_profile
 from obs.steps.context import Context
 from obs.steps.engine import Blocks
 
@@ -29,7 +33,13 @@ def profile(scope: Scope[Scintillometer], block: Block, context: Context) -> Blo
     Cn² is proportional to z^(-2/3) f(z/L), and the inner scale follows from ε = u*³ φ(z/L) / 0.4 z.
     """
     heights = np.unique((scope.settings.retrieve.cn2_profile or ProfileSettings()).heights or _HEIGHTS)
-    above = heights - scope.settings.surface.displacement_height
+    displacement = np.concatenate(
+        [
+            np.full((len(part), 1), dated.surface.displacement_height)
+            for part, dated in by_date(block, scope.settings)
+        ]
+    )
+    above = heights - displacement
     z, functions, air = np.where(above > 0, above, np.nan), similarity_of(scope.settings), air_of(block)
     values: dict[str, Value] = {}
     for suffix in (
@@ -39,12 +49,12 @@ def profile(scope: Scope[Scintillometer], block: Block, context: Context) -> Blo
             1 / block[f"obukhov_length{suffix}"][:, None],
             block[f"effective_height{suffix}"][:, None],
         )
-        shape, rate = np.full((2, len(block), len(z)), np.nan)
+        shape, rate = np.full((2, *z.shape), np.nan)
         for stable, rows in ((True, inverse[:, 0] > 0), (False, inverse[:, 0] < 0)):
-            shape[rows] = functions.temperature(z * inverse[rows], stable) / functions.temperature(
+            shape[rows] = functions.temperature(z[rows] * inverse[rows], stable) / functions.temperature(
                 own[rows] * inverse[rows], stable
             )
-            rate[rows] = functions.dissipation(z * inverse[rows], stable) / (VON_KARMAN * z)
+            rate[rows] = functions.dissipation(z[rows] * inverse[rows], stable) / (VON_KARMAN * z[rows])
         values[f"cn2{suffix}"] = block["cn2"][:, None] * shape * (own / z) ** (2 / 3)
         values[f"inner_scale{suffix}"] = displaced_beam.inner_scale(
             rate.T * block[f"friction_velocity{suffix}"] ** 3, air
@@ -54,7 +64,18 @@ def profile(scope: Scope[Scintillometer], block: Block, context: Context) -> Blo
             "retrieve.flux.method", "a profile needs the Obukhov length, which free convection lacks"
         )
     made = block.derive("cn2_profile", block.time, {"height_above_ground": heights}, **values)
-    return made.assign(quality_flag=block.variables["quality_flag"]).with_settings(**block.settings)
+    made = made.assign(quality_flag=block.variables["quality_flag"]).with_settings(**block.settings)
+    suffix = "_stable" if "obukhov_length_stable" in block else ""
+    position = position_of(block, scope)
+    depth = stable_layer_depth(
+        block[f"friction_velocity{suffix}"], block[f"obukhov_length{suffix}"], position[0] if position else 45
+    )
+    top = np.maximum(depth, block[f"effective_height{suffix}"]) + displacement[:, 0]
+    made = made.assign(stable_layer_height=top)
+    if "cn2" not in made:  # with both branches alone, the flag cannot say which is meant
+        return made
+    is_above = (heights > 1.001 * top[:, None]) & (block["obukhov_length"] > 0)[:, None]
+    return flagged(made, {Flag.ABOVE_SURFACE_LAYER: is_above}, like="cn2")
 
 
 def footprint(scope: Scope[Scintillometer], block: Block, context: Context) -> Blocks:

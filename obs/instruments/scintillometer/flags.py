@@ -27,6 +27,10 @@ class ScintillometerFlag(IntFlag):
     NO_STABLE_SOLUTION = auto()
     IMPOSSIBLE = auto()
     STUCK = auto()
+    NOT_CONVECTIVE = auto()
+    WEAK_TURBULENCE = auto()
+    ABOVE_SURFACE_LAYER = auto()
+    FILLED = auto()
     # The names by which the gate knows two of the flags above.
     MISSING = NO_SOLUTION
     REJECTED = INSTRUMENT_FAULT

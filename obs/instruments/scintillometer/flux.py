@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from obs.data.block import Block
+from obs.data.block import Block, join
 from obs.data.flags import flagged
+from obs.instruments.scintillometer.changes import by_date
 from obs.instruments.scintillometer.flags import ScintillometerFlag as Flag
 from obs.instruments.scintillometer.geometry import Geometry, by_path, is_usable
 from obs.instruments.scintillometer.method import TWO_WAVELENGTHS, Retrieval
-from obs.instruments.scintillometer.stability import direction, sun_elevation
-from obs.instruments.scintillometer.structure import CN2_OF, positive, sensitivities
+from obs.instruments.scintillometer.stability import direction, position_of
+from obs.instruments.scintillometer.structure import positive, sensitivities
+from obs.instruments.scintillometer.wavelengths import is_hill_doubtful, two_wavelengths
 from obs.instruments.scintillometer.weather import air_of
 from obs.physics.arrays import Array
 from obs.physics.scintillation import fluxes, refractivity
 from obs.physics.scintillation.fluxes import Layer, Records, Uncertainty
-from obs.physics.scintillation.refractivity import Air, Scalars
+from obs.physics.scintillation.refractivity import Air
 from obs.steps.context import Context
 from obs.steps.engine import Blocks
 
@@ -29,80 +31,153 @@ _INSTRUMENT_VARIABLES = (
     "status_flags",
     "cn2_min",
     "cn2_max",
+    "cn2_std",
+    "carrier_signal_std",
+    "log_intensity_deviation",
 )
-_STEP = 0.01
+# The anemometer's height and the roughness length (m), if they are not set, for the test of free convection.
+_USUAL_MAST, _OPEN_LAND = 10.0, 0.03
 Results = dict[str, Array]
 
 
 def retrieve_flux(retrieval: Retrieval, block: Block, context: Context) -> Blocks:
     """Compute the fluxes of a `structure` block. The result also keeps the inputs that they came from."""
-    sign, is_uncertain = np.ones(len(block)), np.zeros(len(block), bool)
-    if retrieval.stability not in ("both", "ctq"):
-        sign, is_uncertain = direction(retrieval.stability, block, context, retrieval.scope)
-    block = block.drop(*_INSTRUMENT_VARIABLES, "carrier_signal_std", "cn2_std")
+    retrieval = retrieval.for_block(block)
+    scope, sign, is_uncertain = retrieval.scope, np.ones(len(block)), np.zeros(len(block), bool)
+    if retrieval.stability != "both":
+        sign, is_uncertain = direction(retrieval.stability, block, context, scope)
+    block = block.drop(*_INSTRUMENT_VARIABLES)
     block = flagged(block, {Flag.SIGN_UNCERTAIN: is_uncertain, Flag.MISSING_WEATHER: np.isnan(sign)})
-    if "cross_cn2" in block and retrieval.method != "bichromatic":  # the covariance is not used
-        block = block.drop("cq2", "ctq", "r_tq").assign(
-            quality_flag=block["quality_flag"] & ~int(Flag.CORRELATION)
-        )
+    if "cross_cn2" in block and retrieval.method != "bichromatic":  # the covariance only gives evidence
+        block = block.assign(quality_flag=block["quality_flag"] & ~int(Flag.CORRELATION))
+        block = block if retrieval.method == "hill" else block.drop("cq2", "ctq", "r_tq")
     first = 0
-    for part, path in by_path(block, retrieval.scope.settings):
-        signs, first = sign[first : first + len(part)], first + len(part)
-        if not is_usable(path, part, retrieval.scope, heights=True):
-            # A placeholder path gives the results their usual variables; a NaN sign makes them all NaN.
-            heights = {"transmitter_height": 10, "receiver_height": 10, "roughness_length": 0.01}
-            path = Geometry.of(retrieval.scope.settings, heights, override=False)
-            signs = np.full(len(part), np.nan)
-        made = _fluxes(part, signs, retrieval.layer(path), retrieval)
-        yield retrieval.scope.made(
-            replace(made.drop("aperture"), product="flux").with_settings(**retrieval.as_settings())
+    for stretch, settings in by_date(block, scope.settings):
+        dated = replace(retrieval, scope=replace(scope, settings=settings))
+        for part, path in by_path(stretch, settings):
+            signs, first = sign[first : first + len(part)], first + len(part)
+            if not is_usable(path, part, dated.scope, heights=True):
+                # A placeholder path gives the results their usual variables; a NaN sign makes them all NaN.
+                heights = {"transmitter_height": 10, "receiver_height": 10, "roughness_length": 0.01}
+                path, signs = Geometry.of(settings, heights, override=False), np.full(len(part), np.nan)
+            made = _by_wind_height(part, signs, path, dated)
+            yield scope.made(
+                replace(made.drop("aperture"), product="flux").with_settings(**retrieval.as_settings())
+            )
+
+
+def _by_wind_height(block: Block, sign: Array, path: Geometry, retrieval: Retrieval) -> Block:
+    """The fluxes of records whose wind may be from several heights, as a lidar's lowest good one is."""
+    if "wind_height" not in block:
+        return _fluxes(block, sign, retrieval.layer(path), retrieval)
+    heights, index = np.unique(np.nan_to_num(block["wind_height"]), return_inverse=True)
+    # A record with no wind has no height either, and any will do for it.
+    spare = retrieval.scope.settings.weather.max_wind_height
+    parts = (
+        _fluxes(
+            block.take(index == n), sign[index == n], retrieval.layer(path, float(height) or spare), retrieval
         )
+        for n, height in enumerate(heights)
+    )
+    return join(parts).take(np.argsort(np.argsort(index, kind="stable")))
 
 
 def _fluxes(block: Block, sign: Array, layer: Layer, retrieval: Retrieval) -> Block:
+    if retrieval.stability == "both":
+        values: Results = {}
+        for suffix, side in reversed(SIDES.items()):
+            results, measured, tests = _branch(block, side * sign, layer, retrieval)
+            # Of two branches one is wrong, and may well be implausible.
+            failed = Flag[f"NO{suffix.upper()}_SOLUTION"]
+            block = flagged(
+                block, {failed: tests[Flag.NO_SOLUTION], Flag.MISSING_WEATHER: tests[Flag.MISSING_WEATHER]}
+            )
+            values = _suffixed(results, suffix) | values
+        return block.assign(**values, **measured)
+    results, measured, tests = _branch(block, sign, layer, retrieval)
+    branches = _both_branches(block, sign, results, layer, retrieval)
+    return flagged(block.assign(**results, **measured, **branches), tests)
+
+
+def _suffixed(results: Results, suffix: str) -> Results:
+    stems = {name: name.removesuffix("_error") for name in results}
+    return {stem + suffix + name.removeprefix(stem): results[name] for name, stem in stems.items()}
+
+
+def _both_branches(
+    block: Block, sign: Array, results: Results, layer: Layer, retrieval: Retrieval
+) -> Results:
+    """The heat fluxes for either sign, where that is uncertain.
+
+    Every result has both branches in every record for a laser, whose vendor's files hold them, and where there
+    is no position.
+    """
+    if retrieval.method == "free-convection":
+        return {}
+    scope = retrieval.scope
+    is_complete = retrieval.method == "dissipation" or not position_of(block, scope)
+    if retrieval.stability in ("unstable", "stable") and retrieval.method != "dissipation":
+        return {}
+    is_wanted = is_complete | (block["quality_flag"] & Flag.SIGN_UNCERTAIN != 0)
+    names = [name for name in results if is_complete or name in ("sensible_heat_flux", "latent_heat_flux")]
+    others = {name: np.full(len(block), np.nan) for name in names}
+    if is_wanted.any():
+        found = _branch(block.take(is_wanted), -sign[is_wanted], layer, retrieval)[0]
+        for name in names:
+            others[name][is_wanted] = found[name]
+    values: Results = {}
+    for suffix, side in SIDES.items():
+        chosen = {name: np.where(is_wanted & (sign == side), results[name], others[name]) for name in names}
+        values |= _suffixed(chosen, suffix)
+    return values
+
+
+def _branch(
+    block: Block, sign: Array, layer: Layer, retrieval: Retrieval
+) -> tuple[Results, Results, dict[Flag, Array]]:
+    """For a heat flux of that `sign`: the fluxes, what does not come from the solution, and the failed tests."""
     flux, air = retrieval.scope.settings.retrieve.flux, air_of(block)
     wind_or_dissipation = _wind_or_dissipation(block, retrieval)
     is_lacking = np.isnan(wind_or_dissipation) & retrieval.uses_wind
     if flux.bowen_ratio == "energy-balance":
         is_lacking |= np.isnan(_available_energy(block, retrieval))
-    tests = {Flag.MISSING_WEATHER: is_lacking, Flag.IMPLAUSIBLE_FLUX: np.zeros(len(block), bool)}
-    values: Results = {}
-    for suffix, side in (SIDES if retrieval.stability == "both" else {"": 1.0}).items():
-        if retrieval.method in TWO_WAVELENGTHS:
-            records, uncertainties, measured = _two_wavelengths(
-                block, air, side * sign, wind_or_dissipation, retrieval
-            )
-        else:
-            records, uncertainties, measured = _one_wavelength(
-                block, air, side * sign, wind_or_dissipation, retrieval
-            )
-        results = _solved(records, layer, uncertainties, retrieval)
-        if records.cq is None:
-            results = _with_energy_balance(results, block, retrieval)
-        if "latent_heat_flux" in results:
-            results["evapotranspiration"] = results["latent_heat_flux"] / air.latent_heat
-            results["evapotranspiration_error"] = results["latent_heat_flux_error"] / air.latent_heat
-        for name, value in results.items():
-            stem = name.removesuffix("_error")
-            values[stem + suffix + name.removeprefix(stem)] = value
-        # Of two branches one is wrong, and may well be implausible.
-        for name in ("sensible_heat_flux", "latent_heat_flux") if not suffix else ():
-            if name in results:
-                tests[Flag.IMPLAUSIBLE_FLUX] |= (results[name] < flux.limits[0]) | (
-                    results[name] > flux.limits[1]
-                )
-        failed = Flag[f"NO{suffix.upper()}_SOLUTION"]
-        tests[failed] = np.isnan(results["sensible_heat_flux"]) & np.isfinite(records.ct) & ~is_lacking
-        if side > 0:
-            values |= measured | _free_convection(
-                measured["ct2"] * np.abs(sign), air, layer, uncertainties, retrieval
-            )
-    is_explained = (block["quality_flag"] != 0) | is_lacking
-    tests[Flag.NO_SOLUTION] = tests.get(Flag.NO_SOLUTION, False) | (np.isnan(records.ct) & ~is_explained)
-    if retrieval.stability == "ctq" and retrieval.scope.position:
-        # Dew makes both fluxes negative, which looks like day.
-        tests[Flag.SIGN_UNCERTAIN] = (records.ct > 0) & (sun_elevation(block, retrieval.scope.position) < 0)
-    return flagged(block.assign(**values), tests)
+    prepare = two_wavelengths if retrieval.method in TWO_WAVELENGTHS else _one_wavelength
+    records, uncertainties, measured = prepare(block, air, sign, wind_or_dissipation, retrieval)
+    results = _solved(records, layer, uncertainties, retrieval)
+    if records.cq is None:
+        results = _with_energy_balance(results, block, retrieval)
+    for suffix in ("", "_error") if "latent_heat_flux" in results else ():
+        results[f"evapotranspiration{suffix}"] = results[f"latent_heat_flux{suffix}"] / air.latent_heat
+        results[f"evapotranspiration_rate{suffix}"] = 3600 * results[f"evapotranspiration{suffix}"]
+    measured |= _free_convection(measured["ct2"] * np.abs(sign), air, layer, uncertainties, retrieval)
+
+    heat_fluxes = np.array([results[n] for n in ("sensible_heat_flux", "latent_heat_flux") if n in results])
+    is_explained = block["quality_flag"] & ~int(Flag.SIGN_UNCERTAIN) != 0
+    tests = {
+        Flag.MISSING_WEATHER: is_lacking,
+        Flag.IMPLAUSIBLE_FLUX: ((heat_fluxes < flux.limits[0]) | (heat_fluxes > flux.limits[1])).any(axis=0),
+        Flag.NO_SOLUTION: np.isnan(heat_fluxes[0]) & ~is_lacking & (np.isfinite(records.ct) | ~is_explained),
+    }
+    if retrieval.method == "hill":
+        tests[Flag.CORRELATION] = is_hill_doubtful(block, air, results | measured, retrieval)
+    if retrieval.method == "free-convection":
+        tests[Flag.NOT_CONVECTIVE] = (sign < 0) | _is_too_windy(block, air, heat_fluxes[0], layer, retrieval)
+    return results, measured, tests
+
+
+def _is_too_windy(block: Block, air: Air, heat: Array, layer: Layer, retrieval: Retrieval) -> Array:
+    """Where the wind makes so much of the turbulence that free convection gives far too small a flux."""
+    settings, wind = retrieval.scope.settings, block["wind_speed"]
+    if np.isnan(wind).all():
+        retrieval.scope.warn(
+            "free convection holds in weak wind only, and there is no wind speed to test that"
+        )
+    height = (
+        block.get("wind_height") if "wind_height" in block else settings.weather.wind_height or _USUAL_MAST
+    )
+    roughness = _OPEN_LAND if np.isnan(layer.roughness) else layer.roughness
+    shortfall = fluxes.free_convection_shortfall(heat, wind, np.asarray(height), roughness, air, layer)
+    return np.asarray(shortfall > settings.retrieve.flux.max_free_convection_shortfall)
 
 
 def _wind_or_dissipation(block: Block, retrieval: Retrieval) -> Array:
@@ -149,53 +224,6 @@ def _one_wavelength(
         [Uncertainty(ct=np.hypot(relative_error.cn2, relative_error.similarity) / 2)],
         {"ct2": ct2},
     )
-
-
-def _two_wavelengths(
-    block: Block, air: Air, sign: Array, wind_or_dissipation: Array, retrieval: Retrieval
-) -> tuple[Records, list[Uncertainty], Results]:
-    flux, beams = retrieval.scope.settings.retrieve.flux, sensitivities(block, air, retrieval.scope.settings)
-    optical_cn2, microwave_cn2 = (positive(block[name]) for name in list(CN2_OF.values())[:2])
-    cross = block["cross_cn2"] if "cross_cn2" in block else np.full(len(block), np.nan)
-    branch = np.sign(cross)
-    if flux.hill_branch:
-        # At night H and LE differ in sign, which is the high branch; with `ctq` only the covariance can tell.
-        is_day = sign > 0 if retrieval.stability != "ctq" else ~(cross > 0)
-        branch = np.where(is_day & (flux.hill_branch == "low"), -1.0, 1.0)
-
-    def scalars(optical_cn2: Array, microwave_cn2: Array, cross: Array) -> Scalars:
-        if retrieval.method == "hill":
-            return refractivity.hill(
-                optical_cn2, microwave_cn2, branch, beams[0], beams[1], flux.hill_correlation
-            )
-        found = refractivity.bichromatic(optical_cn2, microwave_cn2, cross, *beams)
-        return Scalars(positive(found.ct2), found.ctq, positive(found.cq2))
-
-    base, relative_error = scalars(optical_cn2, microwave_cn2, cross), flux.uncertainty
-    perturbed = [
-        scalars(optical_cn2 * (1 + _STEP), microwave_cn2, cross),
-        scalars(optical_cn2, microwave_cn2 * (1 + _STEP), cross),
-        scalars(optical_cn2, microwave_cn2, cross + _STEP * np.sqrt(optical_cn2 * microwave_cn2)),
-    ]
-    scale = relative_error.cn2 / _STEP / 2
-    uncertainties = [
-        Uncertainty(scale * (each.ct2 / base.ct2 - 1), scale * (each.cq2 / base.cq2 - 1))
-        for each in perturbed
-    ]
-    uncertainties += [
-        Uncertainty(ct=relative_error.similarity / 2),
-        Uncertainty(cq=relative_error.similarity / 2),
-    ]
-    # CTq has the sign of H · LE. If it is to give that of H, evaporation is assumed.
-    agreement = np.where(base.ctq < 0, -1.0, 1.0)
-    sign = sign * agreement if retrieval.stability == "ctq" else sign
-    records = Records(
-        air,
-        sign * np.sqrt(base.ct2) + 0 * base.cq2,
-        wind_or_dissipation,
-        sign * agreement * np.sqrt(base.cq2),
-    )
-    return records, uncertainties, {**base._asdict(), "r_tq": base.correlation}
 
 
 def _free_convection(

@@ -1,19 +1,36 @@
 """Settings of `obs retrieve`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from obs.config.averaging import Averaged
-from obs.config.settings import Angle, Duration, Fraction, PositiveLength, Settings, TemperatureDifference
+from obs.config.settings import (
+    Angle,
+    Duration,
+    Fraction,
+    PositiveLength,
+    Seconds,
+    Settings,
+    TemperatureDifference,
+)
 from obs.errors import suggest
 from obs.instruments.scintillometer.path_settings import EnergyFlux
 from obs.physics.scintillation.similarity import SETS, StableProfile
 
 Method = Literal["most", "free-convection", "bichromatic", "hill", "dissipation"]
 Stability = Literal[
-    "unstable", "stable", "both", "sun", "temperature-difference", "net-radiation", "cn2-minima", "ctq"
+    "evidence",
+    "unstable",
+    "stable",
+    "both",
+    "sun",
+    "temperature-difference",
+    "net-radiation",
+    "cn2-minima",
+    "ctq",
 ]
+Filling = Literal["interpolation", "evaporative-fraction", "diurnal-course", "solar-course"]
 _Pair = tuple[Annotated[float, Field(gt=0)], Annotated[float, Field(ge=0)]]
 
 
@@ -61,8 +78,8 @@ class FluxSettings(Averaged):
     stable_profile: StableProfile | None = None
     """The wind profile of stable air. By default `power` for the MWSC, and else `linear`."""
     stability: Stability | None = None
-    """What gives the sign of the flux. By default `ctq` for two wavelengths; else `sun` if the position is
-    known, and else `both`."""
+    """What gives the sign of the flux. By default all the `evidence` is weighed; if the data hold none, it
+    is `both`."""
     bowen_ratio: float | Literal["energy-balance"] | None = None
     """H/LE, to take the part of humidity out of an optical signal. By default the air counts as dry."""
     humidity_buoyancy: bool = True
@@ -71,12 +88,18 @@ class FluxSettings(Averaged):
     """For `hill`: whether the Bowen ratio by day is below or above 2. By default the covariance tells."""
     hill_correlation: float = Field(1, gt=0, le=1)
     """For `hill`: the size of the correlation of temperature and humidity."""
+    hill_day_correlation: Annotated[float, Field(gt=0, le=1)] | None = None
+    """For `hill`: the correlation with an upward heat flux, if not `hill_correlation`. The vendor has 0.8."""
+    hill_night_correlation: Annotated[float, Field(ge=-1, le=1)] | None = None
+    """For `hill`: that with a downward flux. The vendor has -0.6. Its sign is turned where there is dew."""
+    max_free_convection_shortfall: Fraction = 0.15
+    """For `free-convection`: a record is flagged if the wind adds more than this share of the flux."""
     sun_elevation: Angle = Field(8, ge=-10, le=45)
-    """For `sun`: the air is unstable while the sun is higher. Within 5° of this, the sign is flagged."""
+    """The sun speaks for unstable air while it is higher. Within 5° of this, it does not decide."""
     min_temperature_difference: TemperatureDifference = Field(0.05, ge=0)
     """With a smaller temperature difference, the sign of the flux is flagged as uncertain."""
     min_net_radiation: EnergyFlux = Field(10, ge=0)
-    """With less net radiation, upward or downward, the sign of the flux is flagged as uncertain."""
+    """For `net-radiation`: with less net radiation, upward or downward, the sign is flagged as uncertain."""
     limits: tuple[EnergyFlux, EnergyFlux] = (-200, 800)
     """Heat fluxes outside this range are flagged."""
     uncertainty: Uncertainty = Uncertainty()
@@ -115,11 +138,35 @@ class FootprintSettings(Settings):
     """The number of grid cells within `reach`."""
 
 
+def _all_methods(value: object) -> object:
+    return list(get_args(Filling)) if value is True else [value] if isinstance(value, str) else value or []
+
+
+class TotalsSettings(Settings):
+    """Daily and monthly evapotranspiration, and the half-hourly fluxes that they are made from."""
+
+    fill: Annotated[
+        list[Filling], BeforeValidator(_all_methods, json_schema_input_type=bool | Filling | list[Filling])
+    ] = Field([])
+    """The methods that fill gaps, in the order in which they are tried; `true` for all. By default none."""
+    max_interpolation: Duration = 7200
+    """The longest gap that `interpolation` fills."""
+    window: Annotated[Duration, Field(ge=86400, le=30 * 86400)] = 7 * 86400
+    """The time on each side of a day from which `diurnal-course` takes its mean."""
+    min_coverage: Fraction = 0.9
+    """A day or month is flagged `incomplete` if less of it is measured or filled."""
+
+
 class ScintillometerRetrieve(Settings):
     """The products to make."""
 
     flux: FluxSettings = FluxSettings()
     """Always made."""
+    evapotranspiration: TotalsSettings | None = None
+    """Daily totals. Made if given, or asked for with `-p`, as `monthly_evapotranspiration` and
+    `half_hourly_flux` can be."""
+    standard_time: Annotated[Seconds, Field(ge=-14 * 3600, le=14 * 3600, multiple_of=900)] | None = None
+    """Local standard time less UTC, for the limits of days and for `--convention fluxnet`. By default 0."""
     cn2_profile: ProfileSettings | None = None
     """Made if given, or asked for with `-p`."""
     footprint: FootprintSettings | None = None

@@ -9,6 +9,7 @@ import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
+from obs.instruments.scintillometer.changes import by_date
 from obs.instruments.scintillometer.constants import BEAM_SEPARATION, MICROWAVE_APERTURE, MICROWAVE_WAVELENGTH
 from obs.instruments.scintillometer.settings import Scintillometer
 from obs.physics.arrays import Array
@@ -23,6 +24,7 @@ _RECORDED = {
     "path_length": (("length",), 10, 1e5),
     "path_height": (("transmitter_height", "receiver_height"), 0.1, 1000),
     "aperture": (("aperture",), 0.01, 2),
+    "displacement_height": (("displacement_height",), 0, 100),
 }
 _KernelArguments = tuple[Beam] | tuple[Beam, Beam, tuple[Offset, Offset]]
 _kernel = lru_cache(32)(kernel)
@@ -173,7 +175,12 @@ def _effective_height(path: Geometry, function: Scalar) -> height.EffectiveHeigh
 
 
 def by_path(block: Block, settings: Scintillometer) -> Iterator[tuple[Block, Geometry]]:
-    """Split a block wherever the path stated in its records changes, and give each part with its geometry."""
+    """Split a block wherever its path changes, by date or as the records state, and give each part's geometry."""
+    for stretch, dated in by_date(block, settings):
+        yield from _by_recorded_path(stretch, dated)
+
+
+def _by_recorded_path(block: Block, settings: Scintillometer) -> Iterator[tuple[Block, Geometry]]:
     stated = {
         name: np.where((block[name] >= low) & (block[name] <= high), np.round(block[name], 6), 0)
         for name, (_, low, high) in _RECORDED.items()
@@ -187,7 +194,13 @@ def by_path(block: Block, settings: Scintillometer) -> Iterator[tuple[Block, Geo
         recorded = {
             field: float(v[first]) or None for name, v in stated.items() for field in _RECORDED[name][0]
         }
-        yield part, Geometry.of(settings, {**block.settings, **recorded})
+        path = Geometry.of(settings, {**block.settings, **recorded})
+        yield (
+            part,
+            replace(
+                path, displacement_height=path.displacement_height or recorded.get("displacement_height") or 0
+            ),
+        )
         first += len(part)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
-from obs.data.flags import flagged
+from obs.data.flags import flag_variable, flagged
+from obs.data.need import Need
 from obs.data.times import TICK, duration, floor_time
 from obs.instruments.scintillometer.constants import BEAM_SEPARATION
 from obs.instruments.scintillometer.flags import ScintillometerFlag as Flag
@@ -19,37 +20,57 @@ from obs.physics.arrays import Array
 from obs.physics.scintillation.displaced_beam import log_amplitude
 from obs.steps.context import Context
 from obs.steps.engine import Blocks, transform
+from obs.steps.gate import with_own_meanings
 
 _WARNINGS = Code.CLIPPED | Code.SATURATED
 _VIBRATION = 4  # in erW
+# A temporary product: what the diagnosis file says of each of the vendor's main periods.
+_PERIOD_CODES = "period_codes"
+# For each cause of lost data, its codes, and the flag of a main period that it spoils.
+_CAUSES = {
+    "lost_to_calm": (Code.NOISY, Flag.WEAK_TURBULENCE),
+    "lost_to_low_signal": (Code.SIGNAL_LOW, Flag.LOW_SIGNAL),
+    "lost_to_correlation": (Code.CORRELATION_LOW | Code.CORRELATION_HIGH, Flag.CORRELATION),
+    "lost_to_particles": (Code.HISTOGRAM_1 | Code.HISTOGRAM_2 | Code.VARIANCES_DIFFER, Flag.INTERFERENCE),
+    "lost_to_drift": (Code.DRIFT, Flag.INTERFERENCE),
+}
 
 
 def from_laser(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
     """Compute variances and the crosswind from a laser scintillometer's data.
 
-    Raw data always give variances. A diagnosis file gives them only if `suppress_errors` is set.
+    Raw data always give variances. A diagnosis file gives them only if `suppress_errors` is set; otherwise
+    its codes flag the vendor's.
     """
     steps = scope.settings.process
+    codes = Need(scope.name, _PERIOD_CODES, 0, 0, nearest=True)
 
     def is_source(block: Block) -> bool:
-        is_ours = "signal_noise" in block
-        return (
-            scope.pending("diagnosis")(block)
-            and "period_bounds" in block
-            and (is_ours or bool(steps.suppress_errors))
-        )
+        return scope.pending("diagnosis")(block) and "period_bounds" in block
+
+    def main_periods(block: Block, context: Context) -> Block:
+        made = _main_periods(block, steps.suppress_errors or SuppressedErrors(), steps.min_valid_fraction)
+        is_used = "signal_noise" in block or steps.suppress_errors
+        return made if is_used else replace(made, product=_PERIOD_CODES)
 
     def whole(block: Block, horizon: np.datetime64) -> int:
         return int(np.searchsorted(block["period_bounds"][:, 1], horizon))
 
     blocks = transform(blocks, scope.pending("signal"), partial(_diagnosed, scope))
     blocks = transform(blocks, scope.pending("covariance"), partial(_from_covariances, scope), keep=True)
-    return transform(
-        blocks,
-        is_source,
-        partial(_main_periods, steps.suppress_errors or SuppressedErrors()),
-        whole=whole,
-        keep=True,
+    blocks = transform(blocks, is_source, main_periods, whole=whole, keep=True)
+    blocks = transform(blocks, scope.pending("variance"), partial(_with_codes, codes), needs=[codes])
+    return (block for block in blocks if not codes.is_met_by(block))
+
+
+def _with_codes(need: Need, block: Block, context: Context) -> Block:
+    """The vendor's variances, with the flags and the losses that its diagnosis file tells of."""
+    block = with_own_meanings(block)
+    bits = context.nearest(need, "quality_flag", fill=0).astype(np.int32)
+    bits |= block["quality_flag"] & np.where(bits & Flag.WEAK_TURBULENCE, ~int(Flag.MISSING_SIGNAL), -1)
+    return block.assign(
+        quality_flag=flag_variable(Flag, ("time",), bits),
+        **{name: context.nearest(need, name) for name in _CAUSES},
     )
 
 
@@ -119,7 +140,7 @@ def _codes(block: Block, samples: Array, limits: SignalTests) -> Array:
     return np.where(block["subperiod_number"][:, None] == 0, Code.BACKGROUND, codes)
 
 
-def _main_periods(suppressed: SuppressedErrors, block: Block, context: Context) -> Block:
+def _main_periods(block: Block, suppressed: SuppressedErrors, min_valid_fraction: float) -> Block:
     """The mean of the (co)variances of the diagnosis periods that have no error."""
     bounds, codes = block["period_bounds"], block["channel_flags"]
     firsts = np.flatnonzero(np.r_[True, bounds[1:, 1] != bounds[:-1, 1]])
@@ -151,6 +172,19 @@ def _main_periods(suppressed: SuppressedErrors, block: Block, context: Context) 
         Flag.SATURATION: total((codes & Code.SATURATED).sum(axis=1)) > 0,
         Flag.INTERFERENCE: total(vibration) > 0,
     }
+    errors = np.bitwise_or.reduce(codes & ~ignored, axis=1)
+    # With no turbulence the other tests fail too, and with no signal they all do.
+    errors = np.where(errors & Code.NOISY, errors & (Code.NOISY | Code.SIGNAL_LOW), errors)
+    errors = np.where(errors & Code.SIGNAL_LOW, Code.SIGNAL_LOW, errors)
+    lost = {
+        name: np.add.reduceat(errors & mask != 0, firsts, dtype=int) / np.maximum(measured, 1)
+        for name, (mask, _) in _CAUSES.items()
+    }
+    largest = np.max(list(lost.values()), axis=0)
+    is_spoilt = (made["valid_fraction"] < min_valid_fraction) & (largest > 0)
+    for name, (_, flag) in _CAUSES.items():
+        tests[flag] = tests.get(flag, False) | (is_spoilt & (lost[name] == largest))
+    made = made.assign(**lost)
     return flagged(made, tests)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from obs.config.history import Dated
 from obs.config.settings import (
     Angle,
     Duration,
@@ -51,6 +52,8 @@ class PathSettings(Settings):
     """The end of the path at the receiver."""
     terrain: Annotated[list[tuple[Length, Length]], Field(min_length=2)] | None = None
     """Pairs of distance from the transmitter and ground elevation, from 0 to `length`. Flat by default."""
+    rescale: bool = False
+    """Kipp & Zonen: rescale each Cn² to `length` from the length that its own record implies."""
     curvature: bool = True
     """Whether to allow for the curvature of the Earth."""
     bearing: Angle | None = None
@@ -83,6 +86,28 @@ class Surface(Settings):
     """About a tenth of the height of the vegetation."""
     displacement_height: Length = Field(0, ge=0)
     """About 0.7 of the height of dense vegetation; 0 for sparse."""
+    follows_sun: bool | None = None
+    """Whether sunshine and net radiation tell the sign of the heat flux, as over land. By default they do,
+    unless the roughness length is below 1 mm, as over water, snow or ice."""
+
+
+class Change(Dated):
+    """Values that hold from a date on. Those that an entry leaves out stay as they were."""
+
+    transmitter_height: PositiveLength | None = None
+    """Replaces `path.transmitter.height`."""
+    receiver_height: PositiveLength | None = None
+    """Replaces `path.receiver.height`."""
+    roughness_length: PositiveLength | None = None
+    """Replaces `surface.roughness_length`."""
+    displacement_height: Annotated[Length, Field(ge=0)] | None = None
+    """Replaces `surface.displacement_height`."""
+    wind_height: PositiveLength | None = None
+    """Replaces `weather.wind_height`."""
+    bowen_ratio: Annotated[float, Field(gt=0)] | None = None
+    """Replaces `retrieve.flux.bowen_ratio`."""
+    interpolate: bool = False
+    """Whether the values are reached day by day from the last entry that gave them, as a crop grows."""
 
 
 class WeatherSettings(Settings):
@@ -90,6 +115,11 @@ class WeatherSettings(Settings):
 
     instrument: Name | None = None
     """Another instrument of the site, whose `weather` is used."""
+    wind_profile: Name | None = None
+    """Another instrument, such as a lidar, whose lowest good `wind` is used in place of an anemometer's. It
+    stands on the ground, or as far above it as its `altitude` is above the site's."""
+    max_wind_height: PositiveLength = 150
+    """Winds of `wind_profile` from higher above the ground are not used."""
     tolerance: Duration = 600
     """How far in time a weather record may be, if there is none within the interval."""
     wind_height: PositiveLength | None = None

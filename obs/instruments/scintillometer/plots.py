@@ -1,15 +1,18 @@
-"""Figures of a scintillometer: its path over the terrain, its saturation, its footprint and its raw signal."""
+"""Figures of a scintillometer: its installation, its fluxes and totals, its footprint and its raw signal."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.dates import ConciseDateFormatter
 
 from obs.config.site import Instrument
 from obs.data.block import Block
 from obs.errors import UsageError
 from obs.instruments.scintillometer.geometry import POSITIONS, Geometry
+from obs.instruments.scintillometer.method import layer_of
 from obs.instruments.scintillometer.settings import Scintillometer
+from obs.instruments.scintillometer.survey import lowest_height
 from obs.physics.scintillation.propagation import fresnel_radius
 from obs.physics.scintillation.saturation import saturation_scale
 from obs.plots import panels
@@ -20,6 +23,7 @@ from obs.plots.series import time_series
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_HEAT_FLUXES = (100, 200, 300, 500)  # W m-2
 _BEAMS = ("optical", "microwave", "covariance")
 
 
@@ -96,8 +100,83 @@ def saturation(name: str, settings: Instrument, block: Block | None = None) -> D
             ylim=(curve.true[-1] / 1e3, None),
         )
         axes[1].legend(fontsize=7)
+        for heat_flux in _HEAT_FLUXES:
+            axes[2].plot(lengths, lowest_height(settings, path, most, heat_flux), label=f"{heat_flux} W/m²")
+        if not path.problem(heights=True):
+            axes[2].plot(
+                length, layer_of(settings, path, False).height.free_convection, "k+", label="this path"
+            )
+        axes[2].set(xlabel="path length (m)", ylabel="lowest unflagged height (m)", ylim=(0, None))
+        axes[2].legend(fontsize=7)
 
-    return Drawing(f"saturation: {name}", [3.2], draw, columns=2)
+    return Drawing(f"saturation: {name}", [3.2], draw, columns=3)
+
+
+def filters(name: str, settings: Instrument, block: Block | None = None) -> Drawing:
+    """Draw how much the eddies of each size add to each variance."""
+    path = _path(name, settings, block, heights=False)
+
+    def draw(axes: list["Axes"]) -> None:
+        for kernel, label in zip(path.kernels, _BEAMS, strict=False):
+            share = kernel.spectral_filter / kernel.integral
+            shown = slice(*np.flatnonzero(np.abs(share) > 1e-3 * share.max())[[0, -1]])
+            axes[0].semilogx(2 * np.pi / kernel.wavenumber[shown], share[shown], label=label)
+        axes[0].set(xlabel="size of the eddies, 2π/κ (m)", ylabel="share of the variance per ln κ (–)")
+        axes[0].legend()
+
+    return Drawing(f"spectral filter functions: {name}", [3.0], draw)
+
+
+def fluxes(block: Block) -> Iterator[Drawing]:
+    """Draw the fluxes against time and, if both are measured, their sum against the available energy."""
+    yield time_series(
+        block.drop(*(n for n in block.variables if n.endswith("stable") and n.rpartition("_")[0] in block))
+    )
+    if not all(
+        name in block for name in ("microwave_cn2", "latent_heat_flux", "net_radiation", "soil_heat_flux")
+    ):
+        return
+    energy = block["net_radiation"] - block["soil_heat_flux"]
+    turbulent = block["sensible_heat_flux"] + block["latent_heat_flux"]
+    if not (is_good := (block["quality_flag"] == 0) & np.isfinite(energy + turbulent)).any():
+        return
+
+    def draw(axes: list["Axes"]) -> None:
+        closure = turbulent[is_good].sum() / energy[is_good].sum()
+        axes[0].plot(
+            energy[is_good], turbulent[is_good], ".", rasterized=True, label=f"closure {closure:.0%}"
+        )
+        axes[0].axline((0, 0), slope=1, color="k", linewidth=0.8, label="closed balance")
+        axes[0].set(xlabel="net radiation less soil heat flux (W m⁻²)", ylabel="H + LE (W m⁻²)")
+        axes[0].legend()
+
+    yield Drawing(title_of(block, "energy balance"), [3.0], draw)
+
+
+def evapotranspiration(block: Block) -> Iterator[Drawing]:
+    """Draw the amount of each day or month with its error, and their sum."""
+    (start, end), amount = block["time_bounds"].T, block["evapotranspiration_amount"]
+    is_good = block["quality_flag"] == 0 if "quality_flag" in block else np.ones(len(block), bool)
+
+    def draw(axes: list["Axes"]) -> None:
+        middle, error = start + (end - start) / 2, block.get("evapotranspiration_amount_error")
+        for rows, colour, label in ((is_good, "C0", "complete"), (~is_good, "0.8", "incomplete")):
+            if rows.any():
+                axes[0].bar(middle[rows], amount[rows], 0.9 * (end - start)[rows], color=colour, label=label)
+        if "filled_fraction" in block and block["filled_fraction"].any():
+            share = block["filled_fraction"] * is_good
+            axes[0].bar(middle, amount * share, 0.9 * (end - start), color="C4", label="share of time filled")
+        axes[0].errorbar(middle, amount, error, fmt="none", color="k", linewidth=0.7)
+        axes[0].set_ylabel("evapotranspiration (mm)")
+        axes[0].legend(loc="upper left", bbox_to_anchor=(1.005, 1), frameon=False)
+        if "cumulative_evapotranspiration_error" in block:
+            total, spread = (block[f"cumulative_evapotranspiration{suffix}"] for suffix in ("", "_error"))
+            axes[1].plot(end, total, ".-")
+            axes[1].fill_between(end, total - spread, total + spread, alpha=0.2, linewidth=0)
+        axes[1].set(ylabel="cumulative (mm)", xlabel="date")
+        axes[1].xaxis.set_major_formatter(ConciseDateFormatter(axes[1].xaxis.get_major_locator()))
+
+    yield Drawing(title_of(block), [2.4, 1.6], draw)
 
 
 def footprint(block: Block) -> Iterator[Drawing]:

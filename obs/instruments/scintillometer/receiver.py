@@ -21,6 +21,7 @@ from obs.steps.context import Context
 from obs.steps.engine import Blocks, transform
 
 _FOREVER = 3e9
+_IMPLIED_TOLERANCE = 0.06  # in Cn², which is 2 % in the length
 _CN2 = ("cn2", "cn2_std", "cn2_min", "cn2_max")
 
 
@@ -89,9 +90,11 @@ def calibrate_receiver(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
                     "Cn² is rescaled by a configuration log among the inputs; name it under configuration_log, "
                     "so that it also counts in runs that begin after its entries"
                 )
+            factor = _by_implied_length(part, factor, scope)
             part = part.assign(
                 **{name: part[name] * factor for name in _CN2 if name in part}, cn2_rescaling=factor
             )
+            part = _with_logged_settings(part, changes, settings)
             yield part.assign(aperture=aperture) if settings.constants.voltage else part
 
     def wanted(block: Block) -> bool:
@@ -99,6 +102,40 @@ def calibrate_receiver(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
         return scope.pending()(block) and (block.product == "structure" or is_status)
 
     return transform(blocks, wanted, calibrated, needs=needs)
+
+
+def _by_implied_length(block: Block, factor: Array, scope: Scope[Scintillometer]) -> Array:
+    """The `factor` for Cn², after a test against the path length that each record implies.
+
+    The receiver computes Cn² = 1.12 σ² D^(7/3) L^-3, and logs both Cn² and σ.
+    """
+    path = scope.settings.path
+    if "log_intensity_deviation" not in block or not path.length:
+        scope.has_no_effect("path.rescale", "it needs path.length, and records with UdemodSig")
+        return factor
+    aperture = path.aperture or scope.settings.constants.aperture
+    with np.errstate(all="ignore"):
+        expected = 1.12 * block["log_intensity_deviation"] ** 2 * aperture ** (7 / 3) / path.length**3
+        ratio = expected / (block["cn2"] * factor)
+    is_known = (ratio > 0) & (ratio < np.inf)
+    is_off = is_known & (np.abs(ratio - 1) > _IMPLIED_TOLERANCE)
+    if path.rescale:
+        return np.where(is_off, factor * ratio, factor)
+    if np.count_nonzero(is_off) > np.count_nonzero(is_known) / 2:
+        implied = float(f"{path.length * np.cbrt(np.median(ratio[is_off])):.3g}")
+        scope.warn(
+            f"the records imply that the receiver is set to a path of {implied:g} m, not {path.length:g} m, "
+            "or to another aperture; if the site file is right, set path.rescale to mend Cn²"
+        )
+    return factor
+
+
+def _with_logged_settings(block: Block, changes: list[Block], settings: Scintillometer) -> Block:
+    """With the log interval of each record, and with the parts of the path that the site file leaves open."""
+    has_heights = settings.path.receiver.height or any(each.receiver_height for each in settings.changes)
+    names = ["log_interval", *["path_length"] * (not settings.path.length)]
+    names += [] if has_heights else ["path_height", "displacement_height"]
+    return block.assign(**{name: _as_set(block, changes, name) for name in names if changes})
 
 
 def _as_set(block: Block, changes: list[Block], name: str) -> Array:

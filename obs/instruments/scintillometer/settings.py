@@ -13,7 +13,10 @@ from obs.config.settings import (
     Fraction,
     Hertz,
     PositiveLength,
+    Seconds,
     Settings,
+    Temperature,
+    TemperatureDifference,
     quantity,
 )
 from obs.config.site import Instrument
@@ -21,6 +24,7 @@ from obs.instruments.scintillometer.constants import Constants
 from obs.instruments.scintillometer.flux_settings import ScintillometerRetrieve
 from obs.instruments.scintillometer.path_settings import (
     Aperture,
+    Change,
     PathSettings,
     Surface,
     SurveySettings,
@@ -30,6 +34,7 @@ from obs.physics.scintillation.displaced_beam import Spectrum
 
 _Level = Annotated[float, Field(ge=0, le=4095)]
 _Crosstalk = Annotated[float, Field(ge=-0.1, le=0.5), quantity("1")]
+_Volts = Annotated[float, Field(ge=0), quantity("V")]
 WholeSeconds = Annotated[float, Field(ge=1, le=86400, multiple_of=1), quantity("s")]
 
 
@@ -51,6 +56,41 @@ class Recalibration(Settings):
     """The one that SLSRUN used."""
     correct: FilePath
     """The one that it should have used."""
+
+
+class ReceiverNoise(Settings):
+    """The standard deviation of each detector's voltage with the transmitters off."""
+
+    optical: _Volts = 0
+    """Of the optical receiver."""
+    microwave: _Volts | None = None
+    """Of the microwave receiver. By default it is estimated from the signal's fastest changes."""
+
+
+class Coupling(Settings):
+    """Fixed values of A_T = T ∂n/∂T and A_q = q ∂n/∂q. The defaults are those of the MWSC manual's table 2."""
+
+    optical_temperature: float = Field(-2.70e-4, lt=0)
+    """A_T of the optical beam."""
+    optical_humidity: float = -6.85e-7
+    """A_q of the optical beam."""
+    microwave_temperature: float = Field(-4.13e-4, lt=0)
+    """A_T of the microwave beam."""
+    microwave_humidity: float = Field(7.14e-5, gt=0)
+    """A_q of the microwave beam."""
+    temperature: Annotated[Temperature, Field(gt=150)] = 288
+    """The temperature for which they are given."""
+    specific_humidity: Annotated[float, Field(gt=0, lt=0.1), quantity("kg kg-1")] = 0.01
+    """The specific humidity for which they are given."""
+
+
+class HousekeepingLimits(Settings):
+    """Beyond these the receiver is taken as faulty. The manual gives only nominal values, so they are ours."""
+
+    supply_tolerance: Fraction = 0.1
+    """The share by which a supply voltage may differ from its nominal value."""
+    max_instability: TemperatureDifference = Field(0.1, gt=0)
+    """The largest thermal instability. A receiver that has warmed up is specified to 0.03 K."""
 
 
 class ScintillometerCalibration(Dated):
@@ -133,6 +173,8 @@ class ScintillometerProcess(Settings):
     """The interval of variances from raw signals. By default 10 min for the MWSC and 1 min for the SLS."""
     average: Duration | None = None
     """Average variances, or Cn² if there are none, over intervals of this length."""
+    average_start: Annotated[Seconds, Field(ge=0, le=86400)] = 0
+    """How long after midnight (UTC) the first interval of `average` begins."""
     min_valid_fraction: Fraction = 0.5
     """A variance from less of its interval is flagged."""
     saturation: Literal["clifford", "rpg"] | Literal["none"] = "clifford"
@@ -157,6 +199,16 @@ class ScintillometerProcess(Settings):
     """MWSC: whether to use a second optical aperture, if there is one."""
     aperture_correlation: float = Field(0.098, ge=0, lt=0.9)
     """MWSC: the correlation that scintillation gives between two apertures. The default is a BLS900's."""
+    noise: ReceiverNoise = ReceiverNoise()
+    """MWSC: the receivers' noise, which is taken out of the variances from raw data."""
+    max_noise_share: Fraction = 0.3
+    """MWSC: the signal is flagged as low if more of a variance was noise."""
+    min_signal: _Volts = 0
+    """MWSC: a mean detector voltage below this is flagged as low."""
+    coupling: Coupling | None = None
+    """MWSC: fixed coupling coefficients. By default they are computed from each record's weather."""
+    housekeeping: HousekeepingLimits = HousekeepingLimits()
+    """MWSC: the limits of the housekeeping data."""
     spectrum: SpectrumSettings | None = None
     """MWSC: off unless given; `{}` takes the defaults."""
     inner_scale_model: Spectrum = "frehlich-1992"
@@ -180,6 +232,10 @@ class Scintillometer(Instrument):
     """The surface under the path."""
     weather: WeatherSettings = WeatherSettings()
     """Where the weather comes from."""
+    changes: History[Change] = Field(default_factory=list)
+    """Heights, the surface and the Bowen ratio, where they change with time."""
+    verify_checksum: bool = True
+    """Kipp & Zonen: whether a serial line that fails its checksum is passed over."""
     configuration_log: FilePaths | None = None
     """Kipp & Zonen: the receiver's logs of configuration changes, for the length and aperture set in it."""
     calibrations: History[ScintillometerCalibration] = Field(default_factory=list)

@@ -118,6 +118,17 @@ def with_saturation(block: Block, scope: Scope[Scintillometer]) -> Blocks:
 
 def sensitivities(block: Block, air: Air, settings: Scintillometer) -> list[Sensitivity]:
     """∂n/∂T and ∂n/∂q for the optical beam and, if there is one, for the microwave beam."""
+    if (fixed := settings.process.coupling) and "microwave_cn2" in block:
+        known = np.where(np.isnan(air.density), np.nan, 1)
+        return [
+            Sensitivity(
+                known * by_temperature / fixed.temperature, known * by_humidity / fixed.specific_humidity
+            )
+            for by_temperature, by_humidity in (
+                (fixed.optical_temperature, fixed.optical_humidity),
+                (fixed.microwave_temperature, fixed.microwave_humidity),
+            )
+        ]
     constant = settings.process.refractivity or settings.constants.refractivity
     light = refractivity.optical(air, Geometry.of(settings, block.settings).wavelength)
     if constant:

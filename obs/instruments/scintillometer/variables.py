@@ -5,7 +5,14 @@ from dataclasses import replace
 from obs.data.variables import COMMON, Entry
 
 _CN2, _CT2, _FLUX = "m^(-2/3)", "K2 m^(-2/3)", "W m-2"
-_SOURCES = {"flag_values": [0, 1, 2, 3], "flag_meanings": "none own_instrument other_instrument fixed_value"}
+_SOURCES = {
+    "flag_values": [0, 1, 2, 3, 4],
+    "flag_meanings": "none own_instrument other_instrument fixed_value typed_into_receiver",
+}
+_FILLINGS = {
+    "flag_values": [0, 1, 2, 3, 4],
+    "flag_meanings": "not_filled interpolation evaporative_fraction diurnal_course solar_course",
+}
 
 _SIGNALS = {
     "optical_signal": Entry("V", "detector voltage of the optical receiver"),
@@ -13,6 +20,20 @@ _SIGNALS = {
     "microwave_signal": Entry("V", "detector voltage of the microwave receiver"),
     "laser_signal": Entry("1", "detector level in digits"),
     "carrier_signal": Entry("V", "demodulated carrier signal"),
+    "log_intensity_deviation": Entry("1", "standard deviation of the logarithm of intensity"),
+    "optical_level": Entry("V", "mean detector voltage of the optical receiver"),
+    "microwave_level": Entry("V", "mean detector voltage of the microwave receiver"),
+    "noise_share": Entry("1", "largest share of a measured variance that was receiver noise"),
+    **{
+        f"lost_to_{cause}": Entry("1", f"share of the interval lost to {words}")
+        for cause, words in (
+            ("calm", "too little turbulence"),
+            ("low_signal", "a low signal"),
+            ("correlation", "an unrealistic correlation, as in rain or vibration"),
+            ("particles", "insects or particles in the beam"),
+            ("drift", "a drifting signal"),
+        )
+    },
     "signal_mean": Entry("1", "mean detector level in digits"),
     "signal_deviation": Entry("1", "standard deviation of the detector level in digits"),
     "signal_correlation": Entry("1", "correlation of the two detector levels"),
@@ -68,6 +89,7 @@ _FLUXES = {
         _FLUX, "latent heat flux", "surface_upward_latent_heat_flux", limits=(-600, 1400)
     ),
     "evapotranspiration": Entry("kg m-2 s-1", "evapotranspiration", "water_evapotranspiration_flux"),
+    "evapotranspiration_rate": Entry("mm h-1", "evapotranspiration as a depth of water"),
     "momentum_flux": Entry("Pa", "magnitude of the momentum flux", "magnitude_of_surface_downward_stress"),
     "friction_velocity": Entry("m s-1", "friction velocity", limits=(0, 5)),
     "obukhov_length": Entry("m", "Obukhov length", averaging="reciprocal"),
@@ -86,6 +108,20 @@ _RESULTS = {
     **_BRANCHES,
     "free_convection_heat_flux": Entry(_FLUX, "sensible heat flux in the limit of free convection"),
 }
+_TOTALS = {
+    "evapotranspiration_amount": Entry(
+        "mm", "evapotranspiration in the interval", averaging="sum", limits=(-100, 1000)
+    ),
+    "cumulative_evapotranspiration": Entry("mm", "sum of the unflagged amounts so far", averaging="maximum"),
+    "cumulative_coverage": Entry("1", "share of the days so far that are in the cumulative sum"),
+    "filled_fraction": Entry("1", "share of the interval that was filled"),
+    **{
+        f"{name}_heat_flux_filling": Entry(
+            None, f"how the {name} heat flux was filled", None, "maximum", _FILLINGS
+        )
+        for name in ("sensible", "latent")
+    },
+}
 _VENDORS = {
     f"vendor_{name}": Entry(entry.units, f"{entry.long_name}, by the vendor's software")
     for name, entry in (_RESULTS | {"dissipation_rate": COMMON["dissipation_rate"]}).items()
@@ -99,6 +135,11 @@ _SURROUNDINGS = {
         f"{name}_source": Entry(None, f"where the {name.replace('_', ' ')} came from", extra=_SOURCES)
         for name in ("air_temperature", "air_pressure", "relative_humidity", "wind_speed")
     },
+    "typed_weather": Entry(None, "1 if the weather was typed into the receiver", averaging="bits"),
+    "gps_latitude": Entry("degree", "latitude from the instrument's GPS, north positive"),
+    "gps_longitude": Entry("degree", "longitude from the instrument's GPS, east positive"),
+    "wind_height": Entry("m", "height of the wind speed above the ground"),
+    "stable_layer_height": Entry("m", "height up to which the profile of stable air holds"),
     "path_length": Entry("m", "path length"),
     "path_height": Entry("m", "path height"),
     "height_above_ground": Entry(
@@ -147,4 +188,4 @@ _HOUSEKEEPING = {
     "extra_channel_max": Entry("1", "highest value of each extra channel"),
 }
 
-ENTRIES = _SIGNALS | _RESULTS | _VENDORS | _SURROUNDINGS | _HOUSEKEEPING
+ENTRIES = _SIGNALS | _RESULTS | _TOTALS | _VENDORS | _SURROUNDINGS | _HOUSEKEEPING

@@ -11,7 +11,7 @@ from obs.data.block import Block, Variable
 from obs.data.flags import flagged
 from obs.data.times import duration, floor_time
 from obs.instruments.scintillometer.flags import ScintillometerFlag as Flag
-from obs.instruments.scintillometer.settings import Scintillometer, SpectrumSettings
+from obs.instruments.scintillometer.settings import Scintillometer, ScintillometerProcess, SpectrumSettings
 from obs.instruments.scintillometer.weather import without_impossible_weather
 from obs.physics.arrays import Array
 from obs.physics.scintillation import signals
@@ -25,6 +25,7 @@ OWN_VARIANCE = "own_variance"
 _CHANNELS = ("microwave_signal", "optical_signal", "second_optical_signal")
 _PIECES = 2  # in a second, so that half of any running mean is a whole number of them
 _REDUCED = "reduced_signal"
+_NOISE_SAMPLES = 100  # of each second are enough to estimate the noise
 
 
 class PeakFlag(IntFlag):
@@ -49,7 +50,7 @@ def from_signals(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
             period=settings.period,
             keep=True,
         )
-    blocks = transform(blocks, signal, lambda block, _: _reduced(block, steps.dual_aperture))
+    blocks = transform(blocks, signal, lambda block, _: _reduced(block, steps))
     reach = steps.running_mean / 2 + 1
     blocks = transform(
         blocks,
@@ -72,9 +73,11 @@ def from_signals(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
     return transform(blocks, scope.pending(OWN_VARIANCE), with_peaks, needs=needs) if needs else blocks
 
 
-def _reduced(block: Block, is_dual: bool) -> Block:
+def _reduced(block: Block, steps: ScintillometerProcess) -> Block:
     channels = [
-        block[name].reshape(_PIECES * len(block), -1) for name in _CHANNELS[: 2 + is_dual] if name in block
+        block[name].reshape(_PIECES * len(block), -1)
+        for name in _CHANNELS[: 2 + steps.dual_aperture]
+        if name in block
     ]
     sums = {
         name: Variable(
@@ -83,7 +86,19 @@ def _reduced(block: Block, is_dual: bool) -> Block:
         )
         for name, data in signals.reduce_pieces(channels)._asdict().items()
     }
-    return replace(block.drop(*_CHANNELS), product=_REDUCED).assign(**sums)
+    level = sums["level"].data.mean(axis=1)
+    noise = np.full(level.shape, steps.noise.optical**2, float)
+    with np.errstate(all="ignore"):
+        if steps.noise.microwave is None:
+            noise[:, 0] = signals.white_noise(block["microwave_signal"][:, :_NOISE_SAMPLES])
+        else:
+            noise[:, 0] = steps.noise.microwave**2
+    return replace(block.drop(*_CHANNELS), product=_REDUCED).assign(
+        **sums,
+        noise=Variable(("time", "channel"), noise / level**2),
+        microwave_level=level[:, 0],
+        optical_level=level[:, 1:].min(axis=1),
+    )
 
 
 def _variances(settings: Scintillometer, block: Block, context: Context) -> Block:
@@ -106,12 +121,17 @@ def _variances(settings: Scintillometer, block: Block, context: Context) -> Bloc
     )
     means = average(seconds, settings.period)
     covariance = means["products"] - means["mean"][:, :, None] * means["mean"][:, None, :]
+    noise, channels = means["noise"], np.arange(mean.shape[1])
+    with np.errstate(all="ignore"):
+        noise_share = (noise / covariance[:, channels, channels]).max(axis=1)
+    covariance[:, channels, channels] -= noise
     optical = covariance[:, 1, 1]
     if is_dual := mean.shape[1] == 3:
         optical = signals.dual_aperture(
             optical, covariance[:, 2, 2], covariance[:, 1, 2], steps.aperture_correlation
         )
-    made = means.drop("mean", "products").assign(
+    made = means.drop("mean", "products", "noise").assign(
+        noise_share=noise_share,
         optical_variance=optical,
         microwave_variance=covariance[:, 0, 0],
         optical_microwave_covariance=covariance[:, 0, 1:].mean(axis=1),
@@ -122,6 +142,8 @@ def _variances(settings: Scintillometer, block: Block, context: Context) -> Bloc
         "running_mean": round(steps.running_mean),
         "apertures": 1 + is_dual,
     }
+    is_weak = np.minimum(made["microwave_level"], made["optical_level"]) < steps.min_signal
+    made = flagged(made, {Flag.LOW_SIGNAL: is_weak | (noise_share > steps.max_noise_share)})
     return replace(made, product=OWN_VARIANCE).with_settings(**how)
 
 

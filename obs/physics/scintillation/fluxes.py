@@ -229,3 +229,19 @@ def convective_share(dry: Array, available_energy: Array) -> Array:
 
     with np.errstate(all="ignore"):
         return np.asarray(np.exp(first_root(excess, 0 * dry, 1)))
+
+
+def free_convection_shortfall(
+    heat: Array, wind_speed: Array, wind_height: Array, roughness: float, air: Air, layer: Layer
+) -> Array:
+    """An estimate of the share (0 to 1) of the heat flux that `free_convection` misses in wind.
+
+    The share is 1 - (1 + 1/(c2 |ζ|))^(-1/2), from the two limits of the similarity function. ζ follows from the
+    free-convection flux `heat` (W m-2) and the neutral profile of `wind_speed` (m/s) at `wind_height` (m) over
+    the `roughness` length (m).
+    """
+    with np.errstate(all="ignore"):
+        friction = VON_KARMAN * wind_speed / np.log(wind_height / roughness)
+        buoyancy = GRAVITY * heat / (air.density * SPECIFIC_HEAT_DRY_AIR * air.temperature)
+        zeta = VON_KARMAN * layer.height.free_convection * buoyancy / friction**3
+        return np.asarray(1 - (1 + 1 / (layer.similarity.temperature.unstable[1] * zeta)) ** -0.5)

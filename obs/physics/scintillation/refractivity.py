@@ -44,8 +44,13 @@ class Air(NamedTuple):
 
     @property
     def latent_heat(self) -> Array:
-        """Latent heat of vaporisation (J/kg): Lv = 2.501e6 - 2370 t, with t in °C."""
-        return np.asarray(2.501e6 - 2370 * (self.temperature - ZERO_CELSIUS))
+        """Latent heat of vaporisation (J/kg)."""
+        return latent_heat(self.temperature)
+
+
+def latent_heat(temperature: Array) -> Array:
+    """Latent heat of vaporisation (J/kg) at a `temperature` (K): Lv = 2.501e6 - 2370 t, with t in °C."""
+    return np.asarray(2.501e6 - 2370 * (temperature - ZERO_CELSIUS))
 
 
 class Sensitivity(NamedTuple):
@@ -145,7 +150,7 @@ def hill(
     branch: Array,
     first: Sensitivity,
     second: Sensitivity,
-    correlation: float = 1,
+    correlation: Array | float = 1,
 ) -> Scalars:
     """CT², CTq and Cq², in the units of `Scalars`, by the two-wavelength method (Hill 1997).
 
@@ -156,7 +161,7 @@ def hill(
     perfect = bichromatic(
         optical_cn2, microwave_cn2, branch * np.sqrt(optical_cn2 * microwave_cn2), first, second
     )
-    if correlation == 1:
+    if np.all(correlation == 1):
         return perfect
     (a, b), (c, d) = first, second
     r, ratio = correlation * np.sign(perfect.ctq), microwave_cn2 / optical_cn2
@@ -166,4 +171,5 @@ def hill(
     discriminant = half**2 - square * constant
     t = (side * np.sqrt(np.where(discriminant >= 0, discriminant, np.nan)) - half) / square
     ct2 = optical_cn2 / (a * a + 2 * a * b * r * t + b * b * t * t) * np.where(t > 0, 1, np.nan)
-    return Scalars(ct2, r * t * ct2, t * t * ct2)
+    found = (ct2, r * t * ct2, t * t * ct2)
+    return Scalars(*(np.where(correlation == 1, *pair) for pair in zip(perfect, found, strict=True)))

@@ -78,6 +78,18 @@ def high_passed(pieces: Pieces, clock: Array, reach: int) -> tuple[Array, Array]
         return pieces.mean - middle, squares
 
 
+def white_noise(samples: Array) -> Array:
+    """Variance of the white noise in each row of `samples`, in their units squared.
+
+    It is a sixth of the mean square of the second differences, to which a signal that is sampled far faster
+    than it changes adds little.
+    """
+    differences = np.diff(samples, 2, axis=1)
+    return np.asarray(
+        np.einsum("ij,ij->i", differences, differences) / (6 * differences.shape[1]), np.float64
+    )
+
+
 def dual_aperture(first: Array, second: Array, covariance: Array, correlation: float) -> Array:
     """Variance of log-intensity without the absorption and vibration that two apertures have in common.
 

@@ -102,3 +102,16 @@ def wind_profile(
     x, x0 = np.sqrt(square), np.sqrt(square0)
     ratio = ((1 + x) / (1 + x0)) ** 2 * (1 + square) / (1 + square0)
     return np.asarray(neutral - np.log(ratio) + 2 * np.arctan((x - x0) / (1 + x * x0)))
+
+
+def stable_layer_depth(friction_velocity: Array, obukhov_length: Array, latitude: Array | float) -> Array:
+    """Height (m) up to which surface-layer similarity is trusted in stable air; NaN in unstable.
+
+    It is the lesser of 2 L and the depth of the stable boundary layer, 0.4 √(u* L / |f|) (Zilitinkevich 1972),
+    from `friction_velocity` (m/s), `obukhov_length` (m) and the Coriolis parameter at `latitude` (degrees).
+    """
+    coriolis = 1.458e-4 * np.maximum(
+        np.abs(np.sin(np.radians(latitude))), 0.2
+    )  # the formula fails at the equator
+    length = np.where(obukhov_length > 0, obukhov_length, np.nan)
+    return np.asarray(np.minimum(2 * length, 0.4 * np.sqrt(friction_velocity * length / coriolis)))

@@ -54,11 +54,22 @@ def kipp_errors(directory):
 
 def kipp_lines(directory):
     fields = (
-        "700.0;2.000E-02;1.{i}00E-14;1.000E-15;2.000E-14;5.000E-15;1.500E-02;2.000E+02;18.0;17.0;1012;2.2;^A"
+        "700.0;2.000E-02;1.{i}00E-14;1.000E-15;2.000E-14;5.000E-15;1.500E-02;2.000E+02;18.0;17.0;1012;2.2;"
     )
     lines = f".DATA=10;64;{{n}};24/03/01;12:0{{i}}:00;{fields}\n"
     lines += f".STATUS=2;4;1;{{n}};24/03/01;12:0{{i}}:30;{fields}\n.OK;"
-    return write(directory / "capture.log", rows(lines))
+    return write(directory / "capture.log", "".join(signed(line) + "\n" for line in rows(lines).splitlines()))
+
+
+def signed(line):
+    """A record with its checksum, worked out step by step."""
+    if line == ".OK;":
+        return line
+    code = -sum(line.encode()) % 256
+    code += 256 * (code < 33)
+    while code > 126:
+        line, code = line + "^", code - 94
+    return line + chr(code)
 
 
 def combilog(directory):
@@ -107,7 +118,7 @@ def srun(directory):
 
 
 _RESULT = (
-    " 1013.0 20.00 -0.30 100 1.50 0.141421 0.141421 0.30000 100 0.4233 4.12 0.4894 "
+    " 1013.0 20.00 0.30 100 1.50 0.141421 0.141421 0.30000 100 0.4233 4.12 0.4894 "
     "0.03557 126.8 -91.3 0.1008 0.0816 -17.3 17.5"
 )
 

@@ -10,7 +10,7 @@ from obs.instruments.scintillometer.kipp import lines as kipp_lines
 from obs.instruments.scintillometer.scintec import lines as sls_lines
 from tests.instruments.scintillometer import examples
 from tests.instruments.scintillometer.examples import EXAMPLES
-from tests.instruments.scintillometer.support import raised
+from tests.instruments.scintillometer.support import XLAS, raised, settings
 from tests.support import assert_same, cli, products
 
 HERE = Path()
@@ -33,7 +33,7 @@ MEANT = {
         "structure",
         4,
         "12:00",
-        {"cn2_max": 2e-14, "air_temperature": 290.15, "line_checksum": "^A"},
+        {"cn2_max": 2e-14, "air_temperature": 290.15},
     ),
     "combilog": (
         "structure",
@@ -154,7 +154,9 @@ def test_the_lines_that_the_xlas_manual_prints():
         ".OK;",
     ]
     damage = []
-    found = products(kipp_lines.read_lines(printed, options(damage)))
+    # Not all of the manual's checksums follow the rule of real lines.
+    unverified = ReadOptions(settings(XLAS, verify_checksum=False), damage.append, print)
+    found = products(kipp_lines.read_lines(printed, unverified))
     data, status = found["structure"], found["housekeeping"]
     assert not damage and data.start == np.datetime64("2015-01-19T08:26") and np.isnan(data["cn2_min"][0])
     # Bit 3 is a low carrier in a data record, but only a closed log in a status message.
@@ -163,7 +165,7 @@ def test_the_lines_that_the_xlas_manual_prints():
         and not raised(status, "LOW_SIGNAL")[0]
         and raised(status, "INSTRUMENT_FAULT")[0]
     )
-    assert kipp_lines.to_lines(data)[0] == printed[1].replace("9.999E+02", "-9.999E+03")
+    assert kipp_lines.to_lines(data)[0] == examples.signed(printed[1][:-2].replace("9.999E+02", "-9.999E+03"))
 
     for garbled in (
         printed[1][:-20],
@@ -171,7 +173,7 @@ def test_the_lines_that_the_xlas_manual_prints():
         printed[1].replace("01/19", "13/19"),
         printed[1] * 2,
     ):
-        assert not list(kipp_lines.read_lines([garbled], options(damage)))
+        assert not list(kipp_lines.read_lines([garbled], unverified))
     assert len(damage) == 4
 
 

@@ -78,7 +78,7 @@ def test_the_output_says_where_the_weather_came_from():
         found[f"{name}_source"].tolist()
         for name in ("air_temperature", "air_pressure", "relative_humidity", "wind_speed")
     ]
-    assert sources == [[2, 2, 1, 1], [1] * 4, [0] * 4, [3] * 4]
+    assert sources == [[2, 2, 4, 4], [4] * 4, [0] * 4, [3] * 4]
     assert raised(found, "WEATHER_SUBSTITUTED").tolist() == [False, False, True, True]
 
 

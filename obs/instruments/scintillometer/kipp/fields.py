@@ -20,7 +20,7 @@ class Field(NamedTuple):
 # In the order of a line.
 FIELDS = {
     "carrier_signal": Field("Udemod", "mV", "%.1f"),
-    "carrier_signal_std": Field("UdemodSig", "mV"),
+    "log_intensity_deviation": Field("UdemodSig"),  # the manual says mV, but real records show otherwise
     "cn2": Field("Cn2"),
     "cn2_std": Field("Cn2Sig"),
     "cn2_max": Field("Cn2Max"),
@@ -37,6 +37,14 @@ FIELDS = {
 def units_of(name: str) -> str:
     """The units in which the receiver records a field."""
     return FIELDS[name].units or str(describe(name)["units"])
+
+
+def with_carrier_spread(block: Block) -> Block:
+    """With the standard deviation of the carrier in V, from that of its logarithm."""
+    if "log_intensity_deviation" not in block:
+        return block
+    with np.errstate(all="ignore"):
+        return block.assign(carrier_signal_std=block["log_intensity_deviation"] * block["carrier_signal"])
 
 
 def written(block: Block, name: str, form: str) -> list[str]:

@@ -18,7 +18,7 @@ from obs.formats.table.dates import as_bytes, to_times
 from obs.formats.table.losses import Losses
 from obs.formats.table.numbers import to_numbers
 from obs.formats.table.writing import holding
-from obs.instruments.scintillometer.kipp.fields import FIELDS, units_of, written
+from obs.instruments.scintillometer.kipp.fields import FIELDS, units_of, with_carrier_spread, written
 from obs.instruments.scintillometer.kipp.status import LOGGED, REAL_TIME, for_writing, with_status
 from obs.physics.arrays import Array
 
@@ -28,7 +28,9 @@ _KINDS = {".DATA=10": (2, tuple(FIELDS)), ".STATUS=2": (3, tuple(FIELDS)), ".STA
 _OPENING = re.compile(r"\.(?:DATA|STATUS) ?= ?\d+;", re.IGNORECASE)
 _CHATTER = re.compile(r"\s*(\.[A-Za-z]\w*\b.*|[A-Za-z]\w* ?=.*)?")  # commands and their answers
 _STUMPS = {opening[:size] for opening in (".DATA", ".STAT") for size in range(2, 6)}
-_NO_CHECKSUM = "??"
+_CHECKSUMMED = re.compile(r"(.*?;)(\^{0,2}[!-~])")
+_GPS = ".STATUS=7"
+_FIX = re.compile(r"[\d.]*;a;(\d\d)(\d\d\.\d+);([ns]);(\d{3})(\d\d\.\d+);([ew]);")
 
 
 def recognise(file: InputFile) -> bool:
@@ -44,9 +46,23 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         yield replace(block, product="structure") if "cn2" in block and not has_data else block
 
 
+def checksum(text: str) -> str:
+    """The checksum of a line up to and including its last `;`, as real lines of firmware 302 have it."""
+    code = -sum(text.encode("cp1252", "replace")) % 256
+    code += 256 if code < 33 else 0
+    carets = (code - 33) // 94
+    return "^" * carets + chr(code - 94 * carets)
+
+
+def _fails_checksum(line: str) -> bool:
+    """A line of ours may have `??` or other firmware a control code for its checksum; those cannot be tested."""
+    found = _CHECKSUMMED.fullmatch(line.rstrip(" \t\r\n"))
+    return bool(found and checksum(found[1]) != found[2])
+
+
 def read_lines(lines: Sequence[str], options: ReadOptions) -> Iterator[Block]:
-    """A block for each kind of line. The checksum's algorithm is unknown, so every field is checked."""
-    losses = Losses()
+    """A block for each kind of line. The position of a GPS line goes into their attributes."""
+    losses, position = Losses(), dict[str, float]()
     rows: dict[str, dict[int, list[str]]] = {kind: {} for kind in _KINDS}
     for number, line in enumerate(lines, 1):
         if opening := _OPENING.search(line):
@@ -54,14 +70,37 @@ def read_lines(lines: Sequence[str], options: ReadOptions) -> Iterator[Block]:
             counters, fields = _KINDS.get(kind, (0, ()))
             cells = line[opening.end() :].rstrip("\r\n").split(";", counters + 2 + len(fields))
             # A longer checksum is the next record, run into this one.
-            if kind in _KINDS and len(cells) == counters + 3 + len(fields) and len(cells[-1].strip()) <= 4:
-                rows[kind][number] = cells
+            is_whole = (
+                kind in _KINDS and len(cells) == counters + 3 + len(fields) and len(cells[-1].strip()) <= 4
+            )
+            if is_whole or kind == _GPS:
+                if getattr(options.instrument, "verify_checksum", True) and _fails_checksum(
+                    line[opening.start() :]
+                ):
+                    losses.add("it fails its checksum, and is passed over; see verify_checksum", [number])
+                elif is_whole:
+                    rows[kind][number] = cells
+                else:
+                    position = _position(line[opening.end() :]) or position
                 continue
         if opening or not _CHATTER.fullmatch(line.rstrip()) or line.strip()[:5].upper() in _STUMPS:
             losses.add("it is no whole record, and is passed over", [number])
-    blocks = [_block(kind, found, losses, options) for kind, found in rows.items() if found]
+    blocks = [
+        _block(kind, found, losses, options).with_attrs(**position) for kind, found in rows.items() if found
+    ]
     losses.report(options.damage)
     return filter(len, blocks)
+
+
+def _position(fields: str) -> dict[str, float]:
+    """The position in the fields of a GPS's RMC sentence, if it has a fix."""
+    if not (found := _FIX.match(fields.lower())):
+        return {}
+    latitude, longitude = (int(found[n]) + float(found[n + 1]) / 60 for n in (1, 4))
+    return {
+        "gps_latitude": latitude if found[3] == "n" else -latitude,
+        "gps_longitude": longitude if found[6] == "e" else -longitude,
+    }
 
 
 def _block(kind: str, rows: dict[int, list[str]], losses: Losses, options: ReadOptions) -> Block:
@@ -86,11 +125,11 @@ def _block(kind: str, rows: dict[int, list[str]], losses: Losses, options: ReadO
     block = Block.new(
         "structure" if is_data else "housekeeping", time, **{n: v[is_good] for n, v in values.items()}
     )
-    return with_status(block, LOGGED if is_data else REAL_TIME)
+    return with_status(with_carrier_spread(block), LOGGED if is_data else REAL_TIME)
 
 
 def to_lines(block: Block) -> list[str]:
-    """`.STATUS` lines for `housekeeping`, else `.DATA`; without line ends. An unknown checksum is `??`."""
+    """`.STATUS` lines for `housekeeping`, else `.DATA`; without line ends."""
     is_data = block.product != "housekeeping"
     kind = ".DATA=10" if is_data else ".STATUS=2" if "cn2" in block else ".STATUS=1"
     counters, fields = _KINDS[kind]
@@ -100,9 +139,9 @@ def to_lines(block: Block) -> list[str]:
         *(map(str, block[n if n in block else "record_number"].tolist()) for n in _COUNTERS[:counters]),
         [stamp[2:].replace("-", "/").replace("T", ";") for stamp in stamps],
         *(written(block, name, FIELDS[name].form) for name in fields),
-        block["line_checksum"].tolist() if "line_checksum" in block else [_NO_CHECKSUM] * len(block),
     ]
-    return [";".join((kind, *cells)) for cells in zip(*columns, strict=True)]
+    lines = (";".join((kind, *cells, "")) for cells in zip(*columns, strict=True))
+    return [line + checksum(line) for line in lines]
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:

@@ -19,8 +19,8 @@ from obs.formats.table.losses import Losses
 from obs.formats.table.mapping import date_format, read_table
 from obs.formats.table.sources import head_text, split_lines
 from obs.formats.table.writing import holding
-from obs.instruments.scintillometer.kipp.fields import FIELDS, units_of, written
-from obs.instruments.scintillometer.kipp.status import LOGGED, for_writing, with_status
+from obs.instruments.scintillometer.kipp.fields import FIELDS, units_of, with_carrier_spread, written
+from obs.instruments.scintillometer.kipp.status import LOGGED, explained, for_writing, with_status
 
 # For each log, the column that it must have, and others of which it must have one.
 _MARKS = {
@@ -90,7 +90,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     else:
         table = _table(product, {n: Column(column=f.title, units=units_of(n)) for n, f in FIELDS.items()})
         for block in read_table(file, table, options, optional=[n for n in table.columns if n != "cn2"]):
-            block = _completed(block, FIELDS)
+            block = with_carrier_spread(_completed(block, FIELDS))
             yield with_status(block, LOGGED) if "status_flags" in block else block
 
 
@@ -113,7 +113,7 @@ def _errors(text: str, options: ReadOptions) -> Block:
     losses.report(options.damage)
     numbers = dict(zip((*_COUNTERS, "error_type"), cells[known, 1:4].astype(np.int32).T, strict=True))
     time = options.instrument.to_utc(time[known]) if known.any() else time[known]
-    return Block.new("errors", time, **numbers, error_text=cells[known, 4])
+    return explained(Block.new("errors", time, **numbers, error_text=cells[known, 4]), LOGGED)
 
 
 def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> None:

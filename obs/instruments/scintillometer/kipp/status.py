@@ -46,12 +46,17 @@ _CLOCK_SET = np.datetime64("2001-01-01")  # a clock that was never set starts in
 _NO_MINIMUM = 999.9
 
 
-def with_status(block: Block, bits: Bits) -> Block:
-    """The block with its `status_flags` explained, and translated to a `quality_flag`."""
-    status = block["status_flags"].astype(np.int32)
+def explained(block: Block, bits: Bits) -> Block:
+    """The block with the meanings of its `status_flags`."""
     masks = [1 << bit for bit in range(len(bits))]
     attrs = {**describe("status_flags"), "flag_masks": masks, "flag_meanings": " ".join(bits)}
-    block = block.assign(status_flags=Variable(("time",), status, attrs))
+    return block.assign(status_flags=Variable(("time",), block["status_flags"].astype(np.int32), attrs))
+
+
+def with_status(block: Block, bits: Bits) -> Block:
+    """The block with its `status_flags` explained, and translated to a `quality_flag`."""
+    block = explained(block, bits)
+    status = block["status_flags"]
     if "cn2_min" in block:
         block = block.assign(cn2_min=np.where(block["cn2_min"] == _NO_MINIMUM, np.nan, block["cn2_min"]))
     tests = {flag: status & _mask(bits, flag) != 0 for flag in set(bits.values()) if flag}

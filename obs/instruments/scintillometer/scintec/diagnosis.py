@@ -41,7 +41,14 @@ class Code(IntFlag):
 
 
 CHANNELS = ("time", "channel")
-SHARED = ("air_pressure", "air_temperature", "temperature_difference", "path_length", "path_height")
+SHARED = (
+    "air_pressure",
+    "air_temperature",
+    "temperature_difference",
+    "path_length",
+    "path_height",
+    "crosswind",
+)
 
 _WIDTH = 23
 # The columns of channel 1 and of channel 2.

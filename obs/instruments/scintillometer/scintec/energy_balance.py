@@ -15,6 +15,7 @@ _STATUS = {
     "flag_meanings": "conductivity_measured overflow computer_link_error sensor_link_error",
 }
 _FAULTS = 2 | 4 | 8
+_NOT_MEASURED = 9.999  # the conductivity that newer plates show (3.1.4)
 
 
 def recognise(file: InputFile) -> bool:
@@ -42,7 +43,10 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         soil_heat_flux=sensors[:, 3],
         **dict(zip(fluxes, values[:, 4:8].T, strict=True)),
         plate_heat_flux=(("time", "plate"), sensors[:, 8:11]),
-        soil_conductivity=(("time", "plate"), sensors[:, 11:14]),
+        soil_conductivity=(
+            ("time", "plate"),
+            np.where(sensors[:, 11:14] == _NOT_MEASURED, np.nan, sensors[:, 11:14]),
+        ),
         upper_radiation=sensors[:, 14],
         lower_radiation=sensors[:, 15],
         status_flags=Variable(("time",), status, {**describe("status_flags"), **_STATUS}),

@@ -25,7 +25,7 @@ class _Field(NamedTuple):
 _MEASURED = {
     "air_pressure": _Field("%7.1f", 100),
     "air_temperature": _Field("%6.2f", 1, ZERO_CELSIUS),
-    "temperature_difference": _Field("%6.2f"),
+    "temperature_difference": _Field("%6.2f", -1),  # the file has the lower sensor less the upper (4.6.2)
     "path_length": _Field("%5.1f"),
     "path_height": _Field("%5.2f"),
     "sigma_x": _Field("%8.6f"),
@@ -103,7 +103,9 @@ def to_lines(block: Block) -> list[str]:
         values |= {f"vendor_{name}": _result(block, name) for name in _RESULTS}
     columns = []
     for name, (form, scale, offset) in _FIELDS.items():
-        column = np.full(len(block), np.nan) if (found := values[name]) is None else (found - offset) / scale
+        column = (
+            np.full(len(block), np.nan) if (found := values[name]) is None else (found - offset) / scale + 0.0
+        )
         # A temperature of 0 °C would be believed.
         blank = "" if name == "crosswind" else "-9999" if name.startswith("air_") else form % 0
         columns.append([form % value if np.isfinite(value) else blank for value in column.tolist()])

@@ -42,6 +42,15 @@ _NAMES = {
     "correctcn2sat": "saturation_correction",
     "error": "status_flags",
 }
+# The sensors of an energy-balance station. These columns also keep their `vendor_` names.
+_ENERGY_BALANCE = {
+    "tempup": "air_temperature",
+    "templw": "lower_air_temperature",
+    "dwnrad": "upper_radiation",
+    "upwrad": "lower_radiation",
+    "soilheatflux": "soil_heat_flux",
+    "preciprate": "rainfall_rate",
+}
 _UNITS_MISPRINTED = ("vendor_ct2",)
 # Bits that are mere warnings to SRun, but spoil the record. Every bit that it calls an error does too.
 _SPOILING = {
@@ -75,6 +84,17 @@ def recognise(file: InputFile) -> bool:
     return file.head_text.lstrip().upper().startswith("FORMAT-1")
 
 
+def likeliest_model(file: InputFile) -> str:
+    """The model that the third line names. A BLS900 is assumed if it names none that obs knows."""
+    lines = [line for line in file.head_text.split("\n") if line.strip()]
+    return _model("".join(lines[2:3])) or "scintec-bls900"
+
+
+def _model(text: str) -> str | None:
+    found = re.search(r"bls ?(2000|450|900)|sls ?[24]0|oebms ?1", text.lower())
+    return f"scintec-{found[0].replace(' ', '')}" if found else None
+
+
 def _header(lines: list[str]) -> _Header:
     filled = [(index, line.strip()) for index, line in enumerate(lines[:5000]) if line.strip()]
     if len(filled) < 4 or not (counts := re.fullmatch(r"(\d{1,4})\s+(\d{1,4})", filled[3][1])):
@@ -102,6 +122,9 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """Read every column of the file. Cn² is as SRun gives it, already corrected for saturation."""
     lines, is_closed = split_lines(file)
     header = _header(lines)
+    stated, given = _model(header.attrs["vendor_model"]), options.instrument.model
+    if stated and given.startswith("scintec") and stated != given and "bls" in stated + given:
+        options.warn(f"its header says {header.attrs['vendor_model']}, but it is read as a {given}")
     delimiter = "\t" if "\t" in lines[-1] else find_delimiter(lines[header.end :][:20])
     symbols, units = (tuple(column[field] for column in header.columns) for field in (1, 2))
     marks: list[float | str] = [column.missing for column in header.columns if column.kind.upper() == "S"]
@@ -130,9 +153,14 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
             name = f"vendor_{_safe(column.symbol)}"
             name += f"_{index}" if name in values or name in variable_table() else ""
         values[name] = _variable(name, column, found.numbers[index][rows])
+        if (known := _ENERGY_BALANCE.get(column.symbol.lower())) and known not in values:
+            converted = in_own_units(known, values[name].data, Column(column=column.symbol), column.units)
+            values[known] = Variable(("time",), converted, describe(known))
         if name == "status_flags":
             tests |= _tests(values[name], column.code)
     block = Block.new(header.product, time, **values).with_attrs(**header.attrs)
+    if "upper_radiation" in block and "lower_radiation" in block and "net_radiation" not in block:
+        block = block.assign(net_radiation=block["upper_radiation"] - block["lower_radiation"])
     if "cn2" in block and "saturation_correction" not in block:
         block = block.assign(saturation_correction=np.full(len(block), np.nan))
     yield flagged(block, tests)
