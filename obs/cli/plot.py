@@ -24,7 +24,7 @@ def command(
         Option(
             "--kind",
             metavar="KIND",
-            help="time, profile, skew-t, path or saturation. Default: what suits the data.",
+            help="time, profile, skew-t, path, saturation or filters. Default: what suits the data.",
         ),
     ] = None,
 ) -> int:

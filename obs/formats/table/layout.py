@@ -127,12 +127,12 @@ def find_layout(lines: Sequence[str], names: Sequence[str] = (), delimiter: str 
     widths = Counter(len(rows[index]) for index in data)
     width = max(widths, key=lambda count: (widths[count], count), default=0)
     if (start := next((i for i, cells in enumerate(rows[:-1]) if cells[:1] == ["TOA5"]), None)) is not None:
-        logger, titles, *below = rows[start : start + 4]
+        logger, titles, *under = rows[start : start + 4]
         is_intact = (
-            len(below) == 2 and not {start + 2, start + 3} & set(data) and not any(i < start for i in data)
+            len(under) == 2 and not {start + 2, start + 3} & set(data) and not any(i < start for i in data)
         )
-        if is_intact and all(titles) and len(titles) == len(below[0]) and width in (0, len(titles)):
-            return Layout(delimiter, tuple(titles), tuple(below[0]), start + 1, start + 4, tuple(logger))
+        if is_intact and all(titles) and len(titles) == len(under[0]) and width in (0, len(titles)):
+            return Layout(delimiter, tuple(titles), tuple(under[0]), start + 1, start + 4, tuple(logger))
     header = _header(rows, data, width, names)
     if header is None:
         first = next((index for index in data if len(rows[index]) == width), len(lines))

@@ -107,7 +107,7 @@ def _suffixed(results: Results, suffix: str) -> Results:
 def _both_branches(
     block: Block, sign: Array, results: Results, layer: Layer, retrieval: Retrieval
 ) -> Results:
-    """The heat fluxes for either sign, where that is uncertain.
+    """The sensible heat flux for either sign, where that is uncertain.
 
     Every result has both branches in every record for a laser, whose vendor's files hold them, and where there
     is no position.
@@ -119,7 +119,7 @@ def _both_branches(
     if retrieval.stability in ("unstable", "stable") and retrieval.method != "dissipation":
         return {}
     is_wanted = is_complete | (block["quality_flag"] & Flag.SIGN_UNCERTAIN != 0)
-    names = [name for name in results if is_complete or name in ("sensible_heat_flux", "latent_heat_flux")]
+    names = list(results) if is_complete else ["sensible_heat_flux"]
     others = {name: np.full(len(block), np.nan) for name in names}
     if is_wanted.any():
         found = _branch(block.take(is_wanted), -sign[is_wanted], layer, retrieval)[0]

@@ -71,7 +71,7 @@ def write(blocks: Iterable[Block], file: BinaryIO, options: WriteOptions) -> Non
         columns |= dict(zip(("H_F", "LE_F"), whole.values(), strict=True))
     file.write(",".join(["TIMESTAMP_START", "TIMESTAMP_END", *columns]).encode() + b"\n")
     digits = str.maketrans("", "", "-T:")
-    for stamps, *values in zip(np.datetime_as_string(bounds + shift, "m"), *columns.values(), strict=True):
+    for stamps, *values in zip((bounds + shift).astype("M8[m]").astype(str), *columns.values(), strict=True):
         cells = [stamp.translate(digits) for stamp in stamps]
         cells += [f"{value:.6g}" if np.isfinite(value) else _MISSING for value in values]
         file.write(",".join(cells).encode() + b"\n")

@@ -59,7 +59,9 @@ class Retrieval:
     def of(cls, scope: Scope[Scintillometer]) -> "Retrieval":
         """Choose the method and the rule from the settings. Raises `UsageError` if they do not fit together."""
         settings, flux, kind = scope.settings, scope.settings.retrieve.flux, scope.settings.constants.kind
-        is_rough = any(each.roughness_length for each in (settings.surface, *settings.changes))
+        is_rough = settings.surface.roughness_length or any(
+            each.roughness_length for each in settings.changes
+        )
         method = flux.method or _DEFAULTS.get(kind, "most" if is_rough else "free-convection")
         if _KIND_NEEDED.get(method, kind) != kind:
             raise scope.error(
@@ -71,7 +73,7 @@ class Retrieval:
             rule = "unstable"  # it has no other branch
         if rule == "ctq" and not is_bichromatic:
             raise scope.error("retrieve.flux.stability", "ctq needs the method bichromatic or hill")
-        if is_bichromatic and any(each.bowen_ratio is not None for each in (flux, *settings.changes)):
+        if is_bichromatic and (flux.bowen_ratio or any(each.bowen_ratio for each in settings.changes)):
             raise scope.error("retrieve.flux.bowen_ratio", f"{method} measures it; leave the key out")
         return cls(scope, method, rule)
 

@@ -101,12 +101,13 @@ def saturation(name: str, settings: Instrument, block: Block | None = None) -> D
         )
         axes[1].legend(fontsize=7)
         for heat_flux in _HEAT_FLUXES:
-            axes[2].plot(lengths, lowest_height(settings, path, most, heat_flux), label=f"{heat_flux} W/m²")
+            axes[2].loglog(lengths, lowest_height(settings, path, most, heat_flux), label=f"{heat_flux} W/m²")
         if not path.problem(heights=True):
             axes[2].plot(
                 length, layer_of(settings, path, False).height.free_convection, "k+", label="this path"
             )
-        axes[2].set(xlabel="path length (m)", ylabel="lowest unflagged height (m)", ylim=(0, None))
+        axes[2].set(xlabel="path length (m)", ylabel="lowest unflagged height (m)")
+        axes[2].tick_params(which="minor", labelbottom=False)
         axes[2].legend(fontsize=7)
 
     return Drawing(f"saturation: {name}", [3.2], draw, columns=3)

@@ -1,6 +1,7 @@
 """What a record does not say of itself: its interval, its position, and whether its weather was measured."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,7 @@ def with_intervals(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
     return blocks
 
 
-def _planned_interval(scope: Scope[Scintillometer]) -> float:
+def _planned_interval(scope: Scope[Any]) -> float:
     """The interval of the records in the measurement file, if it has just one; else NaN."""
     if not scope.settings.measurement or not scope.settings.measurement.path.exists():
         return np.nan

@@ -136,7 +136,7 @@ def _of_sun(path: Geometry, scope: Scope[Scintillometer]) -> Iterator[str]:
     assert path.length
     ends = np.array([0.0, 1.0])
     transmitter, receiver = path.ground(ends) + path.clearance(position=ends)
-    time = np.arange("2025-01-01", "2026-01-01", 5, "M8[m]").astype("M8[us]")
+    time = np.datetime64("2025-01-01", "us") + np.arange(0, 365 * 1440, 5).astype("m8[m]")  # any year will do
     elevation, azimuth = sun_position(time, *scope.position)
     rise = np.degrees(np.arctan2(transmitter - receiver, path.length))
     distance = np.hypot(elevation - rise, (azimuth - path.bearing) % 360 - 180)

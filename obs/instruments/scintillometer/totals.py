@@ -102,7 +102,7 @@ class _Sum:
                 self.error += made["evapotranspiration_amount_error"][0]
                 self.days += days[1] - days[0]
         share = 0 if self.first is None else self.days / (days[1] - self.first)
-        if self.days and share < 1:
+        if self.days and share < 1 and made.time[0] <= scope.period.end:
             scope.warn(
                 "cumulative_evapotranspiration lacks incomplete days; see retrieve.evapotranspiration.fill"
             )
@@ -205,6 +205,10 @@ class _Ledger:
 
     def _daily(self, day: Block) -> Block:
         is_known = np.isfinite(day["evapotranspiration_rate"])
+        if np.isnan(day["latent_heat_flux"]).all() and np.isfinite(day["sensible_heat_flux"]).any():
+            self.calendar.scope.warn(
+                "some days have no evapotranspiration, for lack of net radiation or soil heat flux"
+            )
         is_filled = is_known & (day["latent_heat_flux_filling"] > 0)
         return self._total(
             day, "evapotranspiration", is_known, is_filled * 1.0, day["time_bounds"][[0, -1], [0, 1]]
@@ -223,7 +227,7 @@ class _Ledger:
         weight = np.diff(parts["time_bounds"][0])[0] / duration(3600) / hours
         measured = parts["coverage"] if "coverage" in parts else 1 - filled
         coverage, filled_share = (weight * each[is_used].sum() for each in (measured, filled))
-        values = {}
+        values: dict[str, float] = {}
         for name in (*HEAT_FLUXES, "evapotranspiration_rate"):
             known = is_used & np.isfinite(parts[name])
             series, errors = (

@@ -11,8 +11,9 @@ from obs.physics.scintillation.fluxes import Records, Uncertainty
 from obs.physics.scintillation.refractivity import Air, Scalars, Sensitivity
 
 _STEP = 0.01  # for derivatives by finite differences
-# With a downward heat flux, a correlation of temperature and humidity above this means dew.
-_DEW_CORRELATION = 0.3
+# With a downward heat flux, a correlation of temperature and humidity above the first means dew in moist air,
+# and above the second in any air.
+_DEW_CORRELATION, _SURE_CORRELATION, _DEW_HUMIDITY = 0.3, 0.7, 0.8
 # Hill's method is flagged where the measured covariance gives an LE that differs by both of these.
 _LATENT_TOLERANCE, _LATENT_SHARE = 25.0, 0.25
 
@@ -49,14 +50,18 @@ def two_wavelengths(
         Uncertainty(scale * (each.ct2 / base.ct2 - 1), scale * (each.cq2 / base.cq2 - 1))
         for each in perturbed
     ]
+    # Dew cannot settle on a surface that is warmer than the air, and seldom does from dry air.
+    is_moist = block["relative_humidity"] > _DEW_HUMIDITY
+    is_dew = (sign < 0) & (
+        base.correlation
+        > np.where(is_moist, np.minimum(_DEW_CORRELATION, correlation / 2), _SURE_CORRELATION)
+    )
+    is_guess = (sign < 0) & ~is_dew & (base.correlation > -_DEW_CORRELATION)  # the sign of the latent flux
     uncertainties += [
         Uncertainty(ct=relative_error.similarity / 2),
         Uncertainty(cq=relative_error.similarity / 2),
-        # With little correlation, the sign of the latent flux is a guess.
-        Uncertainty(cq=1.0 * ((sign < 0) & (np.abs(base.correlation) < _DEW_CORRELATION))),
+        Uncertainty(cq=1.0 * is_guess),
     ]
-    # Dew cannot settle on a surface that is warmer than the air.
-    is_dew = (sign < 0) & (base.correlation > np.minimum(_DEW_CORRELATION, correlation / 2))
     records = Records(
         air, sign * np.sqrt(base.ct2) + 0 * base.cq2, wind, np.where(is_dew, -1, 1) * np.sqrt(base.cq2)
     )
