@@ -153,7 +153,7 @@ def test_select():
     )
     block = obs.join(obs.read("t.nc"))
     assert set(block.variables) == {"time", "height", "temperature", "quality_flag"}
-    assert block["temperature"].shape == (900 - 24, 1)
+    assert block["temperature"].shape == (900 - 24 - 225, 1)  # less the rain, and 15 minutes of drying
     assert "did you mean 'temperature'" in cli("select", "l2.nc", "--variables", "temprature", code=2).errors
 
 

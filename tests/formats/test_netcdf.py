@@ -260,3 +260,12 @@ def test_real_files_read_the_same_after_xarray(samples, name):
     assert np.abs(block.time - expected.time).max() <= np.timedelta64(1, "us")
     for variable in expected.variables.keys() - {"time"}:
         np.testing.assert_array_equal(block[variable], expected[variable], variable)
+
+
+@pytest.mark.parametrize("name", ["elevation", "frequency"])
+def test_a_variable_that_is_needed_and_gone_is_named(written, name):
+    xarray.load_dataset(written / "tb.nc").drop_vars(name).to_netcdf("x.nc")
+    assert (
+        f"needs the variable {name}"
+        in cli("retrieve", "-c", written / "site.yaml", "x.nc", "-p", "iwv", code=2).errors
+    )

@@ -272,6 +272,7 @@ _RETRIEVED = (
         "sky_map",
         "products.sky:sky_map",
         _pick("iwv lwp", "elevation", "azimuth"),
+        requirement="it needs samples in two directions off the zenith, or retrieve.sky_map.period for a single one",
         figure=Figure(draw=_lazy("plots:sky_map"), requires=("elevation", "azimuth")),
     ),
     _retrieved(
@@ -281,6 +282,7 @@ _RETRIEVED = (
         | changed(_pick("lwp dry_delay"), missing_means="no_input")
         | changed(_pick("attenuation", "frequency"), missing_means="opaque_or_no_input")
         | _POINTING,
+        requirement="no sample looks within retrieve.satellite.max_distance of a satellite",
     ),
     _retrieved(
         "tip",

@@ -67,10 +67,6 @@ def with_conditions(housekeeping: Block, scope: Scope[Radiometer]) -> Block:
     """Add `condition`, and a slave's `slave_condition`: the maker's status, with a name for each bit."""
     if (reader := status_reader(scope)) is None:
         return housekeeping
-    meanings = {
-        "flag_masks": [int(each) for each in Condition],
-        "flag_meanings": " ".join(str(each.name).lower() for each in Condition),
-    }
     zeros = np.zeros(len(housekeeping), np.int64)
     for prefix, channels in (("", stated_channels(housekeeping, scope)), ("slave_", np.zeros(0))):
         status, quality = (housekeeping.get(prefix + name) for name in ("status_word", "quality_word"))
@@ -80,7 +76,8 @@ def with_conditions(housekeeping: Block, scope: Scope[Radiometer]) -> Block:
         bits = reader.conditions(status, zeros if quality is None else quality, channels) * (
             status != NO_STATUS
         )
-        name = f"{prefix}condition"
+        name, words = f"{prefix}condition", " ".join(prefix + str(each.name).lower() for each in Condition)
+        meanings = {"flag_masks": [int(each) for each in Condition], "flag_meanings": words}
         housekeeping = housekeeping.assign(
             **{name: Variable(("time",), bits, {**describe(name), **meanings})}
         )

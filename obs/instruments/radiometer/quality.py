@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
@@ -32,13 +32,15 @@ def flag_records(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     """The step that flags every product of the instrument and of its vendor's software."""
     tests = _Tests(scope)
     blocks = transform(blocks, scope.pending("infrared", "housekeeping"), tests.by_itself)
-    blocks = transform(
-        blocks,
-        scope.pending("tb", "tb_scan", *VENDOR_LEVEL_2),
-        tests.through_radome,
-        needs=[tests.housekeeping, *tests.rain_sensors],
-        margin=(tests.rain_memory, 0),
-    )
+    # Scans and profiles are too sparse to show every shower themselves.
+    for products, witnesses in ((("tb",), ("weather",)), (("tb_scan", *VENDOR_LEVEL_2), ("tb", "weather"))):
+        rain = [
+            Need(scope.name, each, tests.rain_memory, 0, nearest=True)
+            for each in witnesses
+            if tests.rain_memory
+        ]
+        step, needs = partial(tests.through_radome, rain_sensors=rain), [tests.housekeeping, *rain]
+        blocks = transform(blocks, scope.pending(*products), step, needs=needs, margin=(tests.rain_memory, 0))
     return transform(blocks, scope.pending("cloud_base"), tests.cloud_base, needs=[tests.lwp])
 
 
@@ -68,12 +70,6 @@ class _Tests:
         self.lwp = self.scope.nearest("lwp", self.settings.tolerance)
         self.rain_memory = self.settings.drying_time and self.settings.drying_time + 2 * _LEAST_WETTING
 
-    @cached_property
-    def rain_sensors(self) -> list[Need]:
-        """Scans and profiles are too sparse to show every shower themselves."""
-        products = ("tb", "weather") if self.rain_memory else ()
-        return [Need(self.scope.name, product, self.rain_memory, 0, nearest=True) for product in products]
-
     def by_itself(self, block: Block, _: Context) -> Block:
         block = with_own_meanings(block)
         if block.product == "infrared":
@@ -86,7 +82,11 @@ class _Tests:
         block = flagged(block, {Flag.DAMAGED_RECORD: damaged, Flag.RECEIVER_FAULT: alarm})
         return health.with_conditions(block, self.scope)
 
-    def through_radome(self, block: Block, context: Context) -> Block:
+    def through_radome(self, block: Block, context: Context, rain_sensors: list[Need]) -> Block:
+        if "tb" in block and "frequency" not in block:
+            raise self.scope.error(
+                "", f"the {block.product} has no frequencies, so nothing can be made of it"
+            )
         status = context.nearest(self.housekeeping, "status_word", fill=health.NO_STATUS)
         has_alarm = context.nearest(self.housekeeping, "alarm", fill=0) != 0
         if has_alarm.any() and (reader := health.status_reader(self.scope)):
@@ -96,18 +96,18 @@ class _Tests:
         rain = _rain(block)
         tests = {
             Flag.RAIN: rain,
-            Flag.WET_RADOME: self._is_drying(block, context) & ~rain,
+            Flag.WET_RADOME: self._is_drying(block, context, rain_sensors) & ~rain,
             Flag.ALARM: has_alarm,
         }
         if "tb" in block:
             return self._brightness(block, context, status, tests)
         return self._vendor_product(with_own_meanings(block), context, status, tests)
 
-    def _is_drying(self, block: Block, context: Context) -> Array:
+    def _is_drying(self, block: Block, context: Context, rain_sensors: list[Need]) -> Array:
         if not self.rain_memory:
             return np.zeros(len(block), bool)
         wettings = []
-        for parts in ([*context.earlier, block], *(context.companions[need] for need in self.rain_sensors)):
+        for parts in ([*context.earlier, block], *(context.companions[need] for need in rain_sensors)):
             if any(_rain(part).any() for part in parts):
                 wettings.append(_wetting_times(parts))
                 context.used += [source for part in parts for source in part.sources]
@@ -183,7 +183,7 @@ class _Tests:
         like = "attenuation" if "attenuation" in block else "time"
         for name in block.variables.keys() & _VENDOR_MARKS.keys():
             tests = tests | {Flag.NO_SOLUTION: block[name] >= _VENDOR_MARKS[name]}
-        block = flagged(block, tests, like)
+        block = flagged(block, tests | {Flag.SUN_IN_BEAM: self._sun_in_beam(block, context)[0]}, like)
         if reader := health.status_reader(self.scope):
             quality = context.nearest(self.housekeeping, "quality_word", fill=0).astype(np.int64)
             is_rejected = reader.is_rejected(quality, block.product) & (quality != health.NO_STATUS)

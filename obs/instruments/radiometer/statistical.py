@@ -136,6 +136,8 @@ class Retriever:
 
         It is NaN, with a flag, if an input is missing or no coefficients fit its elevation.
         """
+        if absent := [name for name in ("tb", "frequency", "elevation") if name not in block]:
+            raise self.error(f"needs the variable {absent[0]}, which the {block.product} lacks")
         if block["tb"].ndim == 3:
             retrieval, self._has_matched = self.retrievals[0], True
             return self._evaluate(

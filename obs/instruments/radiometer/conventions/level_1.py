@@ -8,6 +8,7 @@ from obs.data.block import Block, Variable
 from obs.data.flags import WeatherFlag, along, flags_on
 from obs.data.times import duration
 from obs.data.variables import describe
+from obs.errors import UsageError
 from obs.instruments.radiometer.channels import channels_at, in_oxygen_band, receiver_numbers
 from obs.instruments.radiometer.conventions.assembly import (
     NO_INTEGER,
@@ -58,6 +59,8 @@ def level_1(products: Mapping[str, Sequence[Block]], network: Network, settings:
 
 def _rows(block: Block, settings: Radiometer) -> Block:
     """Where a scan gives no time for each angle, its rows count up to its end, a second apart."""
+    if absent := [name for name in ("tb", "frequency", "elevation") if name not in block]:
+        raise UsageError(f"a level 1 file needs the variable {absent[0]}, which the {block.product} lacks")
     is_scan, shape = block.product == "tb_scan", block["tb"].shape
 
     def for_each_row(values: Array) -> Array:
