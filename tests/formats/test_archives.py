@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import shutil
 import tarfile
 import zipfile
@@ -114,6 +115,22 @@ def test_a_recipe_reads_every_day_of_an_archive():
     cli("init", shutil.make_archive("data/packed", "zip", "day"))
     cli("run", "recipe.yaml")
     assert len(list(Path("products/hatpro").glob("*_tb_*.nc"))) == 2
+
+
+def test_a_state_delivers_each_member_once(expected):
+    shutil.make_archive("data/packed", "zip", "day")
+    Path("site.yaml").write_text(
+        "site: {id: a}\ninstruments: {a: {model: rpg-hatpro, source: {files: data}}}"
+    )
+
+    def acquired():
+        os.utime("data/packed.zip", (1e9, 1e9 + Path("data/packed.zip").stat().st_size))
+        return len(records("acquire", "-c", "site.yaml", "--state", "state.json"))
+
+    assert [acquired(), acquired()] == [9, 0]
+    files.brt("day/later/c.BRT", range(9, 12))
+    shutil.make_archive("data/packed", "zip", "day")
+    assert acquired() == 3
 
 
 def test_files_that_are_passed_over_are_reported_in_one_line(expected):

@@ -26,7 +26,8 @@ _FITTED_LENGTH = 60.0  # m of air beyond which further lags are left out of that
 _EXPONENTS = {"linear": 1.0, "two-thirds": 2 / 3}
 _SPOILING_SHARE = 0.05  # of a gate's samples in cloud, in precipitation or folded
 _MIN_SHARE = 0.25  # of the rays that must have a velocity in a gate
-_SPIKE_DEVIATIONS, _LEAST_SPIKE = 7, 4.0  # a bird is so many standard deviations, and m/s, from the median
+_SPIKE_DEVIATIONS, _LEAST_SPIKE = 7, 0.5  # standard deviations, and m/s, from the median
+_MOST_BURST = 4.0  # m/s
 _SPOILERS = (Flag.CLOUD, Flag.PRECIPITATION, Flag.ALIASED)
 
 
@@ -46,8 +47,17 @@ class BeamSeries:
         velocity = usable_velocity(self.rays, self.lidar, self.threshold, HYDROMETEORS | Flag.ALIASED)
         velocity -= self.mean_flow
         quartiles = turbulence.quantiles_of(velocity, (0.25, 0.5, 0.75))
-        limit = np.maximum(_SPIKE_DEVIATIONS * (quartiles[2] - quartiles[0]) / 1.349, _LEAST_SPIKE)
-        is_kept = np.abs(velocity - quartiles[1].astype(np.float32)) <= limit.astype(np.float32)
+        spread, middle = (
+            ((quartiles[2] - quartiles[0]) / 1.349).astype(np.float32),
+            quartiles[1].astype(np.float32),
+        )
+        departure = np.abs(velocity - middle)
+        is_far = departure > np.maximum(_SPIKE_DEVIATIONS * spread, _LEAST_SPIKE)
+        # A burst of turbulence in calm air is far out too, but it lasts for more than one ray.
+        beside = np.pad(is_far, ((1, 1), (0, 0)))
+        is_kept = np.isfinite(velocity) & ~(
+            is_far & (~(beside[2:] | beside[:-2]) | (departure > _MOST_BURST))
+        )
         has_enough = is_kept.sum(axis=0) >= max(self.min_samples, _MIN_SHARE * len(velocity))
         return np.where(is_kept & has_enough, velocity, np.nan), np.where(has_enough, quartiles, np.nan)
 

@@ -178,7 +178,7 @@ _RETRIEVED = (
     Product(
         "w_stats",
         FAMILY,
-        changed(_pick("w", "height"), missing_means="no_signal_or_leaning_beam")
+        changed(_pick("w", "height"), missing_means="no_signal_or_tilt")
         | _pick("w_median w_lower_quartile w_upper_quartile w_variance w_skewness w_kurtosis", "height")
         | _signal("height")
         | changed(_pick("dissipation_rate", "height"), missing_means="no_wind_or_no_signal"),
@@ -204,6 +204,7 @@ _RETRIEVED = (
         _STATISTICS,
         _STATISTICS_NEEDS,
         _STATISTICS_MARGIN,
+        figure=Figure(["mixing_layer_height"]),
         requirement="no window has retrieve.w_stats.min_rays vertical rays",
     ),
     Product(
@@ -237,7 +238,7 @@ _RETRIEVED = (
         changed(
             _pick("tke u_variance v_variance w_variance uv_covariance", "height"),
             limits=None,
-            missing_means="no_signal_or_scan_cannot_give_it",
+            missing_means="no_signal_or_beams",
         )
         | _pick("uw_covariance vw_covariance", "height")
         | _pick("elevation"),
@@ -274,6 +275,7 @@ _RETRIEVED = (
         _lazy("statistics:availability"),
         [_VERTICAL],
         lambda scope: (scope.settings.retrieve.availability.window, 0),
+        figure=Figure(["availability", "availability_below"]),
     ),
 )
 

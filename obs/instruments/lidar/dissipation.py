@@ -58,7 +58,7 @@ def mean_wind(window: Window, height: Array, scope: Scope[Lidar]) -> MeanWind:
                 scope.warn(f"the dissipation rate takes the wind of {need.instrument} to hold at all heights")
     if constant := scope.settings.retrieve.w_stats.wind_speed:
         wind[0, np.isnan(wind[0])] = constant
-    elif np.isnan(wind[0]).all():
+    elif np.isnan(wind[0]).all() and window.coverage >= window.min_coverage:
         scope.warn(
             "some windows have no wind, and so no dissipation rate; see retrieve.w_stats.wind_from and wind_speed"
         )

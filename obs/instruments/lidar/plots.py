@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from obs.data.block import Block
 from obs.data.flags import flagged
@@ -181,7 +182,7 @@ def _wind_roses(block: Block, wind: Array) -> Drawing:
                 xlabel=f"{block['height'][level]:.0f} m, % of {len(good)} winds",
             )
             each.set_xticks(np.radians([0, 90, 180, 270]), "NESW")
-            each.locator_params(axis="y", nbins=3)
+            each.set_rticks(MaxNLocator(3).tick_values(0, shares.sum(axis=1).max())[1:])
         axes[-1].legend(title="m s⁻¹", loc="center left", bbox_to_anchor=(1.15, 0.5))
 
     return Drawing(title_of(block, "wind roses"), [2.2], draw, columns=3, projection="polar")

@@ -31,9 +31,12 @@ _CONVINCING_RAYS = 6  # where a scan has lost rays to noise, fewer can fit a win
 def winds(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     """Add a `wind` record for each sweep that is wide enough."""
     is_ray, whole = co_rays(scope), whole_sweeps(scope.settings)
+    strays = np.zeros(2, bool)
 
     def profiles(block: Block, _: object) -> Iterator[Block]:
-        if (block["sweep_mode"] == Mode.OTHER).any():
+        nonlocal strays
+        strays = np.r_[strays[-2:], block["sweep_mode"] == Mode.OTHER]
+        if (strays[2:] & strays[1:-1] & strays[:-2]).any():  # fewer are left of any scan that a period cuts
             scope.warn(
                 "some rays give no wind, because they belong to no scan: that takes three directions at one "
                 "elevation, with no pause longer than process.sweep_gap"

@@ -235,6 +235,15 @@ def test_strong_convection_is_not_taken_for_precipitation():
     assert truth.std() > 1 and (run("process")["rays"]["quality_flag"][:, 3:] == 0).mean() > 0.99
 
 
+def test_a_spike_is_left_out_but_a_burst_in_calm_air_is_not():
+    rays, _ = turbulent_stare(5, 30, 3, rate=1e-6)
+    velocity = rays["radial_velocity"].copy()
+    velocity[100, 10] += 2
+    velocity[100:130, 20] += 2 * np.sin(np.linspace(0, 2 * np.pi, 30))
+    found = last_window("w_stats", rays.assign(radial_velocity=velocity))
+    assert abs(found["w_skewness"][10]) < 0.6 and found["w_variance"][20] == pytest.approx(0.1, abs=0.02)
+
+
 def test_fog_gives_no_turbulence():
     rays, _ = turbulent_stare(5, 30, 3, snr=np.where(np.arange(40) < 8, 3, 0))
     assert (last_window("w_stats", rays)["quality_flag"][3:8] == Flag.CLOUD).all()
