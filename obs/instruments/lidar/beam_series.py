@@ -168,7 +168,8 @@ class BeamSeries:
         )
         from_time = self._from_lags(settings, speed) if is_dense.any() else np.nan
         noise = from_time if is_dense.all() else np.where(is_dense, from_time, self.from_gates(speed)[0])
-        noise = np.minimum(noise, self.variance)
+        # In strong turbulence the estimate can be 0. The theory's limit is halved, as the signal's width is a guess.
+        noise = np.minimum(np.maximum(noise, self._least_noise / 4), self.variance)
         return Estimate(noise, noise * np.sqrt(2 / np.maximum(self.count, 1)))
 
     def _from_lags(self, settings: BeamStatistics, speed: Array) -> Array:

@@ -32,9 +32,7 @@ def calibration(name: str, settings: Lidar, _: Block | None) -> Drawing:
         for each, key, unit in zip(axes[1:], ("heading", "velocity_bias"), ("°", "m s⁻¹"), strict=True):
             values = np.array([getattr(entry, key) for entry in entries], float)
             each.step(date2num([entry.start for entry in entries]), values, "o-", where="post")
-            each.set(
-                ylabel=f"{key.replace('_', ' ')} ({unit})", xlabel="entry from" if entries else "no entries"
-            )
+            each.set(ylabel=f"{key.replace('_', ' ')} ({unit})", xlabel="" if entries else "no entries")
             each.xaxis_date()
             each.xaxis.get_major_locator().maxticks.update(dict.fromkeys(range(7), 5))  # type: ignore[attr-defined]
             each.xaxis.set_major_formatter(ConciseDateFormatter(each.xaxis.get_major_locator()))

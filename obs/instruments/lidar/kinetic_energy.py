@@ -80,7 +80,9 @@ def _record(window: Window, vertical: Need, scope: Scope[Lidar]) -> Block | None
         each.take((each.moments >= window.start) & (each.moments < window.end))
         for each in window.context.series(vertical)
     )
-    if len(stare := max(stares, key=len, default=rays.take(slice(0)))) >= lidar.retrieve.tke.min_scans:
+    # The scan's own vertical beam has the dwell and the times of the others, so it goes before a stare.
+    enough = (each for each in stares if len(each) >= lidar.retrieve.tke.min_scans)
+    if stare := max(enough, key=lambda each: (each.settings == rays.settings, len(each)), default=None):
         upright = _cone(stare, np.zeros(len(stare), int), 90, window, lidar)
         terms = np.vstack([terms, upright.terms])
         variance = np.vstack([variance, interpolate_columns(upright.variance, upright.height, height)])
