@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from itertools import pairwise, repeat
+from itertools import pairwise
 
 from obs.data.text import read_lines
 from obs.formats.base import InputFile
@@ -46,7 +46,7 @@ def split_lines(
 
 def join_broken_cells(lines: list[str]) -> None:
     """Join the lines of a quoted cell that holds line breaks. Blank lines take their place, to keep the count."""
-    unpaired = [index for index, count in enumerate(map(str.count, lines, repeat('"'))) if count % 2]
+    unpaired = [index for index, line in enumerate(lines) if '"' in line and line.count('"') % 2]
     for first, last in pairwise(unpaired):
         rest = " ".join(lines[first + 1 : last + 1]) if last - first < _LINES_IN_CELL else ""
         if lines[first].count('"') % 2 and _CLOSES_CELL.match(rest):

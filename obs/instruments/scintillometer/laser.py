@@ -23,7 +23,7 @@ from obs.steps.engine import Blocks, transform
 from obs.steps.gate import with_own_meanings
 
 _WARNINGS = Code.CLIPPED | Code.SATURATED
-_VIBRATION = 4  # in erW
+_BAD_CROSSWIND, _VIBRATION = 1 | 2, 4  # in erW
 # A temporary product: what the diagnosis file says of each of the vendor's main periods.
 _PERIOD_CODES = "period_codes"
 # For each cause of lost data, its codes, and the flag of a main period that it spoils.
@@ -68,6 +68,9 @@ def _with_codes(need: Need, block: Block, context: Context) -> Block:
     block = with_own_meanings(block)
     bits = context.nearest(need, "quality_flag", fill=0).astype(np.int32)
     bits |= block["quality_flag"] & np.where(bits & Flag.WEAK_TURBULENCE, ~int(Flag.MISSING_SIGNAL), -1)
+    if "crosswind" in block:
+        has_failed = np.isnan(context.nearest(need, "crosswind", fill=0))
+        block = block.assign(crosswind=np.where(has_failed, np.nan, block["crosswind"]))
     return block.assign(
         quality_flag=flag_variable(Flag, ("time",), bits),
         **{name: context.nearest(need, name) for name in _CAUSES},
@@ -166,11 +169,14 @@ def _main_periods(block: Block, suppressed: SuppressedErrors, min_valid_fraction
         log_amplitude_variance_y=total(variance[:, 1]) / divisor,
         log_amplitude_covariance=total(covariance) / divisor,
     )
-    vibration = block["status_flags"] & _VIBRATION if "status_flags" in block else np.zeros(len(block))
+    status = block["status_flags"] if "status_flags" in block else np.zeros(len(block), np.int32)
+    if "crosswind" in made:
+        has_failed = 2 * total(status & _BAD_CROSSWIND != 0) > count
+        made = made.assign(crosswind=np.where(has_failed, np.nan, made["crosswind"]))
     tests = {
         Flag.CLIPPED: total((codes & Code.CLIPPED).sum(axis=1)) > 0,
         Flag.SATURATION: total((codes & Code.SATURATED).sum(axis=1)) > 0,
-        Flag.INTERFERENCE: total(vibration) > 0,
+        Flag.INTERFERENCE: total(status & _VIBRATION) > 0,
     }
     errors = np.bitwise_or.reduce(codes & ~ignored, axis=1)
     # With no turbulence the other tests fail too, and with no signal they all do.

@@ -231,6 +231,7 @@ def test_the_codes_of_a_diagnosis_file_reach_the_flags():
         "three.dgn",
         "".join(row.format(run, n + 1, code) for run in codes for n, code in enumerate(codes[run])),
     )
+    write("three.dgn", Path("three.dgn").read_text().removesuffix("0\n") + "2\n")  # the crosswind has failed
     lines = examples.sls_results_on_three_lines(HERE).read_text().split("0.30000 100")
     write("three.res", "0.30000 100".join(lines[:2]) + "0.30000 0" + "0.30000 33".join(lines[2:]))
     for suppressed in (None, {}):
@@ -238,6 +239,7 @@ def test_the_codes_of_a_diagnosis_file_reach_the_flags():
         flags = ("CLIPPED", "WEAK_TURBULENCE", "LOW_SIGNAL", "INTERFERENCE")
         assert [np.flatnonzero(raised(found, flag)).tolist() for flag in flags] == [[0], [1], [2], [3]]
         assert not raised(found, "MISSING_SIGNAL").any() and found["crosswind"][0] == -1.25
+        assert np.isnan(found["crosswind"][3])
         assert found["lost_to_calm"].tolist() == [0, 1, 0, 0] and found["lost_to_particles"][3] == 1 / 3
 
 
