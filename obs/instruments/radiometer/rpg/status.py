@@ -81,7 +81,7 @@ def channel_flags(status: Array, frequencies: Array) -> Array:
     bands = _complete_bands(frequencies)
     # Which bit is whose is not published for other channels, so a fault of either receiver counts for them.
     # If both receivers are accounted for, they are a slave's.
-    others = (_receiver_flags(status, 0) | _receiver_flags(status, 1)) * (len(bands) < 2)
+    others: Array = (_receiver_flags(status, 0) | _receiver_flags(status, 1)) * (len(bands) < 2)
     if not bands:
         good = np.bitwise_count(_channel_bits(status, 0)) + np.bitwise_count(_channel_bits(status, 1))
         others = others | Flag.RECEIVER_FAULT * (good < min(len(frequencies), 14))
