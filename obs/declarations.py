@@ -219,6 +219,8 @@ class Figure:
     draw: Callable[[Block], Iterable[Any]] | None = None
     requires: tuple[str, ...] = ()
     shades_nights: bool = False
+    # Given a block, yields the parts that `draw` shows one at a time, such as a lidar's sweeps.
+    parts: Callable[[Block], Iterable[Block]] | None = None
 
 
 class Reading(NamedTuple):

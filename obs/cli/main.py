@@ -32,6 +32,7 @@ COMMANDS = (
     "compare",
     "info",
     "plot",
+    "view",
     "init",
     "check",
     "plan",

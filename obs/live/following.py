@@ -215,7 +215,7 @@ class FileFeed:
             file = InputFile(path)
             file.stored_size = status.st_size
             if is_growing and not self._detects_cut_lines(file):
-                file.stored_size = _whole_lines(file, status.st_size)
+                file.stored_size = whole_lines(file, status.st_size)
             file.release()
         except (FileNotFoundError, PermissionError, InputError) as error:
             if not isinstance(error, FileNotFoundError) and path not in self._refused:
@@ -244,7 +244,7 @@ class FileFeed:
         return any(each.function("recognise")(file) for each in able)
 
 
-def _whole_lines(file: InputFile, size: int) -> int:
+def whole_lines(file: InputFile, size: int) -> int:
     """The size of a file or, if it is text, of its finished lines: half a number would pass for a number."""
     with file.path.open("rb") as content:
         head = content.read(4096)

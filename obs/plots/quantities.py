@@ -78,13 +78,14 @@ class Quantity:
         return f"{self.title}{' ' if len(self.title) < 14 else chr(10)}({pretty_unit(self.unit)})"
 
     @property
+    def spans_magnitudes(self) -> bool:
+        """Whether such a quantity usually spans orders of magnitude."""
+        return bool(_LOGARITHMIC.search(self.name)) and self.name != "tb_spectrum"
+
+    @property
     def is_logarithmic(self) -> bool:
-        """Whether the quantity spans orders of magnitude, and so gets a logarithmic scale."""
-        return (
-            bool(_LOGARITHMIC.search(self.name))
-            and self.name != "tb_spectrum"
-            and bool((self.values > 0).any())
-        )
+        """Whether it gets a logarithmic scale."""
+        return self.spans_magnitudes and bool((self.values > 0).any())
 
     def colours(self, shown: Array) -> tuple[str, Normalize]:
         """A colour map, and limits that outliers among the values `shown` do not set."""

@@ -35,8 +35,8 @@ def _is_drawable(block: Block, name: str) -> bool:
     )
 
 
-def _groups(block: Block) -> list[list[str]]:
-    names = [name for name in block.variables if _is_drawable(block, name)]
+def panel_groups(block: Block, names: Sequence[str]) -> list[list[str]]:
+    """Of the variables that can be drawn, the main ones, in a group for each panel."""
     groups = [
         [name for name in names if re.fullmatch(pattern, name)] for pattern in product_of(block).figure.panels
     ]
@@ -49,7 +49,8 @@ def _groups(block: Block) -> list[list[str]]:
     return list(alike.values())[:_MAX_PANELS]
 
 
-def _is_section(block: Block, name: str) -> bool:
+def is_section(block: Block, name: str) -> bool:
+    """Whether a variable is drawn in colours against time and height, rather than as lines."""
     dims = block.variables[name].dims
     return len(dims) == 2 and (block[name].shape[1] > _MAX_LINES or dims[1].startswith(("height", "range")))
 
@@ -58,8 +59,9 @@ def time_series(
     block: Block, what: str = "", overlay: Callable[["Axes", Block, TimeAxis], None] | None = None
 ) -> Drawing:
     """A drawing of a block's main variables against time. `overlay` draws more on the first panel."""
-    groups, flags, time = _groups(block), panels.raised_flags(block), TimeAxis.of(block)
-    heights: list[float] = [2.2 if _is_section(block, g[0]) or len(groups) < 4 else 1.4 for g in groups] or [
+    names = [name for name in block.variables if _is_drawable(block, name)]
+    groups, flags, time = panel_groups(block, names), panels.raised_flags(block), TimeAxis.of(block)
+    heights: list[float] = [2.2 if is_section(block, g[0]) or len(groups) < 4 else 1.4 for g in groups] or [
         1
     ]
 
@@ -68,7 +70,7 @@ def time_series(
             axes[0].set_yticks([])
             axes[0].text(0.5, 0.5, "no values", transform=axes[0].transAxes, ha="center", va="center")
         for each, names in zip(axes, groups, strict=False):
-            if _is_section(block, names[0]):
+            if is_section(block, names[0]):
                 panels.section(each, block, names[0], time)
                 continue
             common = " ".join(w for w in names[0].split("_") if all(w in name.split("_") for name in names))

@@ -1,0 +1,1 @@
+"""`obs view`: any data in a browser."""
