@@ -20,7 +20,7 @@ from obs.live.extending_netcdf import extend_netcdf
 from obs.live.extending_text import extend_text
 from obs.live.twin import SMALL_BYTES, append_bytes, remove_idle_twins
 from obs.live.update import Rule, Update
-from obs.pipeline.output import Destination, mark_simulated, native_destination, save
+from obs.pipeline.output import Destination, held_by_format, mark_simulated, native_destination, save
 
 # A vendor's or a network's format does not hold all that its records say, so they are kept beside it as well.
 _RECORDS_SUFFIX = ".obs-records"
@@ -30,6 +30,8 @@ def extend_files(blocks: Iterable[Block], destination: Destination, rule: Rule |
     """Add the blocks to the files that they belong in, and return those."""
     files: dict[Path, tuple[Format, list[Ticket]]] = {}
     origins: set[str] = set()
+    if destination.format != NATIVE and (cannot_hold := destination.writer.function("cannot_hold")):
+        blocks = held_by_format(blocks, cannot_hold, destination)
     with Spool() as spool:
         for block in blocks:
             own = native_destination(block, destination) if destination.format == NATIVE else destination

@@ -100,7 +100,7 @@ def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path
     check_destination(destination)
     writer, options = destination.writer, destination.options
     if cannot_hold := writer.function("cannot_hold"):
-        blocks = _held(blocks, cannot_hold, destination)
+        blocks = held_by_format(blocks, cannot_hold, destination)
     if destination.is_stdout:
         _to_stdout(blocks, destination)
         return []
@@ -130,7 +130,7 @@ def write(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path
     return written
 
 
-def _held(
+def held_by_format(
     blocks: Iterable[Block], cannot_hold: Callable[[Block], str], destination: Destination
 ) -> Iterator[Block]:
     """The blocks that the format can hold. The others are named, which is an error only if nothing is left."""

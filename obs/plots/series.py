@@ -61,9 +61,7 @@ def time_series(
     """A drawing of a block's main variables against time. `overlay` draws more on the first panel."""
     names = [name for name in block.variables if _is_drawable(block, name)]
     groups, flags, time = panel_groups(block, names), panels.raised_flags(block), TimeAxis.of(block)
-    heights: list[float] = [2.2 if is_section(block, g[0]) or len(groups) < 4 else 1.4 for g in groups] or [
-        1
-    ]
+    heights: list[float] = [2.2 if is_section(block, g[0]) or len(groups) < 4 else 1.4 for g in groups] or [1]
 
     def draw(axes: Sequence["Axes"]) -> None:
         if not groups:

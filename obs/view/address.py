@@ -29,12 +29,20 @@ class View:
     @classmethod
     def parse(cls, arguments: Mapping[str, Sequence[bytes]]) -> "View":
         """From the query of an address."""
-        return cls(**{f.name: arguments[f.name][0].decode(errors="replace") for f in fields(cls) if arguments.get(f.name)})
+        return cls(
+            **{
+                f.name: arguments[f.name][0].decode(errors="replace")
+                for f in fields(cls)
+                if arguments.get(f.name)
+            }
+        )
 
     @property
     def query(self) -> str:
         """The inverse of `parse`."""
-        return urlencode({"page": "explore"} | {key: value for key, value in asdict(self).items() if value}, safe=":,")
+        return urlencode(
+            {"page": "explore"} | {key: value for key, value in asdict(self).items() if value}, safe=":,"
+        )
 
     @property
     def period(self) -> Period | None:
@@ -50,7 +58,9 @@ class View:
         source += ["-c", str(request.config)] * bool(request.config) + ["-i", self.instrument] * has_site
         source += [word for override in request.overrides for word in ("--set", override)]
         source += ["-p", product, "--from", self.start, "--until", self.end]
-        selection = ["--variables", self.variables] * bool(self.variables) + ["--good"] * (self.flagged == "hide")
+        selection = ["--variables", self.variables] * bool(self.variables) + ["--good"] * (
+            self.flagged == "hide"
+        )
         selection += ["-o", "selection.csv"]
         if stage := STAGES.get(self.stage):
             return f"{shlex.join(['obs', stage, *source])} | {shlex.join(['obs', 'select', *selection])}"

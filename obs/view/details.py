@@ -40,8 +40,12 @@ def profile_plot(store: Store, section: Section, record: Block) -> Any:
         y_range=(section.heights.start, section.heights.end),
         name="profile",
     )
-    plot.toolbar.logo, plot.xaxis.axis_label, plot.yaxis.axis_label = None, label_of(quantity), label_of(section.axis)
-    is_shown = (height <= section.heights.end) & ((values > 0) | (not quantity.spans_magnitudes))  # type: ignore[operator]
+    plot.toolbar.logo, plot.xaxis.axis_label, plot.yaxis.axis_label = (
+        None,
+        label_of(quantity),
+        label_of(section.axis),
+    )
+    is_shown = (height <= section.heights.end) & ((values > 0) | (not quantity.spans_magnitudes))
     good = np.where(is_shown & ~bad, values, np.nan)
     if f"{name}_error" in record and not quantity.spans_magnitudes:
         error = np.broadcast_to(Quantity.of(record, f"{name}_error").values, quantity.values.shape)[0]
@@ -52,7 +56,12 @@ def profile_plot(store: Store, section: Section, record: Block) -> Any:
     ascents = [each for each in _ascents(store, record) if name in each and section.axis.name == "height"]
     if ascent := min(ascents, key=lambda each: abs(each.start - record.start), default=None):
         below = ascent["height"] <= section.heights.end
-        plot.line(Quantity.of(ascent, name).values[0, below], ascent["height"][below], color="black", name="sounding")
+        plot.line(
+            Quantity.of(ascent, name).values[0, below],
+            ascent["height"][below],
+            color="black",
+            name="sounding",
+        )
         plot.title.text = PlainText(f"{stamp(record.time[0])}; in black the sonde of {stamp(ascent.start)}")
     return plot
 
@@ -62,7 +71,11 @@ def _ascents(store: Store, record: Block) -> Iterator[Block]:
     for instrument in {name for entry in store.files.entries.values() for name in entry.instruments}:
         site, choice = store.files.site_of(instrument), Choice(instrument, "")
         model = site.instruments[instrument].model if site and instrument in site.instruments else SONDE_MODEL
-        if model != SONDE_MODEL or instrument == record.instrument or not store.files.of([instrument], period):
+        if (
+            model != SONDE_MODEL
+            or instrument == record.instrument
+            or not store.files.of([instrument], period)
+        ):
             continue
         for midnight in np.unique(floor_time(np.array([period.start, period.end]), 86400)):
             for series in (each for each in store.series(choice, midnight) if is_sounding(each.example)):
@@ -82,12 +95,21 @@ def part_near(store: Store, choice: Choice, series: Series, moment: np.datetime6
     assert split
     for reach in _SWEEP_REACH:
         period = Period(moment - duration(reach), moment + duration(reach))
-        parts = [part for blocks in [list(store.blocks(choice, series, period))] if blocks for part in split(join(blocks))]
+        parts = [
+            part
+            for blocks in [list(store.blocks(choice, series, period))]
+            if blocks
+            for part in split(join(blocks))
+        ]
         if not parts:
             continue
         index = int(np.argmin([max(part.start - moment, moment - part.end) for part in parts])) + step
         # One at an edge of the period may be cut.
-        if 0 < index < len(parts) - 1 or reach == _SWEEP_REACH[-1] or sum(part.nbytes for part in parts) > 50e6:
+        if (
+            0 < index < len(parts) - 1
+            or reach == _SWEEP_REACH[-1]
+            or sum(part.nbytes for part in parts) > 50e6
+        ):
             return parts[min(max(index, 0), len(parts) - 1)]
     return None
 
@@ -100,5 +122,7 @@ def still_figure(blocks: Iterator[Block]) -> str:
         assert draw
         for drawing in list(draw(block))[:4]:
             data = base64.b64encode(render([drawing], "png")).decode()
-            images.append(f'<img style="width:100%" alt="{escape(drawing.title)}" src="data:image/png;base64,{data}">')
+            images.append(
+                f'<img style="width:100%" alt="{escape(drawing.title)}" src="data:image/png;base64,{data}">'
+            )
     return "".join(images)

@@ -42,16 +42,41 @@ class Explorer:
         self._newest = 0.0
         self._moment: np.datetime64 | None = None  # of the sweep that is shown
         self.time = Range1d(0, 1, max_interval=1000 * _LONGEST_SPAN, min_interval=100, name="time")
-        self.selects = {key: Select(title=key.capitalize(), name=key, width=150) for key in ("instrument", "stage", "product", "day")}
-        self.selects["flagged"] = Select(title="Flagged data", name="flagged", options=list(FLAG_MODES), width=100)
+        self.selects = {
+            key: Select(title=key.capitalize(), name=key, width=150)
+            for key in ("instrument", "stage", "product", "day")
+        }
+        self.selects["flagged"] = Select(
+            title="Flagged data", name="flagged", options=list(FLAG_MODES), width=100
+        )
         self.variables = MultiChoice(title="Variables", name="variables", sizing_mode="stretch_width")
-        self.limits = {key: TextInput(title=f"Colours, {key}", name=key, value=getattr(view, key), width=100) for key in ("low", "high")}
+        self.limits = {
+            key: TextInput(title=f"Colours, {key}", name=key, value=getattr(view, key), width=100)
+            for key in ("low", "high")
+        }
         self.plots, self.detail = Column(sizing_mode="stretch_width"), Column(sizing_mode="stretch_width")
         self.figure, self.status, self.footer = text(name="figure"), text(name="status"), text(name="footer")
-        self.steps = row(*(self._button(label, partial(self._step, step)) for label, step in (("◀ Scan", -1), ("Scan ▶", 1))))
-        spans = (self._button(label, partial(self._show_days, days)) for label, days in (("Day", 1), ("Week", 7), ("Month", 31)))
+        self.steps = row(
+            *(
+                self._button(label, partial(self._step, step))
+                for label, step in (("◀ Scan", -1), ("Scan ▶", 1))
+            )
+        )
+        spans = (
+            self._button(label, partial(self._show_days, days))
+            for label, days in (("Day", 1), ("Week", 7), ("Month", 31))
+        )
         controls = row(*self.selects.values(), *self.limits.values(), *spans)
-        parts = [controls, self.variables, self.status, self.steps, self.figure, self.plots, self.detail, self.footer]
+        parts = [
+            controls,
+            self.variables,
+            self.status,
+            self.steps,
+            self.figure,
+            self.plots,
+            self.detail,
+            self.footer,
+        ]
         self.root = Column(*parts, sizing_mode="stretch_width")
         self._choose(view.period)
         self._connect()
@@ -66,7 +91,9 @@ class Explorer:
             widget.on_change("value", partial(self._changed, key))
         for edge in ("start", "end"):
             self.time.on_change(edge, self._range_changed)
-        hold_view = CustomJS(args={"footer": self.footer}, code="history.replaceState(null, '', '?' + footer.tags[0])")
+        hold_view = CustomJS(
+            args={"footer": self.footer}, code="history.replaceState(null, '', '?' + footer.tags[0])"
+        )
         self.footer.js_on_change("tags", hold_view)
         self.document.js_on_event(events.DocumentReady, hold_view)
         if self.store.files.is_following:
@@ -100,7 +127,7 @@ class Explorer:
 
     @property
     def _span(self) -> Span:
-        start, end = (float(edge) / 1000 for edge in (self.time.start, self.time.end))  # type: ignore[arg-type]
+        start, end = (float(edge) / 1000 for edge in (self.time.start, self.time.end))
         return start, min(max(end, start + 0.01), start + _LONGEST_SPAN)
 
     @property
@@ -125,7 +152,9 @@ class Explorer:
             return ["retrieve"]
         if not retrievable(site.family(name)):
             return ["process", "stored"]
-        is_asked = bool({*files.request.products} & {*retrievable(site.family(name))}) and files.site is not None
+        is_asked = (
+            bool({*files.request.products} & {*retrievable(site.family(name))}) and files.site is not None
+        )
         return ["retrieve", "process", "stored"] if is_asked else ["process", "stored", "retrieve"]
 
     def _choose(self, period: Period | None, day: np.datetime64 | None = None) -> None:
@@ -140,13 +169,16 @@ class Explorer:
                     first, last = self.store.extent(self.choice, self.series, day)
                     room = max(0.01 * (last - first), self.series.spacing / 2, 1)
                     period = Period(*from_seconds(np.array([first - room, last + room])))
-                self._set_span(*to_seconds(np.array([period.start, period.end])), as_reset=True)
+                first, last = to_seconds(np.array([period.start, period.end]))
+                self._set_span(first, last, as_reset=True)
         finally:
             self._is_setting = False
         self._drawn = None
         self._draw()
 
-    def _settled_series(self, period: Period | None, day: np.datetime64 | None) -> tuple[Series | None, np.datetime64 | None]:
+    def _settled_series(
+        self, period: Period | None, day: np.datetime64 | None
+    ) -> tuple[Series | None, np.datetime64 | None]:
         self._offer("flagged", list(FLAG_MODES), FLAG_MODES[0])
         if not (names := self.store.files.instruments()):
             return None, None
@@ -160,7 +192,11 @@ class Explorer:
             if found := self.store.series(self.choice, day):
                 break
         self._offer("day", [str(each)[:10] for each in days], str(day)[:10] if days else "")
-        main = max(found, key=lambda each: (bool(product_of(each.example).figure.panels), "scan" not in each.label), default=None)
+        main = max(
+            found,
+            key=lambda each: (bool(product_of(each.example).figure.panels), "scan" not in each.label),
+            default=None,
+        )
         label = self._offer("product", [each.label for each in found], main.label if main else "")
         return next((each for each in found if each.label == label), None), day
 
@@ -172,13 +208,21 @@ class Explorer:
             self.steps.visible = False
             return
         example = series.example
-        drawable = [n for n, v in example.variables.items() if n in series.has_values and v.in_time and v.data.ndim <= 2]
+        drawable = [
+            n
+            for n, v in example.variables.items()
+            if n in series.has_values and v.in_time and v.data.ndim <= 2
+        ]
         groups = panel_groups(example, drawable)
         if chosen := [name for name in self.view.variables.split(",") if name in drawable]:
             groups = [kept for group in groups if (kept := [name for name in group if name in chosen])]
             groups += [[name] for name in chosen if not any(name in group for group in groups)]
         # A section has room for one variable.
-        groups = [each for group in groups for each in ([[n] for n in group] if is_section(example, group[0]) else [group])]
+        groups = [
+            each
+            for group in groups
+            for each in ([[n] for n in group] if is_section(example, group[0]) else [group])
+        ]
         for group in groups[: None if chosen else _MOST_PANELS]:
             panel = (Section if is_section(example, group[0]) else Lines)(example, group, self.time)
             for kind in (events.MouseMove, events.Tap):
@@ -199,7 +243,9 @@ class Explorer:
 
     def _set_span(self, start: float, end: float, as_reset: bool = False) -> None:
         edges = {"start": 1000 * float(start), "end": 1000 * float(end)}
-        self.time.update(**edges, **({f"reset_{key}": value for key, value in edges.items()} if as_reset else {}))
+        self.time.update(
+            **edges, **({f"reset_{key}": value for key, value in edges.items()} if as_reset else {})
+        )
 
     def _show_days(self, count: int) -> None:
         if day := self.selects["day"].value:
@@ -209,7 +255,9 @@ class Explorer:
 
     def _draw(self) -> None:
         series, span, period = self.series, self._span, self._period
-        heights = [(panel.heights.start, panel.heights.end) for panel in self.panels if isinstance(panel, Section)]
+        heights = [
+            (panel.heights.start, panel.heights.end) for panel in self.panels if isinstance(panel, Section)
+        ]
         if self._drawn == (span, heights):
             return
         waiting = self._read_days(series, period) if series else 0
@@ -220,7 +268,9 @@ class Explorer:
             panel.show(summaries, span, series.spacing, self.view.flagged)
         if not waiting:
             self._draw_figure()
-        self.status.text = f"<p>Reading {waiting} more days …</p>" * bool(waiting) + notices_html(self.store, series and series.example)
+        self.status.text = f"<p>Reading {waiting} more days …</p>" * bool(waiting) + notices_html(
+            self.store, series and series.example
+        )
         self.view.start, self.view.end = stamp(period.start), stamp(period.end)
         self._write_footer()
         if waiting:
@@ -228,8 +278,15 @@ class Explorer:
 
     def _read_days(self, series: Series, period: Period) -> int:
         """Read the days on screen for about a second, so that the page stays alive. Returns how many are left."""
-        days = [each for each in self.store.files.days(self.view.instrument) if period.start < each + DAY and each < period.end]
-        waiting, began = [each for each in days if not self.store.is_at_hand(self.choice, series, each)], time.monotonic()
+        days = [
+            each
+            for each in self.store.files.days(self.view.instrument)
+            if period.start < each + DAY and each < period.end
+        ]
+        waiting, began = (
+            [each for each in days if not self.store.is_at_hand(self.choice, series, each)],
+            time.monotonic(),
+        )
         while waiting and time.monotonic() - began < 1.5:
             self.store.load(self.choice, series, waiting.pop())
         return len(waiting)
@@ -239,7 +296,11 @@ class Explorer:
         if series and self.steps.visible:
             if self._moment is None:
                 self._step(0)
-        elif series and details.has_own_figure(series) and not (self.panels and product_of(series.example).figure.panels):
+        elif (
+            series
+            and details.has_own_figure(series)
+            and not (self.panels and product_of(series.example).figure.panels)
+        ):
             self.figure.text = details.still_figure(self.store.blocks(self.choice, series, self._period))
         else:
             self.figure.text = ""
@@ -256,7 +317,11 @@ class Explorer:
         self.footer.tags = [self.view.query]
         if self.series:
             files = self.store.files
-            command = self.view.command(files.request, self.series.example.product, bool(files.site and self.view.instrument in files.site.instruments))
+            command = self.view.command(
+                files.request,
+                self.series.example.product,
+                bool(files.site and self.view.instrument in files.site.instruments),
+            )
             self.footer.text = (
                 f'<p>Times are UTC. <a href="data.csv?{escape(self.view.query)}" download>Save the data on screen as CSV</a>, '
                 f'or run</p><pre style="white-space:pre-wrap;overflow-wrap:anywhere">{escape(command)}</pre>'
@@ -265,7 +330,9 @@ class Explorer:
     def _pointed(self, panel: Panel, event: Any) -> None:
         if event.x is not None and event.y is not None:
             is_tap = isinstance(event, events.Tap)
-            self._soon("tap" if is_tap else "point", partial(self._tell, panel, event.x / 1000, event.y, is_tap))
+            self._soon(
+                "tap" if is_tap else "point", partial(self._tell, panel, event.x / 1000, event.y, is_tap)
+            )
 
     def _tell(self, panel: Panel, seconds: float, y: float, is_tap: bool) -> None:
         if not self.series or panel not in self.panels:
@@ -303,7 +370,12 @@ class Explorer:
             since = Period(from_seconds(np.array(self._newest))[()], days[-1] + DAY + duration(1))
             for day in (each for each in days if each >= floor_time(np.array([since.start]), 86400)[0]):
                 self.store.load(self.choice, self.series, day)
-            self._newest = max([self._newest, *(middle_seconds(b)[-1] for b in self.store.blocks(self.choice, self.series, since))])
+            self._newest = max(
+                [
+                    self._newest,
+                    *(middle_seconds(b)[-1] for b in self.store.blocks(self.choice, self.series, since)),
+                ]
+            )
             if (beyond := self._newest - end) > 0:
                 shift = beyond + 0.1 * (end - start)
                 self._set_span(start + shift * (end - start >= 3600), end + shift)

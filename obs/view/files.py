@@ -68,7 +68,11 @@ class Files:
     def __init__(self, request: Request, is_following: bool) -> None:
         self.request, self.is_following = request, is_following
         self.notices = Notices(may_be_empty=True)
-        self.site = Observatory.load(request.config, request.overrides, request.instruments) if request.config else None
+        self.site = (
+            Observatory.load(request.config, request.overrides, request.instruments)
+            if request.config
+            else None
+        )
         self.entries: dict[Path, Entry] = {}
         self._next_search = 0.0
         self._assumed: dict[str, Observatory] = {}
@@ -77,7 +81,11 @@ class Files:
             site.require(request.instruments)
         self._locations = [(Location(name), "") for name in request.inputs]
         self.simulated: list[str] = []
-        for name in site.with_companions(request.instruments or site.instruments) if site and not request.inputs else ():
+        for name in (
+            site.with_companions(request.instruments or site.instruments)
+            if site and not request.inputs
+            else ()
+        ):
             assert site
             if source := site.instruments[name].source:
                 journals = [Location(str(journal_directory(site, name) / "*.journal"))] * bool(source.serial)
@@ -93,7 +101,11 @@ class Files:
         """Those that have something to show."""
         found = {name for entry in self.entries.values() for name in entry.instruments} | {*self.simulated}
         if site := self.site:
-            found |= {name for name in site.instruments if not site.records_data(name) and site.combines(name, found)}
+            found |= {
+                name
+                for name in site.instruments
+                if not site.records_data(name) and site.combines(name, found)
+            }
         order = list(self.site.instruments) if self.site else []
         chosen = [name for name in dict.fromkeys([*order, *sorted(found)]) if name in found]
         return [name for name in chosen if name in self.request.instruments] or chosen
@@ -105,14 +117,20 @@ class Files:
     def used_by(self, instrument: str, stage: str) -> list[str]:
         """The instruments whose files a stage of an instrument reads."""
         site = self.site_of(instrument)
-        return site.with_companions([instrument]) if stage and site and instrument in site.instruments else [instrument]
+        return (
+            site.with_companions([instrument])
+            if stage and site and instrument in site.instruments
+            else [instrument]
+        )
 
     def of(self, instruments: list[str], period: Period = ALL_TIME) -> list[Entry]:
         """The files of some instruments that reach into a period."""
         return [
             entry
             for entry in self.entries.values()
-            if entry.instruments.intersection(instruments) and entry.start <= period.end and entry.end >= period.start
+            if entry.instruments.intersection(instruments)
+            and entry.start <= period.end
+            and entry.end >= period.start
         ]
 
     def days(self, instrument: str) -> list[np.datetime64]:
@@ -138,10 +156,16 @@ class Files:
             if before and before.look == (status.st_size, status.st_mtime_ns):
                 continue
             entry = self.entries[path] = self._inspected(path, status, owner)
-            has_grown = before and before.source and before.start == entry.start and before.look[0] <= entry.look[0]
+            has_grown = (
+                before and before.source and before.start == entry.start and before.look[0] <= entry.look[0]
+            )
             entry.instruments |= before.instruments if before and has_grown else set()
             # A reader may tell only roughly where a file ends, up to an hour too late.
-            since = max(entry.start, min(before.end, now()) - duration(3600)) if before and has_grown else entry.start
+            since = (
+                max(entry.start, min(before.end, now()) - duration(3600))
+                if before and has_grown
+                else entry.start
+            )
             changes += [(entry.instruments, since)] * bool(entry.source)
         return changes
 
@@ -166,7 +190,11 @@ class Files:
 
     def _recent(self) -> list[tuple[Path, str]]:
         oldest = (time.time() - _RECENT_SECONDS) * 1e9
-        return [(path, e.source.instrument if e.source else "") for path, e in self.entries.items() if e.look[1] > oldest]
+        return [
+            (path, e.source.instrument if e.source else "")
+            for path, e in self.entries.items()
+            if e.look[1] > oldest
+        ]
 
     def _inspected(self, path: Path, status: os.stat_result, owner: str) -> Entry:
         entry = Entry((status.st_size, status.st_mtime_ns))
@@ -198,13 +226,30 @@ class Files:
         reader, item = Reader(self.site_of(name), ALL_TIME, self.notices), replace(item, instrument=name)
         extent, damage = reader.extent(item)
         if extent.end == LATEST:  # its reader could not tell quickly
-            times = [(block.start, block.end) for block in reader.parsed_blocks(item, self.notices.damage, self.notices.warn)]
-            extent = extent._replace(start=min(times)[0], end=max(end for _, end in times)) if times else extent._replace(start=LATEST, end=ALL_TIME.start)
+            times = [
+                (block.start, block.end)
+                for block in reader.parsed_blocks(item, self.notices.damage, self.notices.warn)
+            ]
+            extent = (
+                extent._replace(start=min(times)[0], end=max(end for _, end in times))
+                if times
+                else extent._replace(start=LATEST, end=ALL_TIME.start)
+            )
         for message in damage:
             self.notices.damage(item.file.label, message)
         if extent.start > extent.end:
             return
-        first = next(reader.parsed_blocks(item, self.notices.damage, self.notices.warn), None) if item.format.own else None
+        first = (
+            next(reader.parsed_blocks(item, self.notices.damage, self.notices.warn), None)
+            if item.format.own
+            else None
+        )
         entry.instruments.add(first.instrument if first else name)
-        entry.start, entry.end = min(entry.start, extent.start), max(entry.end, extent.end) if entry.source else extent.end
-        entry.source, entry.is_own = Source(str(file.path), file.stored_size, "input", _NOT_HASHED, name), item.format.own
+        entry.start, entry.end = (
+            min(entry.start, extent.start),
+            max(entry.end, extent.end) if entry.source else extent.end,
+        )
+        entry.source, entry.is_own = (
+            Source(str(file.path), file.stored_size, "input", _NOT_HASHED, name),
+            item.format.own,
+        )

@@ -33,8 +33,13 @@ def site_name(store: Store) -> str:
 
 def heading_html(store: Store, pages: list[str], page: str) -> str:
     """The site's name, and links to the other pages."""
-    links = [f"<b>{PAGES[each]}</b>" if each == page else f'<a href="?page={each}">{PAGES[each]}</a>' for each in pages]
-    title = f'<h1 style="font-size:1.5em;margin:.4em 0;overflow-wrap:anywhere">{escape(site_name(store))}</h1>'
+    links = [
+        f"<b>{PAGES[each]}</b>" if each == page else f'<a href="?page={each}">{PAGES[each]}</a>'
+        for each in pages
+    ]
+    title = (
+        f'<h1 style="font-size:1.5em;margin:.4em 0;overflow-wrap:anywhere">{escape(site_name(store))}</h1>'
+    )
     return title + f'<nav style="font-size:1.2em">{" · ".join(links)}</nav>' * (len(pages) > 1)
 
 

@@ -4,7 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColorBar, ColumnDataSource, DataRange1d, DatetimeTickFormatter, Div, Legend, LinearColorMapper, LogColorMapper, PlainText, Range1d
+from bokeh.models import (
+    ColorBar,
+    ColumnDataSource,
+    DataRange1d,
+    DatetimeTickFormatter,
+    Div,
+    Legend,
+    LinearColorMapper,
+    LogColorMapper,
+    PlainText,
+    Range1d,
+)
 from bokeh.plotting import figure
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
@@ -43,8 +54,14 @@ def _shown(summary: Summary, mode: str) -> tuple[tuple[Array, Array], tuple[Arra
     """The lowest and highest values that are drawn in colour, and those drawn in grey."""
     nothing = np.full_like(summary.low, np.nan)
     if mode == "show":
-        return (np.fmin(summary.low, summary.flagged_low), np.fmax(summary.high, summary.flagged_high)), (nothing, nothing)
-    return (summary.low, summary.high), (summary.flagged_low, summary.flagged_high) if mode == "grey" else (nothing, nothing)
+        return (np.fmin(summary.low, summary.flagged_low), np.fmax(summary.high, summary.flagged_high)), (
+            nothing,
+            nothing,
+        )
+    return (summary.low, summary.high), (summary.flagged_low, summary.flagged_high) if mode == "grey" else (
+        nothing,
+        nothing,
+    )
 
 
 class Panel:
@@ -66,15 +83,24 @@ class Panel:
         )
         self.plot.toolbar.logo = None
         self.plot.xaxis.formatter = DatetimeTickFormatter(
-            days="%d %b", hours="%H:%M", minutes="%H:%M", minsec="%H:%M:%S", seconds="%H:%M:%S", milliseconds="%S.%3N s"
+            days="%d %b",
+            hours="%H:%M",
+            minutes="%H:%M",
+            minsec="%H:%M:%S",
+            seconds="%H:%M:%S",
+            milliseconds="%S.%3N s",
         )
-        self.readout = text("Point at a value, or tap it.", name="readout", styles={"min-height": "1.5em", "color": "#333"})
+        self.readout = text(
+            "Point at a value, or tap it.", name="readout", styles={"min-height": "1.5em", "color": "#333"}
+        )
 
     def show(self, summaries: Sequence[Summary | None], span: Span, spacing: float, mode: str) -> None:
         """Draw a summary of each variable."""
         raise NotImplementedError
 
-    def nearest(self, block: Block, seconds: float, y: float, reach: float, mode: str) -> tuple[int, str, int]:
+    def nearest(
+        self, block: Block, seconds: float, y: float, reach: float, mode: str
+    ) -> tuple[int, str, int]:
         """The record, variable and element that the pointer means. `reach` is a few pixels, in seconds."""
         raise NotImplementedError
 
@@ -95,18 +121,37 @@ class Lines(Panel):
         ]
         colours = _COLOURS if len(titles) <= len(_COLOURS) else _palette("viridis", len(titles), 0.92)
         self._grey = ColumnDataSource({"x": [], "y": []}, name="flagged")
-        self._source = ColumnDataSource({key: [] for key in ("x", "size", *map(str, range(len(titles))))}, name="values")
+        self._source = ColumnDataSource(
+            {key: [] for key in ("x", "size", *map(str, range(len(titles))))}, name="values"
+        )
         self._grey_dots = self.plot.scatter("x", "y", source=self._grey, color=FLAGGED, size=4)
         items = []
         for index, (title, colour) in enumerate(zip(titles, colours, strict=False)):
-            line = self.plot.line("x", str(index), source=self._source, color=colour, visible=not self._is_dotted)
-            dots = self.plot.scatter("x", str(index), source=self._source, color=colour, size="size", line_color=None)
+            line = self.plot.line(
+                "x", str(index), source=self._source, color=colour, visible=not self._is_dotted
+            )
+            dots = self.plot.scatter(
+                "x", str(index), source=self._source, color=colour, size="size", line_color=None
+            )
             items.append((title, [dots] if self._is_dotted else [line, dots]))
         self._coloured = [renderer for _, renderers in items for renderer in renderers]
         self.plot.y_range = DataRange1d(renderers=self._coloured, only_visible=True)
         if len(items) > 1:
-            legend = Legend(items=items, ncols=min(len(items), 5 if len(max(titles, key=len)) < 12 else 2), click_policy="hide")
-            legend.update(label_text_font_size="10px", glyph_width=12, glyph_height=10, label_height=10, padding=0, spacing=4, margin=4, border_line_color=None)
+            legend = Legend(
+                items=items,
+                ncols=min(len(items), 5 if len(max(titles, key=len)) < 12 else 2),
+                click_policy="hide",
+            )
+            legend.update(
+                label_text_font_size="10px",
+                glyph_width=12,
+                glyph_height=10,
+                label_height=10,
+                padding=0,
+                spacing=4,
+                margin=4,
+                border_line_color=None,
+            )
             self.plot.add_layout(legend, "below")
             self.plot.height += 16 * -(-len(items) // legend.ncols)
 
@@ -118,7 +163,10 @@ class Lines(Panel):
         summary = Summary(found[0].first, found[0].last, *map(np.hstack, list(zip(*found, strict=True))[2:]))
         is_thinned = bool((summary.last > summary.first).any())
         x = np.column_stack([summary.first, summary.last]).ravel() if is_thinned else summary.first
-        good, grey = (np.stack(pair, axis=1).reshape(len(x), -1) if is_thinned else pair[0] for pair in _shown(summary, mode))
+        good, grey = (
+            np.stack(pair, axis=1).reshape(len(x), -1) if is_thinned else pair[0]
+            for pair in _shown(summary, mode)
+        )
         if self._is_logarithmic:
             good, grey = np.where(good > 0, good, np.nan), np.where(grey > 0, grey, np.nan)
         rows, columns = np.nonzero(np.isfinite(grey))
@@ -128,11 +176,17 @@ class Lines(Panel):
         is_drawn = np.pad(np.isfinite(good).any(axis=1), 1)
         is_alone = ~is_drawn[:-2] & ~is_drawn[2:]  # no line leads to it
         size = np.where(is_alone | self._is_dotted | (len(x) < _MARKED_RECORDS), 4, 0).astype(np.uint8)
-        self._source.data = {"x": 1000 * x, "size": size, **{str(i): each.copy() for i, each in enumerate(good.T)}}
+        self._source.data = {
+            "x": 1000 * x,
+            "size": size,
+            **{str(i): each.copy() for i, each in enumerate(good.T)},
+        }
         # Flagged values may be absurd, so they set the axis only where there is nothing else.
         self.plot.y_range.renderers = self._coloured if np.isfinite(good).any() else [self._grey_dots]
 
-    def nearest(self, block: Block, seconds: float, y: float, reach: float, mode: str) -> tuple[int, str, int]:
+    def nearest(
+        self, block: Block, seconds: float, y: float, reach: float, mode: str
+    ) -> tuple[int, str, int]:
         distance = np.abs(middle_seconds(block) - seconds)
         rows = np.flatnonzero(distance <= max(reach, distance.min()))
         best = (np.inf, int(distance.argmin()), self.names[0], 0)
@@ -154,21 +208,32 @@ class Section(Panel):
     def __init__(self, example: Block, names: Sequence[str], time: Range1d) -> None:
         self.quantity, dim = Quantity.of(example, names[0]), example.variables[names[0]].dims[1]
         count = example[names[0]].shape[1]
-        self.axis = Quantity.of(example, dim) if dim in example else Quantity(dim, np.arange(count, dtype=float), "1")
+        self.axis = (
+            Quantity.of(example, dim) if dim in example else Quantity(dim, np.arange(count, dtype=float), "1")
+        )
         self._order = np.argsort(self.axis.values)
         self._edges = edges_of(self.axis.values[self._order].astype(np.float64))
         self.heights = Range1d(self._edges[0], self._edges[-1], bounds=(self._edges[0], self._edges[-1]))
         super().__init__(example, names, time, y_range=self.heights)
         self.plot.yaxis.axis_label, self.plot.grid.visible, self.plot.height = label_of(self.axis), False, 330
-        self.limits: tuple[float | None, float | None] = (None, None)  # of the colours, where the user has set them
+        self.limits: tuple[float | None, float | None] = (
+            None,
+            None,
+        )  # of the colours, where the user has set them
         kind = LogColorMapper if self.quantity.spans_magnitudes else LinearColorMapper
-        self._colours = kind(palette=_palette("viridis"), nan_color=(0, 0, 0, 0), low=1, high=2, name="colours")
-        self._source = ColumnDataSource({key: [] for key in ("values", "grey", "x", "y", "dw", "dh")}, name="values")
+        self._colours = kind(
+            palette=_palette("viridis"), nan_color=(0, 0, 0, 0), low=1, high=2, name="colours"
+        )
+        self._source = ColumnDataSource(
+            {key: [] for key in ("values", "grey", "x", "y", "dw", "dh")}, name="values"
+        )
         place = {key: key for key in ("x", "y", "dw", "dh")}
         greys = LinearColorMapper(palette=["#ffffff00", FLAGGED], low=0, high=1)
         self.plot.image(image="grey", source=self._source, color_mapper=greys, **place)
         self.plot.image(image="values", source=self._source, color_mapper=self._colours, **place)
-        bar = ColorBar(color_mapper=self._colours, title=label_of(self.quantity), height=10, padding=2, margin=2)
+        bar = ColorBar(
+            color_mapper=self._colours, title=label_of(self.quantity), height=10, padding=2, margin=2
+        )
         self.plot.add_layout(bar, "below")
         self._has_fitted = False
 
@@ -179,9 +244,11 @@ class Section(Panel):
         (low, high), (grey, _) = _shown(summary, mode)
         low, high, is_grey = low[:, self._order], high[:, self._order], np.isfinite(grey[:, self._order])
         self._fit_heights(low)
-        bottom, top = sorted(map(float, (self.heights.start, self.heights.end)))  # type: ignore[arg-type]
+        bottom, top = sorted(map(float, (self.heights.start, self.heights.end)))
         # Each row of the image takes the levels from the one at its lower edge up to that of the next row.
-        levels = (np.searchsorted(self._edges, np.linspace(bottom, top, _ROWS + 1), "right") - 1).clip(0, low.shape[1] - 1)
+        levels = (np.searchsorted(self._edges, np.linspace(bottom, top, _ROWS + 1), "right") - 1).clip(
+            0, low.shape[1] - 1
+        )
         low, high, is_grey = (
             kind.reduceat(each[:, : levels[-1] + 1], levels[:-1], axis=1)
             for kind, each in ((np.fmin, low), (np.fmax, high), (np.logical_or, is_grey))
@@ -219,10 +286,17 @@ class Section(Panel):
         low, high = (own if own is not None else other for own, other in zip(self.limits, usual, strict=True))
         if self.quantity.spans_magnitudes and low <= 0:
             low = abs(high) / 1e5 or 1e-30
-        self._colours.update(palette=_palette(name), low=low, high=high if high > low else low + (abs(low) or 1) * 1e-3)
+        self._colours.update(
+            palette=_palette(name), low=low, high=high if high > low else low + (abs(low) or 1) * 1e-3
+        )
 
-    def nearest(self, block: Block, seconds: float, y: float, reach: float, mode: str) -> tuple[int, str, int]:
-        element, distance = int(np.abs(self.axis.values - y).argmin()), np.abs(middle_seconds(block) - seconds)
+    def nearest(
+        self, block: Block, seconds: float, y: float, reach: float, mode: str
+    ) -> tuple[int, str, int]:
+        element, distance = (
+            int(np.abs(self.axis.values - y).argmin()),
+            np.abs(middle_seconds(block) - seconds),
+        )
         return int(distance.argmin()), self.names[0], element
 
 

@@ -26,7 +26,11 @@ def _meanings(variable: Variable, value: int) -> list[str]:
     names = str(variable.attrs.get("flag_meanings", "")).replace("_", "\xa0").split(" ")
     if "flag_masks" in variable.attrs:
         return [name for name, mask in zip(names, variable.attrs["flag_masks"], strict=False) if value & mask]
-    return [name for name, code in zip(names, variable.attrs.get("flag_values", ()), strict=False) if value == code]
+    return [
+        name
+        for name, code in zip(names, variable.attrs.get("flag_values", ()), strict=False)
+        if value == code
+    ]
 
 
 def flags_in_words(record: Block, name: str, element: int = 0) -> str:
@@ -54,7 +58,9 @@ def value_in_words(record: Block, name: str, element: int = 0) -> str:
         return ", ".join(meanings).replace("\xa0", " ")
     error = np.nan
     if (error_name := f"{name}_error") in record:
-        error = np.broadcast_to(Quantity.of(record, error_name).values, quantity.values.shape).ravel()[element]
+        error = np.broadcast_to(Quantity.of(record, error_name).values, quantity.values.shape).ravel()[
+            element
+        ]
     return f"{value:.6g}{f' ± {error:.2g}' * bool(np.isfinite(error))} {unit_of(quantity)}".strip()
 
 
@@ -73,5 +79,10 @@ def readout(record: Block, name: str, element: int) -> str:
     """The line below a panel, as HTML."""
     place = element_in_words(record, name, element)
     what = f"{title_of(Quantity.of(record, name))}{f' at {place}' * bool(place)}"
-    parts = (stamp(record.time[0]), what, value_in_words(record, name, element), flags_in_words(record, name, element))
+    parts = (
+        stamp(record.time[0]),
+        what,
+        value_in_words(record, name, element),
+        flags_in_words(record, name, element),
+    )
     return "{} · {}: <b>{}</b> · {}".format(*map(escape, parts))

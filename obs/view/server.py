@@ -83,14 +83,18 @@ def _is_loopback(name: str) -> bool:
         return False
 
 
-class _Guarded(BokehTornado):
+class _Guarded(BokehTornado):  # type: ignore[misc]
     listening: Listening
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> Any:
         host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
-        is_foreign = not self.listening.is_own(host) or (origin is not None and origin.partition("://")[2] != host)
+        is_foreign = not self.listening.is_own(host) or (
+            origin is not None and origin.partition("://")[2] != host
+        )
         if is_foreign or not _PATHS.fullmatch(request.path):
-            return self.get_handler_delegate(request, ErrorHandler, {"status_code": 403 if is_foreign else 404})
+            return self.get_handler_delegate(
+                request, ErrorHandler, {"status_code": 403 if is_foreign else 404}
+            )
         return super().find_handler(request, **kwargs)
 
     def log_request(self, handler: RequestHandler) -> None:
@@ -105,12 +109,20 @@ class _Csv(RequestHandler):
 
     async def get(self) -> None:
         view, store = View.parse(self.request.arguments), self.store
-        if not (period := view.period) or view.stage not in STAGES or view.instrument not in store.files.instruments():
+        if (
+            not (period := view.period)
+            or view.stage not in STAGES
+            or view.instrument not in store.files.instruments()
+        ):
             raise HTTPError(404)
         choice, header = Choice(view.instrument, STAGES[view.stage]), b""
         self.set_header("Content-Type", "text/csv; charset=utf-8")
         self.set_header("Content-Disposition", 'attachment; filename="selection.csv"')
-        for day in (each for each in store.files.days(view.instrument) if period.start < each + DAY and each < period.end):
+        for day in (
+            each
+            for each in store.files.days(view.instrument)
+            if period.start < each + DAY and each < period.end
+        ):
             for series in (each for each in store.series(choice, day) if each.label == view.product):
                 names = tuple(name for name in view.variables.split(",") if name in series.example)
                 own = replace(period, start=max(period.start, day), end=min(period.end, day + DAY))
@@ -124,7 +136,7 @@ class _Csv(RequestHandler):
 
 def _page(store: Store, checks: Checks, document: Document) -> None:
     assert document.session_context
-    arguments = document.session_context.request.arguments  # type: ignore[attr-defined]
+    arguments = document.session_context.request.arguments
     is_live = store.files.is_following
     pages = ["site"] * is_live + ["explore"] + ["align"] * bool(is_live and aligned_instruments(store))
     asked = arguments.get("page", [b""])[0].decode(errors="replace")
@@ -136,7 +148,9 @@ def _page(store: Store, checks: Checks, document: Document) -> None:
     }
     document.title, document.template = site_name(store), TEMPLATE
     document.config.notifications = None
-    document.add_root(Column(text(heading_html(store, pages, page)), makers[page]().root, sizing_mode="stretch_width"))
+    document.add_root(
+        Column(text(heading_html(store, pages, page)), makers[page]().root, sizing_mode="stretch_width")
+    )
 
 
 def serve(request: Request, is_following: bool, listening: Listening) -> None:
@@ -177,7 +191,9 @@ def _sockets(listening: Listening) -> list[socket.socket]:
     try:
         return bind_sockets(listening.port or 0, listening.host)
     except OSError as error:
-        raise ObsError(f"cannot listen on {listening.host}, port {listening.port or 'any'}: {error.strerror}") from None
+        raise ObsError(
+            f"cannot listen on {listening.host}, port {listening.port or 'any'}: {error.strerror}"
+        ) from None
 
 
 class _Quiet(logging.Handler):
@@ -186,7 +202,9 @@ class _Quiet(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         log.debug("%s", self.format(record))
         if record.levelno >= logging.ERROR and record.exc_info and record.exc_info[1]:
-            log.error("internal error in the page (%r); please report it with the output of -vv", record.exc_info[1])
+            log.error(
+                "internal error in the page (%r); please report it with the output of -vv", record.exc_info[1]
+            )
 
 
 async def _run(store: Store, checks: Checks, listening: Listening, stop: Stop) -> None:
@@ -206,7 +224,10 @@ async def _run(store: Store, checks: Checks, listening: Listening, stop: Stop) -
     server = BaseServer(IOLoop.current(), application, http)
     server.start()
     if not listening.is_loopback:
-        log.warning("listening on %s: anyone who can reach this computer can see the data, with no password", listening.host)
+        log.warning(
+            "listening on %s: anyone who can reach this computer can see the data, with no password",
+            listening.host,
+        )
     host = socket.gethostname() if listening.host in ("0.0.0.0", "::") else listening.host
     print(f"http://{f'[{host}]' if ':' in host else host}:{sockets[0].getsockname()[1]}/", flush=True)
     while not stop.is_due:

@@ -106,9 +106,13 @@ class Store:
         """The first and last second of such a day."""
         first = self._block(series, min(self._days[choice, midnight].parts[series.label].items())[1])
         start = first["time_bounds"][0, 0] if "time_bounds" in first else first.start
-        return float(to_seconds(np.array(start))), float(to_seconds(np.array(self.newest(choice, series, midnight).end)))
+        return float(to_seconds(np.array(start))), float(
+            to_seconds(np.array(self.newest(choice, series, midnight).end))
+        )
 
-    def summary(self, choice: Choice, series: Series, name: str, span: tuple[float, float], bins: int) -> Summary | None:
+    def summary(
+        self, choice: Choice, series: Series, name: str, span: tuple[float, float], bins: int
+    ) -> Summary | None:
         """A variable between two times in seconds, in about so many bins or fewer."""
         seconds, slack = (span[1] - span[0]) / bins, min(2 * series.spacing, 86400)
         period = Period(*from_seconds(np.array([span[0] - slack, span[1] + slack])))
@@ -117,12 +121,18 @@ class Store:
         else:
             length = _COARSE_SECONDS if seconds >= _COARSE_SECONDS else _MINUTE
             days = (day for day in self._days_of(choice, series, period) if day.parts.get(series.label))
-            parts = [self._day_summary(day, series, name, length).between(*span).thinned(seconds) for day in days]
+            parts = [
+                self._day_summary(day, series, name, length).between(*span).thinned(seconds) for day in days
+            ]
         parts = [part.between(*span).thinned(seconds) for part in parts]
         return Summary.joined(parts) if parts else None
 
     def _days_of(self, choice: Choice, series: Series, period: Period) -> Iterator[_Day]:
-        at_hand = [key[1] for key in self._days if key[0] == choice and period.start < key[1] + DAY and key[1] < period.end]
+        at_hand = [
+            key[1]
+            for key in self._days
+            if key[0] == choice and period.start < key[1] + DAY and key[1] < period.end
+        ]
         for midnight in sorted(at_hand):
             if self.is_at_hand(choice, series, midnight):
                 yield self._day(choice, midnight, series.example.product)
@@ -146,20 +156,31 @@ class Store:
         return site.graph(choice.stage, [choice.instrument]).margin
 
     def _day(self, choice: Choice, midnight: np.datetime64, product: str | None) -> _Day:
-        day = self._days[choice, midnight] = self._days.pop((choice, midnight), _Day(set()))  # the last used is last
+        day = self._days[choice, midnight] = self._days.pop(
+            (choice, midnight), _Day(set())
+        )  # the last used is last
         whole = Period(midnight, midnight + DAY)
         if day.stale_from < whole.end:
-            start, day.stale_from = max(midnight, floor_time(np.array([day.stale_from]), _PART_SECONDS)[0]), LATEST
+            start, day.stale_from = (
+                max(midnight, floor_time(np.array([day.stale_from]), _PART_SECONDS)[0]),
+                LATEST,
+            )
             self._fill(choice, day, Period(start, whole.end), day.products)
         if day.products is not None and product not in day.products:
             self._fill(choice, day, whole, {product} if product else None)
             day.products = day.products | {product} if product else None
-        while len(self._days) > _MOST_DAYS or (len(self._days) > 1 and sum(each.size for each in self._days.values()) > _DISK_BYTES):
+        while len(self._days) > _MOST_DAYS or (
+            len(self._days) > 1 and sum(each.size for each in self._days.values()) > _DISK_BYTES
+        ):
             self._forget(self._days.pop(next(iter(self._days))), Period(), None, choice)
         return day
 
     def _forget(self, day: _Day, period: Period, products: set[str] | None, choice: Choice) -> None:
-        others = {s.label for s in self._series.get(choice, {}).values() if products and s.example.product not in products}
+        others = {
+            s.label
+            for s in self._series.get(choice, {}).values()
+            if products and s.example.product not in products
+        }
         for label, parts in day.parts.items():
             for start in [start for start in parts if label not in others and start >= period.start]:
                 day.size -= parts[start].stat().st_size
@@ -209,11 +230,15 @@ class Store:
         )
         try:
             for block in verbs.through(request, choice.stage) if choice.stage else verbs.read(request):
-                if block.instrument == choice.instrument and block.product in (asked.products or [block.product]):
+                if block.instrument == choice.instrument and block.product in (
+                    asked.products or [block.product]
+                ):
                     yield block
                 elif not choice.stage:  # a file of obs may hold several instruments
                     for entry in entries:
-                        entry.instruments |= {block.instrument} if entry.is_own and entry.source in block.sources else set()
+                        entry.instruments |= (
+                            {block.instrument} if entry.is_own and entry.source in block.sources else set()
+                        )
         except (ObsError, OSError) as error:
             files.notices.warn(choice.instrument, str(error))
 
@@ -226,11 +251,15 @@ class Store:
             label = next(name for name in names if name not in {each.label for each in known.values()})
             known[block.layout] = Series(label, replace(block.take(np.zeros(1, int)), sources=()))
         series = known[block.layout]
-        if len(steps := np.diff(np.unique(to_seconds(block.time[:1000])))) and (len(steps) > 3 or not series.spacing):
+        if len(steps := np.diff(np.unique(to_seconds(block.time[:1000])))) and (
+            len(steps) > 3 or not series.spacing
+        ):
             series.spacing = float(np.median(steps))
         elif "time_bounds" in block and not series.spacing:
             series.spacing = float(np.ptp(to_seconds(block["time_bounds"][0])))
-        unknown = (n for n, v in block.variables.items() if n not in series.has_values and v.data.dtype.kind in "iuf")
+        unknown = (
+            n for n, v in block.variables.items() if n not in series.has_values and v.data.dtype.kind in "iuf"
+        )
         series.has_values.update([name for name in unknown if np.isfinite(block[name]).any()])
         return series
 

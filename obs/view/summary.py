@@ -40,7 +40,9 @@ class Summary(NamedTuple):
 
     def between(self, start: float, end: float) -> "Summary":
         """The bins of a span, and one more on each side so that lines reach the edges."""
-        rows = slice(max(0, int(np.searchsorted(self.last, start)) - 1), int(np.searchsorted(self.first, end)) + 1)
+        rows = slice(
+            max(0, int(np.searchsorted(self.last, start)) - 1), int(np.searchsorted(self.first, end)) + 1
+        )
         return Summary(*(each[rows] for each in self))
 
     def thinned(self, seconds: float) -> "Summary":
@@ -50,7 +52,11 @@ class Summary(NamedTuple):
             return self
         lasts = np.r_[firsts[1:], len(self.first)] - 1
         kinds = (np.fmin, np.fmax) * 2
-        return Summary(self.first[firsts], self.last[lasts], *(_reduced(kind, each, firsts) for kind, each in zip(kinds, self[2:], strict=True)))
+        return Summary(
+            self.first[firsts],
+            self.last[lasts],
+            *(_reduced(kind, each, firsts) for kind, each in zip(kinds, self[2:], strict=True)),
+        )
 
 
 def _reduced(kind: np.ufunc, values: Array, firsts: Array) -> Array:
@@ -64,5 +70,7 @@ def _reduced(kind: np.ufunc, values: Array, firsts: Array) -> Array:
 
 def middle_seconds(block: Block) -> Array:
     """When each record is drawn: an average in the middle of its interval."""
-    seconds = to_seconds(block["time_bounds"]).mean(axis=1) if "time_bounds" in block else to_seconds(block.time)
+    seconds = (
+        to_seconds(block["time_bounds"]).mean(axis=1) if "time_bounds" in block else to_seconds(block.time)
+    )
     return np.maximum.accumulate(seconds)

@@ -90,7 +90,10 @@ _RECORDED = (
         | _pick("sweep_mode sweep_start")
         | _POINTING,
         figure=Figure(
-            ["attenuated_backscatter", "radial_velocity"], _lazy("plots:rays"), ("radial_velocity", "range")
+            ["attenuated_backscatter", "radial_velocity"],
+            _lazy("plots:rays"),
+            ("radial_velocity", "range"),
+            parts=_lazy("plots:sweeps"),
         ),
         health=HealthSigns(
             expects_calibrations=("background",),

@@ -43,6 +43,12 @@ def rays(block: Block) -> Iterator[Drawing]:
         yield time_series(block)
 
 
+def sweeps(block: Block) -> Iterator[Block]:
+    """The PPIs and RHIs among some rays."""
+    found = sweeps_of(block, 60) if "azimuth" in block else ()
+    return (part for mode, part in found if mode in (Mode.PPI, Mode.RHI) and len(part) >= _MIN_SWEEP_RAYS)
+
+
 def _showing_hydrometeors(block: Block) -> Block:
     """Flagged values are drawn in grey, but clouds and rain are what one looks at rays for."""
     if "quality_flag" not in block:
