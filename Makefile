@@ -28,7 +28,7 @@ fuzz: $(VENV)/.tools
 
 $(VENV)/.obs: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --editable '.[view]'
 	$(BIN)/python -m compileall -q obs
 	touch $@
 

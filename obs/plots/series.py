@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from obs.data.block import Block
+from obs.data.variables import OWN_FLAG
 from obs.plots import panels
 from obs.plots.drawing import Drawing, title_of
 from obs.plots.panels import TimeAxis
@@ -38,7 +39,8 @@ def _is_drawable(block: Block, name: str) -> bool:
 def panel_groups(block: Block, names: Sequence[str]) -> list[list[str]]:
     """Of the variables that can be drawn, the main ones, in a group for each panel."""
     groups = [
-        [name for name in names if re.fullmatch(pattern, name)] for pattern in product_of(block).figure.panels
+        [name for name in names if re.fullmatch(pattern, name) and not name.endswith(OWN_FLAG)]
+        for pattern in product_of(block).figure.panels
     ]
     if any(groups):
         return [group for group in groups if group]

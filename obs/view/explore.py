@@ -115,6 +115,10 @@ class Explorer:
             self._choose(None, np.datetime64(new, "us"))
             return
         setattr(self.view, key, ",".join(new) if key == "variables" else new)
+        if key == "flagged":
+            self._drawn = None
+            self._draw()
+            return
         order = ("instrument", "stage", "product", "variables", "low", "high")
         for later in order[order.index(key) + 1 :] if key in order[:3] else ():
             setattr(self.view, later, "")
@@ -250,7 +254,7 @@ class Explorer:
     def _show_days(self, count: int) -> None:
         if day := self.selects["day"].value:
             days = self.store.files.days(self.view.instrument)
-            start = max(days[0], np.datetime64(day, "us") - (count - 1) * DAY)
+            start = np.maximum(days[0], np.datetime64(day, "us") - (count - 1) * DAY)
             self._set_span(*to_seconds(np.array([start, start + count * DAY])))
 
     def _draw(self) -> None:
@@ -269,7 +273,7 @@ class Explorer:
         if not waiting:
             self._draw_figure()
         self.status.text = f"<p>Reading {waiting} more days …</p>" * bool(waiting) + notices_html(
-            self.store, series and series.example
+            self.store, series.example if series else None
         )
         self.view.start, self.view.end = stamp(period.start), stamp(period.end)
         self._write_footer()
@@ -323,7 +327,8 @@ class Explorer:
                 bool(files.site and self.view.instrument in files.site.instruments),
             )
             self.footer.text = (
-                f'<p>Times are UTC. <a href="data.csv?{escape(self.view.query)}" download>Save the data on screen as CSV</a>, '
+                f'<p>Times are UTC. <a href="data.csv?{escape(self.view.query)}" download>'
+                "Save the data on screen as CSV</a>, "
                 f'or run</p><pre style="white-space:pre-wrap;overflow-wrap:anywhere">{escape(command)}</pre>'
             )
 
@@ -367,7 +372,7 @@ class Explorer:
         self.selects["day"].options = [str(each)[:10] for each in days]
         self._is_setting = False
         if start <= self._newest <= end:
-            since = Period(from_seconds(np.array(self._newest))[()], days[-1] + DAY + duration(1))
+            since = Period(from_seconds(np.array([self._newest]))[0], days[-1] + DAY + duration(1))
             for day in (each for each in days if each >= floor_time(np.array([since.start]), 86400)[0]):
                 self.store.load(self.choice, self.series, day)
             self._newest = max(

@@ -10,7 +10,9 @@ from obs.view.store import Store
 
 PAGES = {"site": "Site", "explore": "Explore", "align": "Align"}
 TEMPLATE = """
-{% block preamble %}<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">{% endblock %}
+{% block preamble %}
+<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
+{% endblock %}
 {% block postamble %}<style>
 html, body { height: auto; display: block; }
 body { font: 15px/1.45 system-ui, sans-serif; margin: 0 auto; max-width: 1210px; padding: 0 6px 40px; }
@@ -47,5 +49,6 @@ def notices_html(store: Store, shown: Block | None = None) -> str:
     """What went wrong in reading. More than a few are folded away."""
     lines = [_NOTICE.format(escape(message)) for message in store.files.notices.messages]
     first = _NOTICE.format("These are simulated data, not measurements.") * bool(shown and shown.simulated)
-    more = f"<details><summary>{len(lines) - _NOTICES_SHOWN} more notices</summary>{''.join(lines[_NOTICES_SHOWN:])}</details>"
-    return first + "".join(lines[:_NOTICES_SHOWN]) + more * (len(lines) > _NOTICES_SHOWN)
+    shown_at_once, rest = "".join(lines[:_NOTICES_SHOWN]), lines[_NOTICES_SHOWN:]
+    folded = f"<details><summary>{len(rest)} more notices</summary>{''.join(rest)}</details>"
+    return first + shown_at_once + folded * bool(rest)

@@ -37,7 +37,14 @@ Span = tuple[float, float]  # seconds since 1970
 
 def text(html: str = "", **more: Any) -> Div:
     """A piece of HTML, in which `$` means nothing special."""
-    return Div(text=html, disable_math=True, sizing_mode="stretch_width", **more)
+    return Div(
+        text=html,
+        disable_math=True,
+        sizing_mode="stretch_width",
+        stylesheets=[".bk-clearfix {width: 100%}"],
+        margin=(0, 5),
+        **more,
+    )
 
 
 def label_of(quantity: Quantity) -> PlainText:

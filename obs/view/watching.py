@@ -111,9 +111,7 @@ class Overview:
 
     def __init__(self, store: Store, document: Document, checks: Checks) -> None:
         self.store, self.checks = store, checks
-        self.root = text(
-            name="overview", styles={"display": "block"}, stylesheets=[".bk-clearfix {width: 100%}"]
-        )
+        self.root = text(name="overview")
         self._values: dict[str, str] = {}
         self._plans: dict[str, tuple[float, str]] = {}  # until when each holds
         self._version = -1
@@ -137,7 +135,8 @@ class Overview:
         general = [each for each in findings or () if not each["instrument"] and each["status"] != "ok"]
         grid = "display:grid;gap:10px;grid-template-columns:repeat(auto-fill,minmax(min(100%,360px),1fr))"
         trouble = "".join(f"<p>{_marked(each['message'], each['status'])}</p>" for each in general)
-        self.root.text = f'{notices_html(store)}{trouble}<div style="{grid}">{"".join(cards) or "No data have come yet."}</div>'
+        content = "".join(cards) or "No data have come yet."
+        self.root.text = f'{notices_html(store)}{trouble}<div style="{grid}">{content}</div>'
 
     def _card(self, name: str, findings: list[dict[str, Any]] | None) -> str:
         own = [each for each in findings or () if each["instrument"] == name]
@@ -148,7 +147,8 @@ class Overview:
         link = f'<a href="?{escape(View(instrument=name).query)}">{escape(name)}</a>'
         return (
             '<section style="border:1px solid #ccc;border-radius:6px;padding:0 .8em .6em;overflow-wrap:anywhere">'
-            f'<h2 style="margin:.4em 0">{link}</h2><p>{health}</p>{self._plan(name)}{self._values.get(name, "")}</section>'
+            f'<h2 style="margin:.4em 0">{link}</h2><p>{health}</p>'
+            f"{self._plan(name)}{self._values.get(name, '')}</section>"
         )
 
     def _newest_values(self, name: str) -> Iterator[tuple[str, str]]:
@@ -252,7 +252,7 @@ class Alignment:
         self._best: dict[str, float] = {}
         self._latest: dict[str, tuple[float, str, np.datetime64]] = {}
         self._figures, reset = (
-            text(name="signal", stylesheets=[".bk-clearfix {width: 100%}"]),
+            text(name="signal"),
             Button(label="Forget the best values", name="reset", height=48),
         )
         reset.on_click(lambda _: self._reset())
@@ -306,6 +306,7 @@ class Alignment:
         return (
             f'<h2 style="overflow-wrap:anywhere">{escape(title)}</h2>'
             f'<div style="font-size:min(20vw,140px);font-weight:700;line-height:1">{value:.4g} {escape(unit)}</div>'
-            f'<div style="background:#ddd;margin:.6em 0"><div style="background:#0072b2;height:28px;width:{share:.1%}"></div></div>'
+            f'<div style="background:#ddd;margin:.6em 0">'
+            f'<div style="background:#0072b2;height:28px;width:{share:.1%}"></div></div>'
             f'<div style="font-size:min(7vw,40px)">best {best:.4g} {escape(unit)} · now {share:.0%}</div><p>{age}</p>'
         )

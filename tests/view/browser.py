@@ -13,7 +13,7 @@ from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from tests.support import environment
 
 PATIENCE = 60
-_MODEL = "const model = name => Bokeh.documents[0].all_models.values().find(m => m.name === name);"
+_MODEL = "const model = name => [...Bokeh.documents[0].roots()[0].references()].find(m => m.name === name);"
 _TEXT = """
 const text = node => node.nodeType === 3 ? node.data : node.tagName === 'STYLE' || node.tagName === 'SCRIPT' ? ''
     : [...(node.shadowRoot ?? node).childNodes].map(text).join('');

@@ -44,8 +44,8 @@ def test_real_samples_of_each_family(chromium, samples):
         page.wait_for(lambda: "flagged=show" in chromium.current_url)
         page.run("model('time').setv({start: arguments[0] - 1e4, end: arguments[0] + 1e4})", moment)
         page.wait_for(lambda: len(page.column("x")) < 30)
-        page.point(moment, float(iwv["iwv"][wet]))
-        page.wait_for_text(f"{stamp(iwv.time[wet])} · IWV: {iwv['iwv'][wet]:.6g} kg m⁻² · flagged: rain")
+        words = f"{stamp(iwv.time[wet])} · IWV: {iwv['iwv'][wet]:.6g} kg m⁻² · flagged: rain"
+        page.wait_for(lambda: page.point(moment, float(iwv["iwv"][wet]), click=True) or words in page.text)
 
         page.choose("instrument", "halo-streamline")
         first = page.wait_for(lambda: page.run("return model('figure').text.match(/alt=\"(RHI.*?)\"/)?.[1]"))
@@ -79,7 +79,7 @@ def test_zoom_keeps_a_spike_and_gives_finer_data_and_the_address_holds_the_view(
         page.press("Month")
         page.wait_for(lambda: 60 in page.column("0"))
         spacing, spike = np.median(np.diff(page.column("x")[::2])), milliseconds(times(100_000))
-        page.turn_wheel(spike, 40, 6)
+        page.turn_wheel(spike, 40, 3)
         page.wait_for(
             lambda: np.median(np.diff(page.column("x")[::2])) < spacing / 2 and 60 in page.column("0")
         )
@@ -164,7 +164,7 @@ def test_following_a_site_whose_names_are_markup(chromium):
             append(second, signal)
         page.wait_for_text("best 0.8 V · now 75%")
 
-        page = Page(chromium, view.address + "?page=explore&variables=cn2")
+        page = Page(chromium, view.address + "?page=explore&stage=stored&variables=cn2")
         append(6, 0.6)
         page.wait_for(lambda: page.column("0")[-1] == 6e-15)
         assert shlex.quote("<b>las</b>") in page.text
