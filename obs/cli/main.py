@@ -115,8 +115,8 @@ def _with_shared_flags(command: Callable[..., int]) -> Callable[..., int]:
     return run
 
 
-def application() -> typer.Typer:
-    """The whole command line."""
+def application(only: str = "") -> typer.Typer:
+    """The whole command line or, to start sooner, `only` one of its commands."""
     app = typer.Typer(
         name="obs",
         rich_markup_mode=None,
@@ -125,7 +125,7 @@ def application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback(invoke_without_command=True)(_with_shared_flags(_root))
-    for name in COMMANDS:
+    for name in [only] if only in COMMANDS else COMMANDS:
         app.command(name)(_with_shared_flags(import_module(f"obs.cli.{name}").command))
     return app
 
@@ -146,7 +146,9 @@ def run(arguments: list[str]) -> int:
     _log.handlers, _log.propagate = [_Messages()], False
     _log.setLevel(logging.WARNING)
     try:
-        return int(application()(arguments, prog_name="obs", standalone_mode=False) or 0)
+        return int(
+            application("".join(arguments[:1]))(arguments, prog_name="obs", standalone_mode=False) or 0
+        )
     except typer.TyperException as error:
         error.show()  # type: ignore[attr-defined]
         code = UsageError.exit_code

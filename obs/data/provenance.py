@@ -15,6 +15,8 @@ from typing import Any, Literal
 Role = Literal["input", "coefficients", "ancestor"]
 
 _CHUNK_BYTES = 1 << 22
+_VERY_LARGE_BYTES = 1 << 28
+_BLAKE3 = "blake3:"
 
 
 def file_signature(path: str | Path) -> list[int]:
@@ -26,18 +28,29 @@ def file_signature(path: str | Path) -> list[int]:
     return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
 
 
-def hash_file(path: Path, size: int | None = None) -> str:
-    """SHA-256 of a file or, as it may be growing, of its first `size` bytes."""
-    digest = hashlib.sha256()
+def hash_file(path: Path, size: int | None = None, like: str | None = None) -> str:
+    """The checksum of a file or, as it may be growing, of its first `size` bytes.
+
+    It is the SHA-256. For a very large file it is `blake3:` and that hash, which is several times faster.
+    `like` is an earlier checksum, whose kind is used whatever the size.
+    """
     with path.open("rb", buffering=0) as file:
         left = os.fstat(file.fileno()).st_size if size is None else size
+        uses_blake3 = left >= _VERY_LARGE_BYTES if like is None else like.startswith(_BLAKE3)
+        digest = _blake3() if uses_blake3 else hashlib.sha256()
         # Large pieces, since a thread has to wait for the interpreter after each. And on a page boundary:
         # AMD processors copy six times slower to the 16 bytes past one, where a bytearray begins.
         buffer = memoryview(mmap.mmap(-1, min(left, 4 * _CHUNK_BYTES) or 1))
         while left and (count := file.readinto(buffer[:left])):
             digest.update(buffer[:count])
             left -= count
-    return digest.hexdigest()
+    return _BLAKE3 * uses_blake3 + str(digest.hexdigest())
+
+
+def _blake3() -> Any:
+    from blake3 import blake3
+
+    return blake3()
 
 
 @dataclass(frozen=True)
@@ -68,13 +81,14 @@ class Source:
         return cls(os.path.abspath(path), size, role, digest)
 
     @property
-    def sha256(self) -> str:
+    def checksum(self) -> str:
         """The content hash."""
         return self.digest if isinstance(self.digest, str) else self.digest.result()
 
     def to_json(self) -> dict[str, Any]:
         """The stored form."""
-        entry = {"path": self.path, "size": self.size, "role": self.role, "sha256": self.sha256}
+        kind, _, value = self.checksum.rpartition(":")
+        entry = {"path": self.path, "size": self.size, "role": self.role, kind or "sha256": value}
         return entry | ({"instrument": self.instrument} if self.instrument else {})
 
     @classmethod
@@ -84,7 +98,7 @@ class Source:
             str(entry["path"]),
             int(entry["size"]),
             entry["role"],
-            str(entry["sha256"]),
+            _BLAKE3 + entry["blake3"] if "blake3" in entry else str(entry["sha256"]),
             entry.get("instrument", ""),
         )
 

@@ -40,7 +40,7 @@ class InputFile:
         self.label = label or str(path)
         self.stored_size = path.stat().st_size
         self.packing_fault = ""
-        self.sha256: str | None = None  # if it is known already
+        self.checksum: str | None = None  # if it is known already
         self._copies = ExitStack()
 
     @property
@@ -61,7 +61,7 @@ class InputFile:
     def source(self) -> Source:
         """What the provenance cites for it: the file on disk, with its hash."""
         is_piped = self.label != str(self.path)
-        digest = self.sha256 or Source.of(self.path, size=self.stored_size).digest
+        digest = self.checksum or Source.of(self.path, size=self.stored_size).digest
         return Source(
             self.label if is_piped else os.path.abspath(self.path), self.stored_size, "input", digest
         )

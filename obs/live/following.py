@@ -137,7 +137,7 @@ class FileFeed:
         request.paths_read.update(item.file.path.resolve() for item in inputs)
         for item in (item for item in inputs if item.file.path in growing and not item.file.member):
             with suppress(OSError):
-                item.file.sha256 = self._hashes.of(item.file)
+                item.file.checksum = self._hashes.of(item.file)
         reader = _TailReader(
             self.observatory,
             request.period,

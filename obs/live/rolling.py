@@ -9,8 +9,6 @@ from pathlib import Path
 from obs.data.block import Block
 from obs.data.report import log
 from obs.errors import ObsError, UsageError
-from obs.live.extending import extend_files
-from obs.live.latest import Latest
 from obs.pipeline.output import Destination, check_destination, write
 
 # Writing takes a tenth of the time at most. Time saved up lets each block of a burst be stored at
@@ -24,7 +22,7 @@ _PENDING_BYTES = 64 << 20
 def deliver(blocks: Iterable[Block], destination: Destination, keep: Iterable[Path] = ()) -> list[Path]:
     """Write as `output.write` does. Live data extend their files instead of replacing them."""
     if destination.latest:
-        blocks = _noting_latest(blocks, Latest(destination.latest))
+        blocks = _noting_latest(blocks, destination.latest)
     if not destination.is_files:
         return write(blocks, destination, keep)
     check_destination(destination)  # before any work is done
@@ -36,7 +34,10 @@ def deliver(blocks: Iterable[Block], destination: Destination, keep: Iterable[Pa
     return write(blocks, destination, keep) if first.live is None else write_rolling(blocks, destination)
 
 
-def _noting_latest(blocks: Iterable[Block], latest: Latest) -> Iterator[Block]:
+def _noting_latest(blocks: Iterable[Block], path: str) -> Iterator[Block]:
+    from obs.live.latest import Latest
+
+    latest = Latest(path)
     for block in blocks:
         latest.add(block)
         if block.live is not None:
@@ -47,6 +48,8 @@ def _noting_latest(blocks: Iterable[Block], latest: Latest) -> Iterator[Block]:
 
 def write_rolling(blocks: Iterable[Block], destination: Destination) -> list[Path]:
     """Write as the data come, and return the files touched. What has come is kept even if the source fails."""
+    from obs.live.extending import extend_files
+
     pending: list[Block] = []
     touched: dict[Path, None] = {}
 

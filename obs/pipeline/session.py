@@ -331,7 +331,7 @@ def journal_directory(site: Observatory, name: str) -> Path:
 
 def _known_input(source: Source, finder: Finder) -> Iterator[Input]:
     file = InputFile(Path(source.path))
-    file.stored_size, file.sha256 = min(file.stored_size, source.size), source.sha256 or None
+    file.stored_size, file.checksum = min(file.stored_size, source.size), source.checksum or None
     for item in finder.identified(file, named=True, owner=source.instrument):
         yield item if item.format.own else replace(item, instrument=source.instrument)
 

@@ -85,10 +85,14 @@ def _table(
     yield "</table>"
 
 
+def _checksum(source: dict[str, Any]) -> str:
+    return str(source.get("sha256") or f"BLAKE3 {source['blake3']}")
+
+
 def _provenance(series: Sequence[Block], summary: dict[str, Any]) -> Iterator[str]:
     yield f'<h2 id="provenance">Provenance</h2><p>Drawn by obs {VERSION}.</p>'
     files = "".join(
-        f"<li>{escape(s['role'])}: {escape(s['path'])} <code>{escape(s['sha256'])}</code></li>"
+        f"<li>{escape(s['role'])}: {escape(s['path'])} <code>{escape(_checksum(s))}</code></li>"
         for s in summary["sources"]
     )
     yield f"<details><summary>{len(summary['sources'])} files, with their SHA-256</summary><ul>{files}</ul></details>"

@@ -3,7 +3,8 @@
 import logging
 import os
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,21 +16,23 @@ from obs.config.scope import STAGES
 from obs.data.block import Block
 from obs.data.provenance import Definition, Source, file_signature, hash_file
 from obs.data.report import Report, log
-from obs.data.spool import Spool
-from obs.data.times import Every
+from obs.data.spool import Spool, Ticket
+from obs.data.times import ALL_TIME, Every, Period
 from obs.errors import NoDataError, ObsError
 from obs.formats.base import WriteOptions
 from obs.formats.choice import NATIVE
 from obs.live.extending import extend_files
 from obs.live.update import Rule
 from obs.pipeline import output, verbs
+from obs.pipeline.history import recorded, selection_step
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
 from obs.recipes.settings import Output, Select, Step, Steps
-from obs.steps.select import Selection, parse_heights
+from obs.steps.select import Selection, parse_heights, within
 from obs.version import VERSION
 
 FIGURES = (".html", ".png", ".svg", ".pdf")
+Tap = Callable[[Iterator[Block], str, Period], Iterator[Block]]
 # netCDF4 is not safe under threads, and a Dask worker may have several.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -103,21 +106,31 @@ def execute(job: Job) -> Outcome:
         if job.version != VERSION:
             raise ObsError(f"this worker has obs {VERSION}, not {job.version}")
         outcome.result = {}
+        # By the step after which they are written; None stands for the last.
+        tickets: dict[str | None, list[Ticket]] = {each.after: [] for each in job.outputs}
+
+        def tapped(blocks: Iterator[Block], after: str | None, period: Period = ALL_TIME) -> Iterator[Block]:
+            for block in blocks:
+                if after in tickets and len(part := within(block, period)):
+                    tickets[after] += map(spool.put, _portable(recorded([part], selection_step(period)), job))
+                yield block
+
         try:
-            tickets = [spool.put(block) for block in _portable(blocks_of(job, report), job)]
+            deque(tapped(blocks_of(job, report, tapped), None), maxlen=0)
         except NoDataError as error:
             log.info("%s", error)
-            tickets = []
         for each in job.outputs:
-            if chosen := [t for t in tickets if not each.products or t.block.product in each.products]:
+            if chosen := [
+                t for t in tickets[each.after] if not each.products or t.block.product in each.products
+            ]:
                 for path in _write(map(spool.get, chosen), each, job, report):
                     outcome.result[str(path)] = file_signature(path), hash_file(path)
     outcome.damaged = report.damaged
     return outcome
 
 
-def blocks_of(job: Job, report: Report) -> Iterator[Block]:
-    """The job's steps, as a pipe would run them."""
+def blocks_of(job: Job, report: Report, tap: Tap | None = None) -> Iterator[Block]:
+    """The job's steps, as a pipe would run them. `tap` is shown the blocks after each stage."""
     request = Request(
         known=job.inputs, site=Observatory.carried(job.definition), instruments=job.instruments, report=report
     )
@@ -134,6 +147,8 @@ def blocks_of(job: Job, report: Report) -> Iterator[Block]:
             )
         elif step.command in STAGES:
             blocks = verbs.through(replace(flags, products=tuple(step.products)), step.command)
+            if tap:  # the last step cuts off the margins, if there are any
+                blocks = tap(blocks, step.command, steps[-1].select.period if steps[-1].select else ALL_TIME)
         elif step.average:
             blocks = verbs.average(flags, Every.parse(step.average.every), step.average.min_coverage)
         elif step.command == "concat":
@@ -152,7 +167,9 @@ def _portable(blocks: Iterable[Block], job: Job) -> Iterator[Block]:
     definition = replace(job.definition, directory="")
     for block in blocks:
         sources = [*job.inputs, *(source for source in block.sources if source.role != "input")]
-        renamed = (replace(s, path=job.recorded_paths.get(s.path, s.path), digest=s.sha256) for s in sources)
+        renamed = (
+            replace(s, path=job.recorded_paths.get(s.path, s.path), digest=s.checksum) for s in sources
+        )
         yield replace(block, definition=definition, sources=tuple(renamed))
 
 

@@ -198,7 +198,8 @@ class Planner:
             definition,
             task.instruments,
             tuple(
-                Source(c.path, facts.signature[0], "input", facts.sha256, c.instrument) for c, facts in files
+                Source(c.path, facts.signature[0], "input", facts.checksum, c.instrument)
+                for c, facts in files
             ),
             tuple(step for step in steps if step),
             tuple(task.task.outputs),
@@ -218,11 +219,11 @@ class Planner:
             ),
             "settings": digest_of(definition.content),
             "files": digest_of([self.facts_cache.digest(path) for path in named]),
-            "inputs": digest_of([(candidate.recorded, facts.sha256) for candidate, facts in files]),
+            "inputs": digest_of([(candidate.recorded, facts.checksum) for candidate, facts in files]),
         }
         reason, inputs = (
             self._reason(job.name, key),
-            {candidate.path: facts.sha256 for candidate, facts in files},
+            {candidate.path: facts.checksum for candidate, facts in files},
         )
         return Unit(
             job,
@@ -247,11 +248,11 @@ class Planner:
         )
         names = {without_packing_suffix(os.path.basename(path)) for path in inputs.keys() - former.keys()}
         return {
-            path: sha256
-            for path, sha256 in former.items()
+            path: checksum
+            for path, checksum in former.items()
             if not (
                 os.path.exists(path)
-                or sha256 in inputs.values()
+                or checksum in inputs.values()
                 or without_packing_suffix(os.path.basename(path)) in names
             )
         }
@@ -274,8 +275,8 @@ class Planner:
             return "it has not been made yet"
         if changed := [reason for part, reason in _REASONS.items() if entry["key"].get(part) != key[part]]:
             return changed[0]
-        for path, sha256 in entry["outputs"].items():
-            if (found := self.facts_cache.digest(str(self.directory / path))) != sha256:
+        for path, checksum in entry["outputs"].items():
+            if (found := self.facts_cache.digest(str(self.directory / path))) != checksum:
                 return f"{path} has been altered" if found else f"{path} is missing"
         return ""
 

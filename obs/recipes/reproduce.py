@@ -85,8 +85,10 @@ class Record:
             "site": job.definition.content,
             "site_directory": job.definition.directory or os.getcwd(),
         }
-        notes = [f"What made {self.path.name}, with obs {job.version}. The SHA-256 of its files:"]
-        notes += [f"{source.sha256}  {source.path!a}" for source in (*job.inputs, *self.others)]
+        notes = [
+            f"What made {self.path.name}, with obs {job.version}. The checksums of its files (SHA-256, unless marked):"
+        ]
+        notes += [f"{source.checksum}  {source.path!a}" for source in (*job.inputs, *self.others)]
         return "".join(f"# {note}\n" for note in notes) + to_yaml(
             json.loads(json.dumps(recipe | {"tasks": {"again": task}}))
         )
@@ -172,8 +174,8 @@ def _changed(source: Source) -> str | None:
     size = source.size if source.role == "input" else None
     return (
         None
-        if hash_file(Path(source.path), size) == source.sha256
-        else f"{source.path} has changed: its SHA-256 differs"
+        if hash_file(Path(source.path), size, source.checksum) == source.checksum
+        else f"{source.path} has changed: its checksum differs"
     )
 
 

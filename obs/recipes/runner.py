@@ -235,8 +235,8 @@ class _Run:
             self.unmade.setdefault(unit.task, []).append(unit.period)
             return "failed"
         outputs = {
-            Path(os.path.relpath(path, job.directory)).as_posix(): sha256
-            for path, (_, sha256) in outcome.result.items()
+            Path(os.path.relpath(path, job.directory)).as_posix(): checksum
+            for path, (_, checksum) in outcome.result.items()
         }
         self.planner.facts_cache.put("", ((path, Facts(*known)) for path, known in outcome.result.items()))
         former = self.planner.done.get(job.name, {}).get("outputs", {})

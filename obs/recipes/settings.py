@@ -137,6 +137,10 @@ class Output(Settings):
     """
     products: Names = Field(default_factory=list)
     """The products to write. Default: all."""
+    after: Literal["calibrate", "process"] | None = None
+    """Write the data as they are after this step, rather than after the last. So one task can write level 1 and
+    level 2, and read its input once.
+    """
     to: str | None = None
     """The file format, if the extension does not determine it. With `native`, the path is a directory for
     files in the vendor's format.
@@ -180,6 +184,9 @@ class Task(Settings):
     def _one_source(self) -> Self:
         if self.input and self.files:
             raise mistake("give either input or files", "files")
+        for index, output in enumerate(self.outputs):
+            if output.after and output.after not in (step.command for step in self.steps):
+                raise mistake(f"the task has no step {output.after}", "outputs", index, "after")
         return self
 
 

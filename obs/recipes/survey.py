@@ -25,7 +25,7 @@ class Facts(NamedTuple):
     """What is known of one file. Times are microseconds since 1970; `start` is after `end` if it has no records."""
 
     signature: list[int]
-    sha256: str = ""
+    checksum: str = ""
     start: int = 1
     end: int = 0
     is_original: bool = False  # written by an instrument, not by obs
@@ -108,7 +108,7 @@ class FactsCache:
         """The hashes of the instruments' files that had records between two times, whether or not they still exist."""
         known = ((path, Facts(*entry)) for files in self.stored.values() for path, entry in files.items())
         return {
-            path: facts.sha256
+            path: facts.checksum
             for path, facts in known
             if facts.is_original and facts.start < end and facts.end >= start
         }
@@ -117,4 +117,4 @@ class FactsCache:
         """The hash of any file; empty if it does not exist."""
         if (facts := self.get("", path)) is None:
             self.put("", [(path, facts := Facts(file_signature(path), hash_file(Path(path))))])
-        return facts.sha256
+        return facts.checksum

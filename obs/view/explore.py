@@ -254,7 +254,7 @@ class Explorer:
     def _show_days(self, count: int) -> None:
         if day := self.selects["day"].value:
             days = self.store.files.days(self.view.instrument)
-            start = np.maximum(days[0], np.datetime64(day, "us") - (count - 1) * DAY)
+            start = np.array([days[0], np.datetime64(day, "us") - (count - 1) * DAY]).max()
             self._set_span(*to_seconds(np.array([start, start + count * DAY])))
 
     def _draw(self) -> None:

@@ -234,3 +234,16 @@ def test_a_record_stamped_at_midnight_goes_to_the_day_that_it_ends():
         [280],
         [281],
     ]
+
+
+def test_one_task_writes_level_1_and_level_2():
+    project(days=2)
+    Path("both.yaml").write_text(
+        "output_dir: both\ntasks: {both: {steps: [process, retrieve], outputs: "
+        "[{path: 'l1/{time:%Y%m%d}.nc', after: process}, 'l2/{time:%Y%m%d}.nc']}}"
+    )
+    cli("run", "both.yaml")
+    day = {"config": "site.yaml", "start": "2024-03-02", "end": "2024-03-03"}
+    assert_same(products(obs.read("both/l1/20240302.nc")), products(obs.process(**day)))
+    assert_same(products(obs.read("both/l2/20240302.nc")), products(obs.retrieve(**day)))
+    assert "the same" in cli("run", "--reproduce", "both/l1/20240302.nc").text

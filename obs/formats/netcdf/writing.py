@@ -3,7 +3,8 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from obs.data.times import stamp, to_seconds
 from obs.errors import ObsError
 from obs.formats.base import WriteOptions
 from obs.formats.netcdf.access import create
+from obs.formats.netcdf.deflating import Chunk, write_chunks
 from obs.formats.netcdf.metadata import (
     DECIBEL,
     FORMAT_VERSION,
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     import netCDF4
 
 _PIECE_BYTES = 1 << 22
+_LARGE_BYTES = 4 << 20  # the netCDF library compresses less than this in the time that h5py takes to load
 _POSITION = {
     "latitude": {"units": "degrees_north", "long_name": "latitude of the instrument"},
     "longitude": {"units": "degrees_east", "long_name": "longitude of the instrument"},
@@ -40,15 +43,40 @@ def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
     """One series as a flat file, several as a group each."""
     series = sorted(series, key=lambda each: (each.first.product, each.first.instrument, each.first.start))
     firsts = [each.first for each in series]
+    is_large = sum(len(each) * _record_bytes(each.first) for each in series) > _LARGE_BYTES
+    deferred: list[Iterator[Chunk]] = []
     try:
         with create(path) as dataset:
             dataset.setncatts(discovery(firsts))
             dataset.obs_format_version = np.int32(FORMAT_VERSION)
             dataset.obs_provenance = provenance_to_json(firsts)
             for each, name in zip(series, _group_names(firsts, options), strict=True):
-                _write_series(dataset if len(series) == 1 else dataset.createGroup(name), each, options)
+                group = dataset if len(series) == 1 else dataset.createGroup(name)
+                records = _define_series(group, each, options)
+                if options.compress and is_large and not _has_text(each.first):
+                    deferred.append(_chunks(group.path, each, records))
+                    continue
+                for index, piece in enumerate(each.pieces(records)):
+                    write_records(group, piece, index * records)
+        if deferred:
+            write_chunks(path, chain.from_iterable(deferred))
     except RuntimeError as error:
         raise ObsError(f"{options.name}: cannot be written; is the disk full? ({error})") from None
+
+
+def _record_bytes(first: Block) -> int:
+    return sum(variable.data.nbytes for variable in first.variables.values() if variable.in_time)
+
+
+def _has_text(block: Block) -> bool:
+    return any(variable.in_time and variable.data.dtype.kind == "U" for variable in block.variables.values())
+
+
+def _chunks(group: str, series: Series, records: int) -> Iterator[Chunk]:
+    for index, piece in enumerate(series.pieces(records)):
+        for name, variable in piece.variables.items():
+            if variable.in_time:
+                yield group, name, index * records, _stored(variable.data)
 
 
 def _group_names(firsts: Sequence[Block], options: WriteOptions) -> list[str]:
@@ -72,9 +100,9 @@ def _safe(name: str) -> str:
     return re.sub(r"\W", "_", name, flags=re.ASCII)
 
 
-def _write_series(group: "netCDF4.Dataset", series: Series, options: WriteOptions) -> None:
-    first = series.first
-    record_bytes = sum(variable.data.nbytes for variable in first.variables.values() if variable.in_time)
+def _define_series(group: "netCDF4.Dataset", series: Series, options: WriteOptions) -> int:
+    """Write all but the records, and return how many of those make a chunk."""
+    first, record_bytes = series.first, _record_bytes(series.first)
     # Equal pieces, each one chunk: no chunk is written twice, and the last wastes next to nothing.
     records = -(-len(series) // -(-len(series) * record_bytes // _PIECE_BYTES))
     place = {name: value for name, value in position(first).items() if name not in first}
@@ -88,8 +116,7 @@ def _write_series(group: "netCDF4.Dataset", series: Series, options: WriteOption
     for name, variable in first.variables.items():
         if not variable.in_time:
             targets[name][...] = _stored(variable.data)
-    for index, piece in enumerate(series.pieces(records)):
-        write_records(group, piece, index * records)
+    return records
 
 
 def write_records(group: "netCDF4.Dataset", block: Block, first: int) -> None:
