@@ -124,18 +124,35 @@ class Family:
 
 
 @dataclass(frozen=True)
-class LineProtocol:
-    """How the lines of a serial port become records, and how the instrument is set up on connecting."""
+class Dialogue:
+    """How an instrument is commanded. `ask` sends a line, and returns what came up to a pattern, or None."""
 
-    # Given the lines' texts and `ReadOptions`, yields blocks.
+    # The instrument's settings for a measurement definition.
+    settings_for: Callable[..., Mapping[str, int]]
+    # Given `ask` and settings, sets them and returns what went wrong.
+    set_up: Callable[..., list[str]]
+    resting: Mapping[str, int]  # the settings that stop it measuring
+    defaults: Mapping[str, int]  # for settings that one part of a plan changes and another leaves open
+    # Given `ask` and the instrument, returns what it shows of itself as JSON values, with `clock_offset` in seconds.
+    ask_settings: Callable[..., dict[str, Any]]
+    # Given a time and such values, returns them as a record.
+    read_settings: Callable[..., Block]
+    # Given a line and the instrument: the number of a logged record or None, and its time. None for other lines.
+    identify: Callable[..., tuple[int | None, float] | None]
+    # Given `ask`, the instrument and whether the last fetch broke off, has the log sent. Yields whether it is done.
+    fetch_log: Callable[..., Iterator[bool]]
+
+
+@dataclass(frozen=True)
+class LineProtocol:
+    """How the lines of a serial port become records, and how the instrument is commanded."""
+
+    # Given the lines' texts, `ReadOptions` and the computer's time of each line, yields blocks.
     read_lines: Callable[..., Iterator[Block]]
     # For records of several lines: given the unfinished record and a line, returns those that are finished
     # and the one that is not.
     gather: Callable[..., Any] | None = None
-    # The instrument's settings for a measurement definition, and the dialogue that sets them.
-    settings_for: Callable[..., Mapping[str, int]] | None = None
-    set_up: Callable[..., list[str]] | None = None
-    end_of_answer: bytes = b""  # a regular expression
+    dialogue: Dialogue | None = None
     # For `obs simulate --pty`: a class that plays the instrument on a pseudo-terminal.
     terminal: Callable[..., Any] | None = None
 
@@ -253,6 +270,9 @@ class HealthSigns:
     signal_levels: tuple[str, ...] = ()
     # Its records are events, such as errors, and not measurements.
     is_event_log: bool = False
+    # Given a block and its instrument's scope, yields the subject and description of each way in which the
+    # instrument's own settings depart from the site file.
+    differences: Callable[[Block, Scope[Any]], Iterable[tuple[str, str]]] | None = None
 
 
 @dataclass(frozen=True, eq=False)

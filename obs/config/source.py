@@ -25,6 +25,12 @@ class SerialLine(Settings):
     """How long the instrument may take to answer a command."""
     silence: Duration = 3600
     """If no byte arrives for this long, the port is closed and opened again."""
+    clock: Literal["instrument", "computer"] = "instrument"
+    """Whose clock gives the times of the records. It can be changed later, since the journal has both."""
+    fetch_log: bool = True
+    """Whether to fetch the instrument's log after a gap in its record numbers. The receiver sends each record
+    of its log only once, so turn this off if another program is to fetch it.
+    """
 
     @model_validator(mode="after")
     def _only_lines(self) -> Self:

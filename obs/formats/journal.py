@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from obs.data.block import Block
+from obs.data.times import duration
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
 from obs.formats.serial_lines import Line, blocks_of, protocol_of
@@ -20,6 +21,10 @@ MAGIC = b"OBSJOURNAL "
 FORMAT_VERSION = 1
 RECEIVED, SENT, EVENT = "<", ">", "!"
 OPENED_IN_MID_LINE = b"opened while data were coming"
+# Events that begin so. After REPEAT stands the end of a record that the journal has already, after LATE the age in
+# seconds of the record that ends next, and after SETTINGS what the instrument showed of itself, as JSON.
+REPEAT, LATE, SETTINGS = b"repeat: ", b"late: ", b"settings: "
+FETCHING, FETCHED = b"fetching the log", b"fetched the log"
 MAX_LINE_BYTES = 1 << 16
 
 _ENTRY = re.compile(rb"@(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z ([<>!])) (\d{1,7}) ([0-9a-f]{8})\n")
@@ -33,6 +38,13 @@ class Entry(NamedTuple):
     time: np.datetime64
     kind: str
     content: bytes
+
+    @property
+    def ends_line(self) -> bool:
+        """Whether no line goes on past this entry."""
+        if self.kind == EVENT:
+            return not self.content.startswith((LATE, SETTINGS, FETCHING, FETCHED))
+        return self.kind == RECEIVED and self.content.endswith((b"\n", b"\r"))
 
     def encode(self) -> bytes:
         """The entry as the bytes that are stored in the journal."""
@@ -103,16 +115,23 @@ class LineAssembler:
     _partial: bytes = b""
     _may_be_cut: bool = False
     _held: Line | None = None
+    _age: float = 0
 
     @property
     def is_idle(self) -> bool:
         """Whether no partial line is waiting for more bytes."""
-        return not (self._partial or self._may_be_cut or self._held)
+        return not (self._partial or self._may_be_cut or self._held or self._age)
 
     def feed(self, entry: Entry) -> list[Line]:
         """The lines that an entry completes."""
-        if entry.kind == EVENT:
-            if self._partial.strip() or self._held:
+        age, self._age = self._age, 0
+        if entry.kind == EVENT and not entry.ends_line:
+            if entry.content.startswith(LATE):
+                self._age = float(entry.content.removeprefix(LATE))
+            elif entry.content.startswith(SETTINGS):
+                return [Line(entry.time, entry.content.removeprefix(SETTINGS).decode(), is_settings=True)]
+        elif entry.kind == EVENT:
+            if (self._partial.strip() or self._held) and not entry.content.startswith(REPEAT):
                 self.options.damage(
                     f"a record was cut short at {entry.time.astype('M8[s]')}, and is passed over"
                 )
@@ -130,7 +149,10 @@ class LineAssembler:
                 "and is passed over"
             )
             return []
-        line, self._partial = Line(entry.time, self._partial.decode("latin-1").strip("\r\n")), b""
+        line, self._partial = (
+            Line(entry.time - duration(age), self._partial.decode("latin-1").strip("\r\n")),
+            b"",
+        )
         if not line.text.strip():
             return []
         is_first, self._may_be_cut = self._may_be_cut, False

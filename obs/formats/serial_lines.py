@@ -1,5 +1,6 @@
 """The lines of a serial port to blocks, by the instrument's model."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +20,14 @@ class Line(NamedTuple):
 
     time: np.datetime64
     text: str
+    is_settings: bool = False  # not a line, but the settings that the instrument showed, as JSON
+
+
+def uses_computer_clock(instrument: Instrument) -> bool:
+    """Whether the records of a serial line take the computer's times."""
+    return bool(
+        instrument.source and instrument.source.serial and instrument.source.serial.clock == "computer"
+    )
 
 
 def protocol_of(instrument: Instrument) -> LineProtocol | None:
@@ -29,15 +38,24 @@ def protocol_of(instrument: Instrument) -> LineProtocol | None:
 
 def blocks_of(lines: Sequence[Line], options: ReadOptions) -> Iterator[Block]:
     """The records in some lines; the others are reported as damage."""
+    shown, lines = (
+        [line for line in lines if line.is_settings],
+        [line for line in lines if not line.is_settings],
+    )
     if options.instrument.table:
-        return _rows(lines, options)
+        yield from _rows(lines, options)
+        return
     if not (protocol := protocol_of(options.instrument)):
         raise InputError("its lines need a column map: give the site definition with -c")
-    since = f"of the lines since {lines[0].time.astype('M8[s]')}"
-    return protocol.read_lines(
-        [line.text for line in lines],
-        replace(options, damage=lambda text: options.damage(f"{since}, {text}")),
-    )
+    if lines:
+        since = f"of the lines since {lines[0].time.astype('M8[s]')}"
+        yield from protocol.read_lines(
+            [line.text for line in lines],
+            replace(options, damage=lambda text: options.damage(f"{since}, {text}")),
+            np.array([line.time for line in lines], "M8[us]"),
+        )
+    if shown and protocol.dialogue:
+        yield join(protocol.dialogue.read_settings(line.time, json.loads(line.text)) for line in shown)
 
 
 def _rows(lines: Sequence[Line], options: ReadOptions) -> Iterator[Block]:
@@ -47,7 +65,13 @@ def _rows(lines: Sequence[Line], options: ReadOptions) -> Iterator[Block]:
     rows, faults = [], []
     for line in lines:
         try:
-            rows.append(read_line(line.text, options.instrument.table, options.instrument, line.time))
+            row = read_line(line.text, options.instrument.table, options.instrument, line.time)
+            if uses_computer_clock(options.instrument):
+                shift = line.time - row.start
+                row = row.assign(
+                    **{name: row[name] + shift for name in ("time", "time_bounds") if name in row}
+                )
+            rows.append(row)
         except InputError as error:
             faults.append(f"the first at {line.time.astype('M8[s]')}, {line.text[:40]!a}: {error}")
     if faults:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from obs.data.report import log
 from obs.data.staging import sync_directory
 from obs.errors import ObsError
-from obs.formats.journal import EVENT, RECEIVED, Entry, entries, header, journal_files
+from obs.formats.journal import RECEIVED, Entry, entries, header, journal_files
 
 MAX_WAITING_BYTES = 256 << 20  # in memory, while the disk is full
 
@@ -63,6 +63,16 @@ class JournalWriter:
             with self._path.open("rb") as file:
                 self._path = self._path if file.readline() in (b"", self._header) else None
 
+    @property
+    def position(self) -> Position | None:
+        """The end of the journal; None while it is in the middle of a line, or entries wait."""
+        if self.waiting or self._in_mid_line or not self._path:
+            return None
+        try:
+            return Position(self._number, self._path.stat().st_size)
+        except OSError:
+            return None
+
     def append(self, *new: Entry) -> None:
         """Store the entries, and any that wait."""
         self.waiting += new
@@ -96,8 +106,8 @@ class JournalWriter:
                 self._number, day = self._number + 1, today
                 self._path = self.directory / f"{day}_{self._number:06}.journal"
             content, taken = content + entry.encode(), taken + 1
-            if entry.kind in (RECEIVED, EVENT):
-                in_mid_line = entry.kind == RECEIVED and not entry.content.endswith((b"\n", b"\r"))
+            if entry.kind == RECEIVED or entry.ends_line:
+                in_mid_line = not entry.ends_line
             if len(content) > 1 << 16:
                 break
         self._write(content)

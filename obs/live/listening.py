@@ -12,11 +12,11 @@ from obs.data.report import Report
 from obs.formats.base import SIMULATED_SUFFIX, ReadOptions
 from obs.formats.journal import LineAssembler
 from obs.formats.serial_lines import Line, blocks_of, protocol_of
+from obs.live.commanding import Commander
 from obs.live.journal_files import JournalWriter, Position, entries_since
 from obs.live.serial_line import Recorder
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.reading import label
-from obs.schedule.program import Program
 
 _LINES_PER_BATCH = 5000
 
@@ -37,14 +37,9 @@ class SerialFeed:
                 f"obs knows no serial protocol of a {settings.model}; follow its files, or give a table",
             )
         self._is_simulated = os.path.exists(line.port + SIMULATED_SUFFIX)
-        definition = Program.of(scope).measurement.sequence()[0][1]
-        wanted = protocol.settings_for(definition) if protocol and protocol.settings_for else {}
+        journal = JournalWriter(directory, settings.model, name, position.number + 1, self._is_simulated)
         self.recorder = Recorder(
-            line,
-            JournalWriter(directory, settings.model, name, position.number + 1, self._is_simulated),
-            protocol,
-            wanted,
-            report,
+            line, journal, Commander(scope, protocol.dialogue) if protocol and protocol.dialogue else None
         )
         self._options = ReadOptions(
             settings, partial(report.damage, line.port), partial(report.warn, line.port)

@@ -84,4 +84,5 @@ def _check_instrument(site: Observatory, name: str) -> Iterator[Finding]:
                 "source",
                 str(scope.error("source.files", f"{location.path} does not exist")),
                 name,
+                location.written,
             )

@@ -28,6 +28,8 @@ class Finding:
     test: str
     message: str
     instrument: str = ""
+    subject: str = ""  # tells apart the findings of one test, such as a product or a flag
+    value: float | None = None  # what was measured, in the units of its limit
 
     def __str__(self) -> str:
         return f"{self.status.name}: {self.instrument}{': ' * bool(self.instrument)}{self.message}"
@@ -59,3 +61,35 @@ def to_json(findings: Sequence[Finding]) -> str:
         )
         + "\n"
     )
+
+
+def to_prometheus(findings: Sequence[Finding], seconds: float) -> str:
+    """The findings in Prometheus's text format. `seconds` is the time of the check, since 1970."""
+    # A series may stand only once, so the most severe of its findings is taken.
+    series = {_labels(each): each for each in sorted(findings, key=lambda each: _severity(each.status))}
+    codes = "0 fine, 1 warning, 2 critical, 3 unknown."
+    metrics: list[tuple[str, str, dict[str, float]]] = [
+        ("overall_status", f"The worst result: {codes}", {"": worst(findings)}),
+        ("status", f"The result of each test: {codes}", {key: each.status for key, each in series.items()}),
+        (
+            "value",
+            "What a test has measured, in the units of its limit.",
+            {key: each.value for key, each in series.items() if each.value is not None},
+        ),
+        ("timestamp_seconds", "When the check was made.", {"": round(seconds)}),
+    ]
+    lines = []
+    for name, meaning, samples in metrics:
+        lines += [f"# HELP obs_check_{name} {meaning}", f"# TYPE obs_check_{name} gauge"]
+        lines += [
+            f"obs_check_{name}{labels} {float(value):.12g}" for labels, value in sorted(samples.items())
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _labels(finding: Finding) -> str:
+    escapes = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
+    pairs = (
+        f'{name}="{getattr(finding, name).translate(escapes)}"' for name in ("instrument", "test", "subject")
+    )
+    return "{" + ",".join(pairs) + "}"

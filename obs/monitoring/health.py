@@ -1,4 +1,4 @@
-"""Checks of data: age, gaps against the plan, calibrations, alarms, signal and disk."""
+"""Checks of data: age, gaps and scans against the plan, calibrations, alarms, signal, clock and disk."""
 
 import shutil
 from collections import defaultdict
@@ -20,8 +20,10 @@ from obs.data.times import ALL_TIME, EARLIEST, EPOCH, LATEST, Period, duration, 
 from obs.data.variables import describe
 from obs.declarations import Reading
 from obs.errors import NoDataError, ObsError
+from obs.monitoring.clocks import clock_findings
 from obs.monitoring.findings import Finding, Status
 from obs.monitoring.observation import MINUTE, Observation
+from obs.monitoring.scans import scan_findings
 from obs.physics.arrays import Array
 from obs.pipeline import verbs
 from obs.pipeline.observatory import Observatory
@@ -93,7 +95,9 @@ class _Examination:
     def findings(self) -> Iterator[Finding]:
         yield self._age()
         yield from self._gaps()
+        yield from scan_findings(self.plan, self.seen, self.start, self.limits.min_coverage)
         yield from self._calibrations()
+        yield from self._settings()
         yield from self._flags()
         yield from map(_judged, self.seen.readings.values())
 
@@ -110,6 +114,24 @@ class _Examination:
         oldest = min(min(minutes) for minutes in self.seen.covered.values()) * MINUTE
         return max(self.asked_start or oldest, self.seen.newest - _LONGEST_LOOK)
 
+    @cached_property
+    def plan(self) -> list[Activity]:
+        return self._plan(self.start, self.seen.newest)
+
+    def _settings(self) -> Iterator[Finding]:
+        seen = self.seen
+        differences = dict(seen.differences or {})
+        if seen.clock_offset is not None:
+            message = differences.pop("clock", "")
+            fine = f"the instrument's clock differs by {abs(seen.clock_offset):.0f} s"
+            yield Finding(Status.of(message), "clock", message or fine, value=seen.clock_offset)
+        elif seen.newest_block:
+            yield from clock_findings(self.scope.settings, seen.newest_block, self.limits.max_clock_drift)
+        for subject, message in differences.items():
+            yield Finding(Status.WARNING, "settings", message, subject=subject)
+        if seen.differences is not None and not differences:
+            yield Finding(Status.OK, "settings", "the instrument's settings agree with the site file")
+
     def _plan(self, start: float, end: float) -> list[Activity]:
         """The planned activities.
 
@@ -119,6 +141,8 @@ class _Examination:
 
     def _age(self) -> Finding:
         newest, limit = self.seen.newest, self.limits.max_age
+        if "max_age" not in self.limits.model_fields_set:
+            limit = max(limit, 2 * self.seen.usual_interval())
         if newest > self.end + _CLOCK_TOLERANCE:
             return Finding(
                 Status.WARNING, "stale", f"the newest record, of {_when(newest)}, lies in the future"
@@ -133,11 +157,12 @@ class _Examination:
             Status.of(overdue > limit, overdue > 4 * limit),
             "stale",
             "stale data: " * bool(overdue > limit) + message,
+            value=float(max(0, self.end - newest)),
         )
 
     def _gaps(self) -> Iterator[Finding]:
         """Check for gaps up to the newest record. The time after that is covered by the check of the data's age."""
-        plan = self._plan(self.start, self.seen.newest)
+        plan = self.plan
         definitions = dict(self.program.measurement.sequence())
         for product in dict.fromkeys(name for each in definitions.values() for name in each.products) or [
             None
@@ -156,6 +181,8 @@ class _Examination:
                 )
             }
             paces = [_SHORTEST_GAP, *(2 * d.products[product] for d in asking.values() if product)]
+            if product is None:
+                paces.append(1.5 * self.seen.usual_interval())
             declared = registry.product_named(product or "", self.scope.settings.model)
             if declared.comes_from_scans:
                 paces += [
@@ -182,7 +209,9 @@ class _Examination:
             message += (
                 f"; {len(gaps)} gaps, the longest {spoken(length * MINUTE)} from {_when(first * MINUTE)}"
             )
-        return Finding(Status.of(coverage < least, coverage < least / 2), "gaps", message)
+        return Finding(
+            Status.of(coverage < least, coverage < least / 2), "gaps", message, subject=what, value=coverage
+        )
 
     def _calibrations(self) -> Iterator[Finding]:
         settings, shown = self.scope.settings, self.seen.calibrated
@@ -195,7 +224,7 @@ class _Examination:
             yield Finding(
                 Status.of(is_overdue), "calibration", "calibration overdue: " * bool(is_overdue) + message
             )
-        plan = [a for a in self._plan(self.start, self.seen.newest) if a.start >= self.start]
+        plan = [a for a in self.plan if a.start >= self.start]
         for kind in (shown.keys() - {"absolute"}) | self.seen.expected_calibrations:
             missed = sum(a.kind == kind and a.start > shown.get(kind, -np.inf) for a in plan)
             if missed > 2:
@@ -203,6 +232,7 @@ class _Examination:
                     Status.WARNING,
                     "calibration",
                     f"calibration overdue: the last {missed} of kind {kind} are not in the data",
+                    subject=kind,
                 )
 
     def _flags(self) -> Iterator[Finding]:
@@ -218,12 +248,16 @@ class _Examination:
                     Status.of(True, share > 0.5),
                     trouble,
                     f"{what}: {flag} in {share:.0%} of the last hour's {product}",
+                    subject=f"{flag} in {product}",
+                    value=share,
                 )
         for name, counts in self.seen.events.items():
             if count := sum(number for minute, number in counts.items() if minute >= last_hour.start):
                 calm.pop("alarm", None)
                 message = f"alarm: {name.replace('_', ' ')} was logged {count} time{'s' * (count > 1)} in the last hour"
-                yield Finding(Status.of(True, count >= _REPEATED), "alarm", message)
+                yield Finding(
+                    Status.of(True, count >= _REPEATED), "alarm", message, subject=name, value=count
+                )
         for name, hours in self.seen.levels.items():
             means = {hour: total / count for hour, (total, count) in hours.items()}
             if means and (latest := means[max(means)]) < self.limits.min_signal_share * (
@@ -234,6 +268,8 @@ class _Examination:
                     Status.of(True, latest < self.limits.min_signal_share / 3 * best),
                     "signal",
                     f"low signal: {name} has fallen from {best:.3g} to {latest:.3g} {describe(name)['units']}",
+                    subject=name,
+                    value=float(latest / best),
                 )
         tested = {trouble for trouble, _, _ in self.seen.flagged}
         yield from (
@@ -247,10 +283,14 @@ def _judged(reading: Reading) -> Finding:
     name, value, unit, low, high = reading
     message = f"{name.replace('_', ' ')} is {value:.4g}{unit}"
     if low is not None and value < low:
-        return Finding(Status.WARNING, name, f"{message}, below {low:g}{unit} (health.min_{name})")
+        return Finding(
+            Status.WARNING, name, f"{message}, below {low:g}{unit} (health.min_{name})", value=value
+        )
     if high is not None and value > high:
-        return Finding(Status.WARNING, name, f"{message}, above {high:g}{unit} (health.max_{name})")
-    return Finding(Status.OK, name, message)
+        return Finding(
+            Status.WARNING, name, f"{message}, above {high:g}{unit} (health.max_{name})", value=value
+        )
+    return Finding(Status.OK, name, message, value=value)
 
 
 def _disk(site: Observatory, name: str, request: Request) -> Iterator[Finding]:
@@ -263,4 +303,4 @@ def _disk(site: Observatory, name: str, request: Request) -> Iterator[Finding]:
         existing = next(path for path in (place, *place.parents) if path.exists())
         free = shutil.disk_usage(existing).free
         message = "low disk: " * (free < least) + f"{free / 1e9:.3g} GB free at {existing}"
-        yield Finding(Status.of(free < least, free < least / 10), "disk", message, name)
+        yield Finding(Status.of(free < least, free < least / 10), "disk", message, name, value=free)

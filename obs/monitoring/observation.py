@@ -16,7 +16,7 @@ from obs.registry import product_of
 
 MINUTE = 60
 # Flags are told by their names, which each family chooses.
-_LOW_SIGNAL = re.compile(r"^(low|missing)_signal")
+_LOW_SIGNAL = re.compile(r"^(low|missing)_signal|^signal_low$")
 _ALARM = re.compile(r"^(receiver|instrument)_fault|_fault$|^sensor_offline|^(flash_disk|hardware)_error")
 
 
@@ -39,10 +39,32 @@ class Observation:
     levels: dict[str, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
     readings: dict[str, Reading] = field(default_factory=dict)  # the latest of each name
 
+    differences: dict[str, str] | None = (
+        None  # from the site file, by subject, if the instrument shows its settings
+    )
+    clock_offset: float | None = None
+    # Rows of a minute, an elevation up to 90° and an azimuth, which is infinite for a stored profile scan.
+    looks: list[Array] = field(default_factory=list)
+    calibrating: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))  # minutes, by kind
+    newest_block: Block | None = None
+
+    def usual_interval(self, product: str | None = None) -> float:
+        """The usual seconds between records, to the minute; without a product, of the most frequent one."""
+        steps = [
+            np.median(np.diff(sorted(minutes))) * MINUTE
+            for name, minutes in self.records.items()
+            if len(minutes) > 2 and product in (None, name)
+        ]
+        return float(min(steps, default=0))
+
     def take_readings(self, block: Block, scope: Scope[Any]) -> None:
         """Note the values of a processed block that have limits."""
         if readings := product_of(block).health.readings:
             self.readings |= {each.name: each for each in readings(block, scope) if np.isfinite(each.value)}
+        if differences := product_of(block).health.differences:
+            self.differences = dict(differences(block, scope))
+        if "clock_offset" in block and np.isfinite(offset := block["clock_offset"][-1]):
+            self.clock_offset = float(offset)
 
     def add(self, block: Block) -> None:
         """Take in a processed block."""
@@ -59,7 +81,12 @@ class Observation:
             return
         for name in signs.signal_levels:
             if name in block:
-                self._note_levels(name, minutes // 60, np.abs(block[name]))
+                self._note_levels(
+                    name, minutes // 60, np.abs(block[name]).reshape(len(block), -1).min(axis=1)
+                )
+        if seconds.max() >= self.newest:
+            self.newest_block = block
+        self._note_looks(block, minutes)
         self.newest = max(self.newest, seconds.max())
         self.records[block.product].update(_counted(minutes))
         self.covered[block.product].update(minutes.tolist())
@@ -72,6 +99,20 @@ class Observation:
         for trouble, name, records in _troubles(block):
             self.flagged[trouble, block.product, name].update(_counted(minutes[records]))
 
+    def _note_looks(self, block: Block, minutes: Array) -> None:
+        elevation = block.get("scanner_elevation" if "scanner_elevation" in block else "elevation")
+        if elevation is None or not elevation.ndim:
+            return
+        if "elevation" in block.axes:
+            columns = np.repeat(minutes, len(elevation)), np.tile(elevation, len(block)), np.array(np.inf)
+        elif elevation.shape == minutes.shape:
+            azimuth = block["azimuth"] if "azimuth" in block else np.zeros(1)
+            columns = minutes, elevation, np.nan_to_num(azimuth).round() % 360
+        else:
+            return
+        rows = np.column_stack(np.broadcast_arrays(columns[0], folded(columns[1]).round(1), columns[2]))
+        self.looks.append(np.unique(rows[np.isfinite(rows[:, 1])], axis=0))
+
     def _note_levels(self, name: str, hours: Array, levels: Array) -> None:
         known = np.isfinite(levels)
         distinct, index = np.unique(hours[known], return_inverse=True)
@@ -81,6 +122,12 @@ class Observation:
 
     def _note_calibration(self, kind: str, seconds: Array) -> None:
         self.calibrated[kind] = seconds.max(initial=self.calibrated.get(kind, -np.inf))
+        self.calibrating[kind].update((seconds // MINUTE).astype(int).tolist())
+
+
+def folded(elevation: Array) -> Array:
+    """Elevations above the nearer horizon, since instruments differ in how they count beyond the zenith."""
+    return np.asarray(90 - np.abs(90 - elevation))
 
 
 def _counted(minutes: Array) -> dict[int, int]:

@@ -56,9 +56,13 @@ class Receiver:
                 ):
                     if verb == "SET":
                         self.settings[name] = self.stuck.get(name, int(value))
-                    shown = f".{name.title()}={self.settings[name]};\r\n" if verb == "SHOW" else ""
+                    shown = (
+                        f".{name.title()}={self.settings[name]};\r\n"
+                        if verb == "SHOW" and name in self.settings
+                        else ""
+                    )
                     self.send(f"{shown}.OK;\r\n".encode())
-                    self.set_ups += verb == "GET"
+                    self.set_ups += name == "version"  # the last thing that is asked
 
     def send(self, data):
         os.write(self.master, data)

@@ -159,7 +159,11 @@ _RECORDED = (
         _pick("alarm gps_latitude gps_longitude target_temperature_1 target_temperature_2 free_storage")
         | _pick("receiver_temperature_1 receiver_temperature_2 receiver_stability_1 receiver_stability_2")
         | _pick("quality_word status_word"),
-        health=HealthSigns(calibrations=_lazy("health:calibrations"), has_no_substitute=True),
+        health=HealthSigns(
+            calibrations=_lazy("health:calibrations"),
+            readings=_lazy("health:readings"),
+            has_no_substitute=True,
+        ),
     ),
     Product("diagnostics", FAMILY, _pick("receiver_voltage_1 receiver_voltage_2", "channel")),
     Product(

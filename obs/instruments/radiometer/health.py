@@ -1,6 +1,6 @@
 """What the housekeeping says of a radiometer and its records. The model's constants tell how to read it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -8,14 +8,16 @@ from obs import registry
 from obs.config.scope import Scope
 from obs.data.block import Block, Variable
 from obs.data.variables import describe
+from obs.declarations import Reading
 from obs.instruments.radiometer.channels import frequencies_of
 from obs.instruments.radiometer.declarations import StatusReader
 from obs.instruments.radiometer.flags import Condition
 from obs.instruments.radiometer.matching import channel_index
-from obs.instruments.radiometer.settings import Radiometer
+from obs.instruments.radiometer.settings import Radiometer, RadiometerHealth
 from obs.physics.arrays import Array
 
 NO_STATUS = -1  # no instrument reports a word with all bits set; it is what damage leaves
+_LATEST_RECORDS = 300  # their median is judged, so that a moment's disturbance raises no alarm
 _CALIBRATIONS = {
     "tip": Condition.TIP_CALIBRATION,
     "gain": Condition.GAIN_CALIBRATION,
@@ -89,3 +91,22 @@ def calibrations(housekeeping: Block) -> dict[str, Array]:
     if "condition" not in housekeeping or "status_word" not in housekeeping or "alarm" not in housekeeping:
         return {}
     return {kind: housekeeping["condition"] & bit != 0 for kind, bit in _CALIBRATIONS.items()}
+
+
+def readings(housekeeping: Block, scope: Scope[Radiometer]) -> Iterator[Reading]:
+    """The thermal stability of the worse receiver, and the difference between the sensors of the ambient target."""
+    limits, latest = (
+        scope.settings.health or RadiometerHealth(),
+        housekeeping.take(slice(-_LATEST_RECORDS, None)),
+    )
+    if names := [name for name in ("receiver_stability_1", "receiver_stability_2") if name in latest]:
+        worst = np.fmax.reduce([_median_size(latest[name]) for name in names])
+        yield Reading("receiver_instability", float(worst), " K", None, limits.max_receiver_instability)
+    if "target_temperature_1" in latest and "target_temperature_2" in latest:
+        difference = _median_size(latest["target_temperature_1"] - latest["target_temperature_2"])
+        yield Reading("target_difference", difference, " K", None, limits.max_target_difference)
+
+
+def _median_size(values: Array) -> float:
+    values = np.abs(values[np.isfinite(values)])
+    return float(np.median(values)) if len(values) else np.nan

@@ -178,6 +178,7 @@ _RECORDED = (
         _pick("optical_variance microwave_variance optical_microwave_covariance valid_fraction")
         | _pick("log_amplitude_variance_x log_amplitude_variance_y log_amplitude_covariance"),
         figure=Figure([r"(?!vendor).*variance(_[xy])?", ".*_level", "lost_to_.*"]),
+        health=_LEVELS,
         marked_by=("optical_variance", "log_amplitude_variance_x"),
     ),
     Product(
@@ -204,15 +205,23 @@ _RECORDED = (
         FAMILY,
         _pick("signal_mean signal_deviation signal_noise channel_flags", "channel")
         | _pick("signal_correlation"),
+        health=HealthSigns(signal_levels=("signal_mean",)),
     ),
     Product("extra_channels", FAMILY, _pick("extra_channel extra_channel_min extra_channel_max", "channel")),
     Product(
         "housekeeping",
         FAMILY,
         _pick("status_flags carrier_signal device_temperature"),
-        health=HealthSigns(has_no_substitute=True),
+        health=HealthSigns(has_no_substitute=True, signal_levels=("carrier_signal",)),
     ),
     Product("configuration", FAMILY, _pick("path_length path_height aperture log_interval send_interval")),
+    Product(
+        "receiver_settings",
+        FAMILY,
+        _pick("path_length path_height aperture log_interval send_interval clock_offset"),
+        figure=Figure(["clock_offset"]),
+        health=HealthSigns(is_event_log=True, differences=_lazy("health:differences")),
+    ),
     Product(
         "errors", FAMILY, _pick("status_flags error_type error_text"), health=HealthSigns(is_event_log=True)
     ),

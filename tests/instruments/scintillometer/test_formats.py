@@ -8,6 +8,7 @@ from obs.config.site import Instrument
 from obs.formats.base import ReadOptions
 from obs.instruments.scintillometer.kipp import lines as kipp_lines
 from obs.instruments.scintillometer.scintec import lines as sls_lines
+from obs.instruments.scintillometer.scintec import serial_records
 from tests.instruments.scintillometer import examples
 from tests.instruments.scintillometer.examples import EXAMPLES
 from tests.instruments.scintillometer.support import XLAS, raised, settings
@@ -179,7 +180,7 @@ def test_the_lines_that_the_xlas_manual_prints():
 
 def test_sls_lines_with_no_valid_period_have_no_values():
     line = "    7 2024-03-01 12:00:00 1013.0 20.00 0.00 100 1.50" + " 0" * 14
-    (block,) = sls_lines.read_lines([line], options([]))
+    (block,) = serial_records.read_lines([line], options([]), np.zeros(1, "M8[us]"))
     assert raised(block, "MISSING_SIGNAL")[0] and np.isnan(block["vendor_cn2"][0])
     assert sls_lines.to_lines(block)[0].split()[8:12] == ["0.000000", "0.000000", "0.00000", "0"]
 

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from obs.config.health import Health
 from obs.config.history import History
 from obs.config.settings import Angle, Gigahertz, Name, Settings, TemperatureDifference
 from obs.config.site import Instrument
@@ -39,6 +40,15 @@ class Bufr(Settings):
     """The five digits of the WMO block and station number."""
 
 
+class RadiometerHealth(Health):
+    """The limits beyond which `obs check` reports a warning or a critical state."""
+
+    max_receiver_instability: TemperatureDifference = Field(0.05, gt=0)
+    """Warn if a receiver's temperature is less stable than this. The manual promises 0.03 to 0.05 K."""
+    max_target_difference: TemperatureDifference = Field(0.3, gt=0)
+    """Warn if the two sensors of the ambient target differ by more than this."""
+
+
 class Radiometer(Instrument):
     """A microwave radiometer."""
 
@@ -56,6 +66,8 @@ class Radiometer(Instrument):
     """For a frequency that coefficients need, the near channel to take instead: `{90: 89}`."""
     bufr: Bufr = Bufr()
     """What BUFR messages say of their origin."""
+    health: RadiometerHealth | None = None
+    """With this, `obs check` also looks at the instrument's recent data; `{}` takes the defaults."""
     calibrations: History[RadiometerCalibration] = Field(default_factory=list)
     """Calibrations by date. Each entry holds until the next."""
     calibrate: RadiometerCalibrate = RadiometerCalibrate()

@@ -1,6 +1,6 @@
 """Kipp & Zonen's large-aperture scintillometers, their formats and their serial line."""
 
-from obs.declarations import Format, LineProtocol, Model, NativeFile, lazy_in
+from obs.declarations import Dialogue, Format, LineProtocol, Model, NativeFile, lazy_in
 from obs.instruments.scintillometer.constants import Constants
 from obs.instruments.scintillometer.declarations import FAMILY, SIMULATOR
 
@@ -14,12 +14,19 @@ _CONSTANTS = {
     "kipp-las-mk1": Constants("aperture", 880e-9, 0.149, "andreas-1988", _MK1),
 }
 MODELS = tuple(_CONSTANTS)
+_DIALOGUE = Dialogue(
+    _lazy("commands:wanted_settings"),
+    _lazy("commands:set_up"),
+    # The manual gives 0 for "off". No command for the receiver's own sleep timer is known.
+    resting={"LOGINTERVAL": 0, "SENDINTERVAL": 0},
+    defaults={"LOGINTERVAL": 60, "SENDINTERVAL": 0, "FILTER1": 1592},
+    ask_settings=_lazy("commands:ask_settings"),
+    read_settings=_lazy("commands:read_settings"),
+    identify=_lazy("lines:identify"),
+    fetch_log=_lazy("commands:fetch_log"),
+)
 _MK2_LINE = LineProtocol(
-    _lazy("lines:read_lines"),
-    settings_for=_lazy("commands:wanted_settings"),
-    set_up=_lazy("commands:set_up"),
-    end_of_answer=rb"\.OK[^\n]*\n",
-    terminal=_lazy("terminal:XlasTerminal"),
+    _lazy("lines:read_lines"), dialogue=_DIALOGUE, terminal=_lazy("terminal:XlasTerminal")
 )
 
 DECLARATIONS = (

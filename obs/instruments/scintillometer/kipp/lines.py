@@ -6,14 +6,18 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from typing import BinaryIO
 
 import numpy as np
 
+from obs.config.site import Instrument
 from obs.data.block import Block
+from obs.data.times import TIME, to_seconds
 from obs.data.units import conversion
 from obs.data.variables import describe
 from obs.formats.base import InputFile, ReadOptions, WriteOptions
+from obs.formats.serial_lines import uses_computer_clock
 from obs.formats.table.dates import as_bytes, to_times
 from obs.formats.table.losses import Losses
 from obs.formats.table.numbers import to_numbers
@@ -60,25 +64,50 @@ def _fails_checksum(line: str) -> bool:
     return bool(found and checksum(found[1]) != found[2])
 
 
-def read_lines(lines: Sequence[str], options: ReadOptions) -> Iterator[Block]:
+def identify(line: bytes, instrument: Instrument) -> tuple[int | None, float] | None:
+    """The number (None for a status) and the time (s since 1970) of a sound line; None for any other line."""
+    text = line.decode("latin-1").rstrip("\r\n")
+    if not (opening := _OPENING.search(text)) or (kind := _kind(opening)) not in _KINDS:
+        return None
+    cells, counters = _cells(kind, text[opening.end() :]), _KINDS[kind][0]
+    if not cells or (
+        getattr(instrument, "verify_checksum", True) and _fails_checksum(text[opening.start() :])
+    ):
+        return None
+    try:
+        stamp = datetime.strptime(" ".join(cells[counters : counters + 2]), "%y/%m/%d %H:%M:%S")
+        number = int(cells[1]) if kind == ".DATA=10" else None
+    except ValueError:
+        return None
+    return number, float(to_seconds(instrument.to_utc(np.array([stamp], TIME)))[0])
+
+
+def _kind(opening: re.Match[str]) -> str:
+    return opening[0][:-1].upper().replace(" ", "")
+
+
+def _cells(kind: str, text: str) -> list[str] | None:
+    """The fields after the opening of a line, if they are those of a whole record."""
+    counters, fields = _KINDS.get(kind, (0, ()))
+    cells = text.rstrip("\r\n").split(";", counters + 2 + len(fields))
+    # A longer checksum is the next record, run into this one.
+    is_whole = kind in _KINDS and len(cells) == counters + 3 + len(fields) and len(cells[-1].strip()) <= 4
+    return cells if is_whole else None
+
+
+def read_lines(lines: Sequence[str], options: ReadOptions, received: Array | None = None) -> Iterator[Block]:
     """A block for each kind of line. The position of a GPS line goes into their attributes."""
     losses, position = Losses(), dict[str, float]()
     rows: dict[str, dict[int, list[str]]] = {kind: {} for kind in _KINDS}
     for number, line in enumerate(lines, 1):
         if opening := _OPENING.search(line):
-            kind = opening[0][:-1].upper().replace(" ", "")
-            counters, fields = _KINDS.get(kind, (0, ()))
-            cells = line[opening.end() :].rstrip("\r\n").split(";", counters + 2 + len(fields))
-            # A longer checksum is the next record, run into this one.
-            is_whole = (
-                kind in _KINDS and len(cells) == counters + 3 + len(fields) and len(cells[-1].strip()) <= 4
-            )
-            if is_whole or kind == _GPS:
+            kind = _kind(opening)
+            if (cells := _cells(kind, line[opening.end() :])) or kind == _GPS:
                 if getattr(options.instrument, "verify_checksum", True) and _fails_checksum(
                     line[opening.start() :]
                 ):
                     losses.add("it fails its checksum, and is passed over; see verify_checksum", [number])
-                elif is_whole:
+                elif cells:
                     rows[kind][number] = cells
                 else:
                     position = _position(line[opening.end() :]) or position
@@ -86,7 +115,9 @@ def read_lines(lines: Sequence[str], options: ReadOptions) -> Iterator[Block]:
         if opening or not _CHATTER.fullmatch(line.rstrip()) or line.strip()[:5].upper() in _STUMPS:
             losses.add("it is no whole record, and is passed over", [number])
     blocks = [
-        _block(kind, found, losses, options).with_attrs(**position) for kind, found in rows.items() if found
+        _block(kind, found, losses, options, received).with_attrs(**position)
+        for kind, found in rows.items()
+        if found
     ]
     losses.report(options.damage)
     return filter(len, blocks)
@@ -103,7 +134,9 @@ def _position(fields: str) -> dict[str, float]:
     }
 
 
-def _block(kind: str, rows: dict[int, list[str]], losses: Losses, options: ReadOptions) -> Block:
+def _block(
+    kind: str, rows: dict[int, list[str]], losses: Losses, options: ReadOptions, received: Array | None
+) -> Block:
     counters, fields = _KINDS[kind]
     columns = list(zip(*rows.values(), strict=True))
     stamps = as_bytes(list(map(" ".join, zip(*columns[counters : counters + 2], strict=True))))
@@ -122,6 +155,8 @@ def _block(kind: str, rows: dict[int, list[str]], losses: Losses, options: ReadO
     losses.add("a field is garbled, so the record is passed over", np.array(list(rows))[~is_good])
     is_data = kind == ".DATA=10"
     time = options.instrument.to_utc(time[is_good]) if is_good.any() else time[is_good]
+    if received is not None and uses_computer_clock(options.instrument):
+        time = received[np.array(list(rows))[is_good] - 1]
     block = Block.new(
         "structure" if is_data else "housekeeping", time, **{n: v[is_good] for n, v in values.items()}
     )

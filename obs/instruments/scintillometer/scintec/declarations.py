@@ -21,7 +21,7 @@ _SLS_FILES = {
     "signal": NativeFile("sls-raw", "{time:%y%m%d%H}.raw"),
     "*": NativeFile("sls-res", "{time:%Y%m%d}.res"),
 }
-_SLS_LINE = LineProtocol(_lazy("lines:read_lines"), gather=_lazy("serial_records:gathered"))
+_SLS_LINE = LineProtocol(_lazy("serial_records:read_lines"), gather=_lazy("serial_records:gathered"))
 
 DECLARATIONS = (
     *(
@@ -45,7 +45,14 @@ DECLARATIONS = (
         )
         for name in ("scintec-sls20", "scintec-sls40")
     ),
-    Model("scintec-oebms1", FAMILY, _LASER, native_files=_SLS_FILES, simulator=SIMULATOR),
+    Model(
+        "scintec-oebms1",
+        FAMILY,
+        _LASER,
+        native_files=_SLS_FILES,
+        line_protocol=_SLS_LINE,
+        simulator=SIMULATOR,
+    ),
     Format("scintec-srun", f"{_SCINTEC}.srun", (".mnd", ".monit"), BLS + SLS, has_met_real_files=True),
     Format("sls-res", f"{_SCINTEC}.lines", (".res",), SLS),
     Format("sls-oeb", f"{_SCINTEC}.energy_balance", (".oeb",), SLS),

@@ -76,9 +76,9 @@ def channel_flags(codes: Array) -> Variable:
 
 
 def recognise(file: InputFile) -> bool:
-    """Whether a row has 23 numbers, of which the first three and the last seven are integers."""
+    """Whether the file begins with a diagnosis line."""
     rows = [line.split() for line in file.head_text[:1024].split("\n") if line.strip()][:2]
-    return any(len(row) == _WIDTH and "".join(row[:3] + row[16:]).isdigit() for row in rows)
+    return any(map(is_diagnosis, rows))
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
@@ -103,19 +103,36 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     length = np.sort(steps)[len(steps) // 2] if len(steps) else duration(60)
     last = _last_subperiods(main["record_number"], owner, counts[:, 1])
     end = main.time[owner]
-    yield Block.new(
+    time = end - length * (last[owner] - counts[:, 1]) // (last[owner] + 1)
+    yield (
+        diagnoses(time, values)
+        .assign(
+            period_bounds=(("time", "bounds"), np.stack([end - length, end], axis=1)),
+            **{name: main[name][owner] for name in SHARED},
+        )
+        .citing([source])
+    )
+
+
+def diagnoses(time: Array, values: Array) -> Block:
+    """The numbers `(line, column)` of diagnosis lines as a block."""
+    counts = values[:, _WHOLE_NUMBERS].astype(np.int32)
+    return Block.new(
         "diagnosis",
-        end - length * (last[owner] - counts[:, 1]) // (last[owner] + 1),
+        time,
         record_number=counts[:, 0],
         subperiod_number=counts[:, 1],
         sample_count=counts[:, 2],
-        period_bounds=(("time", "bounds"), np.stack([end - length, end], axis=1)),
         **{name: (CHANNELS, values[:, columns]) for name, columns in _PAIRS.items()},
         **{name: values[:, column] for name, column in _SINGLES.items()},
         channel_flags=channel_flags(counts[:, 3:5]),
         status_flags=Variable(("time",), counts[:, 5], {**describe("status_flags"), **_EXTENSIONS}),
-        **{name: main[name][owner] for name in SHARED},
-    ).citing([source])
+    )
+
+
+def is_diagnosis(row: list[str]) -> bool:
+    """Whether a line has 23 words, of which the first three and the last seven are integers."""
+    return len(row) == _WIDTH and "".join(row[:3] + row[16:]).isdigit()
 
 
 def _last_subperiods(runs: Array, owner: Array, subperiods: Array) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 from obs.data.block import Block, Variable
 from obs.data.variables import describe
 from obs.formats.base import InputFile, ReadOptions
-from obs.instruments.scintillometer.scintec.records import file_records, has_records
+from obs.instruments.scintillometer.scintec.records import Records, file_records, has_records
 
-_COUNTS = (17,)
+COUNTS = (17,)
 _STATUS = {
     "flag_masks": [1, 2, 4, 8],
     "flag_meanings": "conductivity_measured overflow computer_link_error sensor_link_error",
@@ -20,12 +20,17 @@ _NOT_MEASURED = 9.999  # the conductivity that newer plates show (3.1.4)
 
 def recognise(file: InputFile) -> bool:
     """Whether the file begins with a run number, a time and 17 numbers."""
-    return has_records(file, _COUNTS)
+    return has_records(file, COUNTS)
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
-    """Read the records as `weather`. The sensors' values are NaN in a record that reports a sensor fault."""
-    run, time, values = file_records(file, _COUNTS, options)
+    """Read an `.oeb` file."""
+    yield energy_balance(file_records(file, COUNTS, options))
+
+
+def energy_balance(records: Records) -> Block:
+    """The records as `weather`. The sensors' values are NaN in a record that reports a sensor fault."""
+    run, time, values = records
     status = np.nan_to_num(values[:, 16], nan=_FAULTS).clip(0, 255).astype(np.int32)
     sensors = np.where((status & _FAULTS != 0)[:, None], np.nan, values)
     fluxes = [
@@ -33,7 +38,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         for kind in ("sensible", "latent")
         for side in ("unstable", "stable")
     ]
-    yield Block.new(
+    return Block.new(
         "weather",
         time,
         record_number=run,

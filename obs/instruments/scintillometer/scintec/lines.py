@@ -1,6 +1,6 @@
 """The result lines of SLSRUN, on a serial port or in a `.res` file (SLS manual, 4.7.1), as `variance`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from obs.errors import UsageError
 from obs.formats.base import InputFile, ReadOptions, WriteOptions
 from obs.formats.table.writing import holding
 from obs.instruments.scintillometer.flags import ScintillometerFlag as Flag
-from obs.instruments.scintillometer.scintec.records import Records, file_records, has_records, parse_records
+from obs.instruments.scintillometer.scintec.records import Records, file_records, has_records
 from obs.physics.arrays import Array
 from obs.physics.constants import ZERO_CELSIUS
 
@@ -62,11 +62,6 @@ def recognise(file: InputFile) -> bool:
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
     """Read a `.res` file, whether each record takes one line or three."""
     yield results(file_records(file, COUNTS, options))
-
-
-def read_lines(lines: Sequence[str], options: ReadOptions) -> Iterator[Block]:
-    """Read serial lines into one block, or into none if no line is a complete record."""
-    return filter(len, [results(parse_records(lines, COUNTS, options))])
 
 
 def results(records: Records) -> Block:

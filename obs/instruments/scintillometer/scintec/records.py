@@ -61,9 +61,16 @@ def file_records(file: InputFile, counts: Collection[int], options: ReadOptions)
 
 
 def parse_records(
-    lines: Sequence[str], counts: Collection[int], options: ReadOptions, is_closed: bool = True
+    lines: Sequence[str],
+    counts: Collection[int],
+    options: ReadOptions,
+    is_closed: bool = True,
+    received: Array | None = None,
 ) -> Records:
-    """Parse the records whose number of values is one of `counts`, and report the rest as damage."""
+    """Parse the records whose number of values is one of `counts`, and report the rest as damage.
+
+    `received` has a time for each line, to take in place of the one that it states.
+    """
     width, losses = max(counts), Losses()
     records, strays = _gathered(lines, width)
     if not is_closed and records and records[-1].cells:
@@ -83,6 +90,8 @@ def parse_records(
     losses.add("it is no whole record, and is passed over", strays)
     losses.report(options.damage)
     rows, time = in_order(times, options.instrument)
+    if received is not None:
+        time = received[np.array([record.line - 1 for record in records], np.int64)[rows]]
     return Records(
         np.array([record.run for record in records], np.int32)[rows], time, values.reshape(-1, width)[rows]
     )
