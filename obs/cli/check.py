@@ -34,16 +34,16 @@ def command(
         Option(
             "--prometheus",
             metavar="FILE",
-            help="Also write all results in Prometheus's text format; - prints only that.",
+            help="Also write the results in Prometheus's text format; - prints them.",
         ),
     ] = None,
 ) -> int:
     """Validate definitions, and check the health of instruments.
 
     Data are checked if they are named, with --data or a period, and for instruments that have a health key:
-    for age, gaps and scans against the plan, overdue calibration, alarms, housekeeping, low signal, clock drift
-    and low disk. --until takes the place of now. With -q nothing is printed when all is well. Exit codes are those of a monitoring plugin:
-    0 fine, 1 warning, 2 critical, 3 unknown.
+    for age, gaps and scans against the plan, overdue calibration, alarms, housekeeping, low signal, clock
+    drift and low disk. --until takes the place of now. With -q nothing is printed when all is well. Exit
+    codes are those of a monitoring plugin: 0 fine, 1 warning, 2 critical, 3 unknown.
 
     \b
     obs check site.yaml recipe.yaml

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def scan_findings(
     for name, planned in runs.items():
         if not len(looks) or (planned[0].kind == "tip" and "tip" not in seen.calibrated):
             continue  # nothing in these data could show it
-        pauses = [b.start - a.end for a, b in zip(planned, planned[1:], strict=False)]
+        pauses = [b.start - a.end for a, b in pairwise(planned)]
         slack = max(MINUTE, max(pauses) / 2) if pauses else seen.newest - start
         found, missing = 0, []
         for run in planned:

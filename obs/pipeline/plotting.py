@@ -42,7 +42,7 @@ def plot(request: Request, path: str | None, form: str | None, kind: str | None)
     if not path or path == "-":
         with Spool() as spool:
             sys.stdout.buffer.write(
-                figure_content(spool, [spool.put(block) for block in verbs.read(request)], form, kind, False)
+                figure_content(spool, [spool.put(block) for block in verbs.read(request)], form, kind, {})
             )
         return []
     written = write_figures(verbs.read(request), path, form, kind, request.paths_read)

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from obs.data.block import Block, join
+from obs.data.report import log
 from obs.plots import soundings
 from obs.plots.drawing import Drawing
 from obs.plots.series import time_series
+from obs.plots.thinning import thinned
 from obs.registry import product_of
 
-_KEPT_BYTES = 48 << 20  # of one series; beyond it, records are thinned out evenly
+_KEPT_BYTES = 48 << 20  # of one series; beyond it, it is thinned to its extremes
 _LAYOUTS_SHOWN = 4  # of one product
 
 
@@ -19,23 +21,26 @@ _LAYOUTS_SHOWN = 4  # of one product
 class _ThinnedSeries:
     parts: list[Block] = field(default_factory=list)
     size: int = 0
-    seen: int = 0
-    stride: int = 1
+    width: int = 0  # of the intervals that it is thinned to, in microseconds
 
     def add(self, block: Block) -> None:
-        part = (
-            block.take(np.arange(-self.seen % self.stride, len(block), self.stride))
-            if self.stride > 1
-            else block
-        )
-        self.seen += len(block)
-        if len(part):
-            self.parts.append(part)
-            self.size += part.nbytes
-        if self.size > _KEPT_BYTES and sum(map(len, self.parts)) > 1:
-            whole = join(self.parts)
-            self.parts, self.stride = [whole.take(np.arange(0, len(whole), 2))], 2 * self.stride
-            self.size = self.parts[0].nbytes
+        self.parts.append(block)
+        self.size += block.nbytes
+        if self.size <= _KEPT_BYTES:
+            return
+        whole = join(self.parts).sorted()
+        self.parts.clear()
+        ticks = whole.time.view(np.int64)
+        # Doubling keeps the edges of the earlier intervals.
+        self.width = self.width or 1000
+        while (count := len(np.unique(ticks // self.width))) > 2 and 3 * count > 0.6 * len(whole):
+            self.width *= 2
+        self.parts.append(thinned(whole, self.width))
+        self.size = self.parts[0].nbytes
+
+    def whole(self) -> Block:
+        block = join(self.parts).sorted()
+        return thinned(block, self.width) if self.width else block
 
 
 def gather(blocks: Iterable[Block]) -> list[Block]:
@@ -44,10 +49,17 @@ def gather(blocks: Iterable[Block]) -> list[Block]:
     for block in blocks:
         kept.setdefault(block.layout, _ThinnedSeries()).add(block)
     series = sorted(
-        (join(each.parts).sorted() for each in kept.values()),
+        (each.whole() for each in kept.values()),
         key=lambda b: (b.instrument, b.product, -len(b)),
     )
     names = [(block.instrument, block.product) for block in series]
+    for name in dict.fromkeys(name for name in names if names.count(name) > _LAYOUTS_SHOWN):
+        log.warning(
+            "%s: %s changes its layout, and only the %d longest of %d series are drawn; choose with --from and --until",
+            *name,
+            _LAYOUTS_SHOWN,
+            names.count(name),
+        )
     return [block for index, block in enumerate(series) if names[:index].count(names[index]) < _LAYOUTS_SHOWN]
 
 

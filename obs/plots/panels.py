@@ -16,13 +16,16 @@ from obs.formats.netcdf.metadata import position
 from obs.physics.arrays import Array
 from obs.physics.solar import sun_position
 from obs.plots.quantities import Quantity, plain, pretty_unit
+from obs.plots.thinning import outstanding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import QuadMesh
 
 FLAGGED = "#b4b4b4"
-_COLUMNS = 1400  # about one for each pixel
+_COLUMNS = 1400
+# The cells of a section. They are larger than a pixel, since a smaller one may not be painted at all.
+_CELLS_ACROSS, _CELLS_UP = 860, 230
 _SECOND = 1 / 86400
 _LEGEND: dict[str, Any] = {
     "loc": "upper left",
@@ -62,7 +65,7 @@ class TimeAxis:
 
     def columns(self) -> tuple[Array, Array]:
         """The edges of the columns of a section, and the record that each shows, or -1 in a gap."""
-        edges = np.linspace(*self.limits, _COLUMNS + 1)
+        edges = np.linspace(*self.limits, _CELLS_ACROSS + 1)
         middles = (edges[1:] + edges[:-1]) / 2
         nearest = np.searchsorted((self.days[1:] + self.days[:-1]) / 2, middles)
         reach = max(0.75 * self.step, edges[1] - edges[0])
@@ -186,10 +189,8 @@ def edges_of(centres: Array) -> Array:
 
 
 def section(axes: "Axes", block: Block, name: str, time: TimeAxis) -> None:
-    """A variable against time and its other dimension."""
+    """A variable against time and its other dimension. A cell of many values shows the one that stands out most."""
     dim = block.variables[name].dims[1]
-    edges, records = time.columns()
-    block = block.take(records).take(slice(None, None, -(-block[name].shape[1] // 600)), dim)
     quantity = Quantity.of(block, name)
     axis = (
         Quantity.of(block, dim)
@@ -197,18 +198,37 @@ def section(axes: "Axes", block: Block, name: str, time: TimeAxis) -> None:
         else Quantity(dim, np.arange(quantity.values.shape[1], dtype=float), "1")
     )
     order = np.argsort(axis.values)
-    values, bad = (
-        np.where(records[:, None] < 0, np.nan, quantity.values)[:, order],
+    levels, values, bad = (
+        axis.values[order],
+        quantity.values[:, order].astype(float),
         is_flagged(block, name)[:, order],
     )
-    colour_bar(axes, paint(axes, edges, edges_of(axis.values[order]), values.T, bad.T, quantity), quantity)
+    is_good, top = np.isfinite(values) & ~bad, levels[-1]
+    if dim in ("height", "range") and len(reached := np.flatnonzero(is_good.mean(axis=0) > 0.03)):
+        top = min(top, 1.3 * levels[reached[-1]] + 100)
+    count = min(len(levels), int(np.searchsorted(levels, top)) + 1)
+    values, bad = values[:, :count], bad[:, :count]
+    some = slice(None, None, -(-len(values) // 200))
+    usual = np.ma.median(np.ma.masked_where(~is_good[some, :count], values[some]), axis=0).filled(0)
+
+    edges, records = time.columns()
+    columns = (np.searchsorted(edges, time.days) - 1).clip(0, len(records) - 1)
+    firsts = np.flatnonzero(np.diff(columns, prepend=-1))
+    values, bad = outstanding(values, bad, firsts, usual)
+    # A column without a record of its own shows its nearest one.
+    shown = np.where(records < 0, -1, np.searchsorted(firsts, records, "right") - 1)
+    shown[columns[firsts]] = np.arange(len(firsts))
+    values, bad = np.where(shown[:, None] < 0, np.nan, values[shown]), bad[shown]
+    rows = np.arange(0, count, -(-count // _CELLS_UP))
+    values, bad = outstanding(values.T, bad.T, rows, usual[rows, None])
+
+    colour_bar(
+        axes, paint(axes, edges, edges_of(levels)[np.r_[rows, count]], values, bad, quantity), quantity
+    )
     axes.set_ylabel(axis.label)
     axes.grid(False)
     if dim in ("height", "range"):
-        reached = np.flatnonzero((np.isfinite(values) & ~bad).mean(axis=0) > 0.03)
-        axes.set_ylim(
-            0, min(axis.values.max(), 1.3 * axis.values[order][reached[-1]] + 100) if len(reached) else None
-        )
+        axes.set_ylim(0, top)
 
 
 def raised_flags(block: Block) -> dict[str, Array]:

@@ -108,7 +108,7 @@ def test_settings_and_clock_are_recorded_and_held_to_the_site_file():
     assert shown["aperture"][0] == pytest.approx(0.324) and shown["clock_offset"][0] == pytest.approx(
         -500, abs=2
     )
-    found = json.loads(cli("check", *site, "--data", "--json", "--set", "health.window=9 min", code=1).text)
+    found = json.loads(cli("check", *site, "--data", "--json", code=2).text)
     assert {"clock", "settings"} <= {each["test"] for each in found["findings"] if each["status"] != "ok"}
 
 

@@ -69,7 +69,7 @@ def test_planned_scans_that_were_not_run(samples):
     case("operation/plan-not-run")
     source = f"source={{files: '{samples / 'radiometer/hyytiala'}'}}"
     period = ("--from", "2023-04-06", "--until", "2023-04-06T02:00")
-    text = cli("check", "-c", "real.yaml", "--set", source, *period, code=2).text
+    text = cli("check", "-c", "real.yaml", "--set", source, *period, code=1).text
     assert "tip tipscan: 0 of" in text and "scan sky: 0 of" in text
     angles = "[90, 30, 19.2, 14.4, 11.4, 8.4, 6.6, 5.4, 4.8, 4.2]"
     Path("batch.yaml").write_text(

@@ -1,6 +1,7 @@
 """Figures of Doppler lidars: stares, sweeps, winds and spectra."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,32 +22,41 @@ from obs.plots.series import time_series
 
 _USUAL_THRESHOLD = 1.008  # of the intensity
 _MIN_SWEEP_RAYS = 6
-_RAYS_SEARCHED = 3000
+_MOST_SWEEPS, _CHOSEN_SWEEPS = 24, 4  # of more than the first number, only the second are drawn
+_STARING_SHARE = 0.2  # fewer rays than this are only the way from one sweep to the next
 _MIN_ROSE_RECORDS, _ROSE_SECTORS, _ROSE_CLASSES = 5, 16, 5
 _KNOT = 1852 / 3600
 
 
 def rays(block: Block) -> Iterator[Drawing]:
-    """Draw the longest recent sweep or, if there is none, the rays against time."""
+    """Draw each sweep, and the other rays against time."""
     if "quality_flag" not in block and "intensity" in block:
         block = flagged(block, {Flag.NOISE: _looks_like_noise(block["intensity"])}, like="intensity")
     block = _showing_hydrometeors(block)
-    recent = block.take(slice(-_RAYS_SEARCHED, None))
-    sweeps = (
-        [(mode, part) for mode, part in sweeps_of(recent, 60) if mode in (Mode.PPI, Mode.RHI)]
-        if "azimuth" in block
-        else []
+    found = list(_sweeps_with_modes(block))
+    others = block.take(
+        ~np.isin(block.time, np.concatenate([block.time[:0], *(part.time for _, part in found)]))
     )
-    if sweeps and len((best := max(reversed(sweeps), key=lambda sweep: len(sweep[1])))[1]) >= _MIN_SWEEP_RAYS:
-        yield _sweep(*best)
-    else:
-        yield time_series(block)
+    if not found or len(others) > _STARING_SHARE * len(block):
+        yield time_series(others, "rays between the sweeps" * bool(found))
+    count = len(found) if len(found) <= _MOST_SWEEPS else _CHOSEN_SWEEPS
+    for index in np.linspace(0, len(found) - 1, count).round().astype(int):
+        drawing = _sweep(*found[index])
+        hint = "; choose others with --from and --until" * (count < len(found))
+        which = f" (sweep {index + 1} of {len(found)}{hint})" * (len(found) > 1)
+        yield replace(drawing, title=drawing.title + which)
+
+
+def _sweeps_with_modes(block: Block) -> Iterator[tuple[Mode, Block]]:
+    found = sweeps_of(block, 60) if "azimuth" in block else ()
+    return (
+        (mode, part) for mode, part in found if mode in (Mode.PPI, Mode.RHI) and len(part) >= _MIN_SWEEP_RAYS
+    )
 
 
 def sweeps(block: Block) -> Iterator[Block]:
     """The PPIs and RHIs among some rays."""
-    found = sweeps_of(block, 60) if "azimuth" in block else ()
-    return (part for mode, part in found if mode in (Mode.PPI, Mode.RHI) and len(part) >= _MIN_SWEEP_RAYS)
+    return (part for _, part in _sweeps_with_modes(block))
 
 
 def _showing_hydrometeors(block: Block) -> Block:
