@@ -77,8 +77,12 @@ def _overview(instruments: Mapping[str, Sequence[Block]], filled: Mapping[str, A
             f'<a href="#i{number}">{escape(name)}</a>',
             _strip(filled[name]),
             f"{filled[name].mean():.0%}",
-            str(max(block.end for block in own).astype("M8[m]")).replace("T", " "),
-            f"{escape(product.replace('_', ' '))}, {share:.0%} of its values" if share else "none",
+            str(max(block.end for block in own).astype("M8[m]"))[5:]
+            .replace("-", "\N{NON-BREAKING HYPHEN}")
+            .replace("T", " "),
+            f"{escape(product.replace('_', ' '))}, {float(f'{100 * share:.2g}'):g}% of its values"
+            if share
+            else "none",
         )
         yield _row(cells)
     yield "</table>"
