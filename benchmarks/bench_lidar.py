@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 import obs
-from benchmarks.harness import OBS, PEER_PYTHON, Row, measure
+from benchmarks.harness import OBS, PEER_PYTHON, Row, floor_row, measure, megabytes, speed_row
 from obs.instruments.lidar.simulation.signals import (
     Receiver,
     synthetic_acf,
@@ -82,14 +82,16 @@ def raw_file(directory):
 
 def run(directory):
     rays, background = stare(directory)
-    ours = measure(OBS, "process", rays, background, "-o", directory / "ours.nc", repeats=7)
-    peer = measure(PEER_PYTHON, "-c", DOPPY, rays, background, directory / "doppy.nc")
-    speed, megabytes = peer.seconds / ours.seconds, rays.stat().st_size / 1e6
-    job = f"Halo stare, {megabytes:.0f} MB, to corrected netCDF"
-    yield Row(job, str(ours), f"doppy: {peer}", f"{speed:.1f} × the speed", "4 ×", speed >= 4)
+    output, theirs = directory / "ours.nc", directory / "doppy.nc"
+    ours = measure(OBS, "process", rays, background, "--compress", "-o", output, repeats=7)
+    peer = measure(PEER_PYTHON, "-c", DOPPY, rays, background, theirs)
+    work = f"both read {megabytes(rays, background)}; obs writes {megabytes(output)}, and doppy {megabytes(theirs)}"
+    job, size = "A Halo stare and its background to compressed netCDF", rays.stat().st_size / 1e6
+    yield speed_row(job, ours, "doppy", peer, 7, work)
+    yield floor_row(job, ours, [rays, background], [output])
 
-    ours = megabytes / seconds_of(sys.executable, OUR_PARSING, rays)
-    peer = megabytes / seconds_of(PEER_PYTHON, DOPPY_PARSING, rays)
+    ours = size / seconds_of(sys.executable, OUR_PARSING, rays)
+    peer = size / seconds_of(PEER_PYTHON, DOPPY_PARSING, rays)
     result = f"{ours / peer:.1f} × the speed"
     yield Row(
         "Parsing `.hpl`", f"{ours:.0f} MB/s", f"doppy: {peer:.0f} MB/s", result, "1.5 ×", ours >= 1.5 * peer
@@ -111,4 +113,5 @@ def run(directory):
             "20 ×, 1000 rays/s, 400 MB",
             rate >= max(1000, 20 * peer) and cost.mebibytes * 2**20 < 400e6,
         )
+        yield floor_row(f"Raw XR rays from {name}", cost, [path], [directory / "raw.nc"], 2)
         path.unlink()

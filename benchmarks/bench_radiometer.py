@@ -1,8 +1,19 @@
-"""Seven hours of HATPRO files at Hyytiälä to all level-2 products, beside mwrpy."""
+"""Seven hours of HATPRO files at Hyytiälä to level 1 and level 2, beside mwrpy; and what start-up and the gate cost."""
 
+import shlex
 import sys
 
-from benchmarks.harness import OBS, PEER_PYTHON, SAMPLES, Row, measure
+from benchmarks.harness import (
+    OBS,
+    PEER_PYTHON,
+    SAMPLES,
+    Row,
+    floor_row,
+    measure,
+    megabytes,
+    speed_row,
+    time_row,
+)
 
 MWRPY = """
 import glob, sys
@@ -16,21 +27,80 @@ generate_lev2_multi("l1.nc", "multi.nc", coeff_files=coefficients)
 """
 
 
+SITE, DATA = SAMPLES.parent / "sites/hyytiala.yaml", SAMPLES / "radiometer/hyytiala"
+RECIPE = """
+site: {site}
+tasks:
+  both:
+    steps: [process, retrieve]
+    outputs:
+      - {{path: "l1_{{time}}.nc", after: process, compress: true}}
+      - {{path: "l2_{{time}}.nc", compress: true}}
+"""
+# mwrpy compresses whatever it writes. For the plain comparison, it is kept from doing so.
+UNCOMPRESSED = """
+import netCDF4
+class Plain(netCDF4.Dataset):
+    def createVariable(self, *arguments, **keywords):
+        return super().createVariable(*arguments, **keywords | {"zlib": False, "compression": None})
+netCDF4.Dataset = Plain
+"""
+WITHOUT_GATE = """
+import obs.pipeline.stages as stages
+stages.judged, stages.flagging_stuck = lambda block: block, lambda blocks, *_: blocks
+"""
+MAIN = "from obs.cli.main import main; main()"
+
+
+def beside_mwrpy(directory, is_compressed):
+    directory.mkdir()
+    script = MWRPY if is_compressed else UNCOMPRESSED + MWRPY
+    cost = measure(PEER_PYTHON, "-c", script, DATA, repeats=2, cwd=directory)
+    level_2 = megabytes(directory / "single.nc", directory / "multi.nc")
+    return cost, f"mwrpy writes {megabytes(directory / 'l1.nc')} of level 1 and {level_2} of level 2"
+
+
 def run(directory):
-    ours = measure(
-        OBS, "retrieve", "-c", SAMPLES.parent / "sites/hyytiala.yaml", "-o", directory / "l2.nc", repeats=5
+    l1, l2, obs, site = directory / "l1.nc", directory / "l2.nc", shlex.quote(OBS), shlex.quote(str(SITE))
+
+    def in_shell(line):
+        return measure("sh", "-c", line, repeats=7, cwd=directory)
+
+    peer, theirs = beside_mwrpy(directory / "compressed", True)
+    (directory / "recipe.yaml").write_text(RECIPE.format(site=SITE))
+    recipe = in_shell(f"rm -rf out; {obs} run recipe.yaml --output-dir out")
+    two = in_shell(f"{obs} process -c {site} --compress -o l1.nc && {obs} retrieve l1.nc --compress -o l2.nc")
+    written = f"obs writes {megabytes(l1)} of level 1 and {megabytes(l2)} of level 2"
+    work = f"both read {megabytes(DATA)}; {written}; {theirs}"
+    job = "HATPRO, 7 h to compressed level 1 and level 2"
+    yield speed_row(f"{job}, by one recipe", recipe, "mwrpy", peer, 15, work, 0.5)
+    yield speed_row(f"{job}, by two commands", two, "mwrpy", peer, 15, "the same", 0.5)
+    yield floor_row(f"{job}, by one recipe", recipe, [DATA], [l1, l2])
+
+    retrieve = ("retrieve", "-c", SITE, "-o", l2)
+    ours = measure(OBS, *retrieve, repeats=7)
+    peer, theirs = beside_mwrpy(directory / "plain", False)
+    work = f"obs writes {megabytes(l2)} of level 2; {theirs}, since it cannot make one without the other"
+    yield speed_row("HATPRO, 7 h to plain level 2", ours, "mwrpy", peer, 25, work)
+    yield floor_row("HATPRO, 7 h to plain level 2", ours, [DATA], [l2])
+
+    pipe = in_shell(f"{obs} acquire -c {site} | {obs} calibrate | {obs} process | {obs} retrieve -o l2.nc")
+    yield time_row("The same by a pipe of four commands", pipe, "one command", ours, 1.3, "the same files")
+    gated, ungated = (
+        measure(sys.executable, "-c", f"import obs.pipeline.stages\n{more}\n{MAIN}", *retrieve, repeats=9)
+        for more in ("", WITHOUT_GATE)
     )
-    peer = measure(PEER_PYTHON, "-c", MWRPY, SAMPLES / "radiometer/hyytiala", repeats=2, cwd=directory)
-    speed, memory = peer.seconds / ours.seconds, ours.mebibytes / peer.mebibytes
-    result = f"{speed:.1f} × the speed, {memory:.2f} × the memory"
-    yield Row(
-        "HATPRO, 7 h to level 2",
-        str(ours),
-        f"mwrpy: {peer}",
-        result,
-        "10 ×, 0.5 ×",
-        speed >= 10 and memory < 0.5,
+    yield time_row("The same with the gate", gated, "without it", ungated, 1.1, "the same files")
+
+    small, weather = next((SAMPLES / "radiometer/juelich").glob("*.met")), directory / "weather.nc"
+    row = floor_row(
+        "`obs convert` of a small file",
+        measure(OBS, "convert", small, "-o", weather, repeats=11),
+        [small],
+        [weather],
+        11,
     )
+    yield row._replace(target="1.3 ×", met=float(row.result.split()[0]) <= 1.3)
 
     start, bare = (
         measure(OBS, "--help", repeats=7).seconds,

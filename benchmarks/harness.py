@@ -29,6 +29,7 @@ class Row(NamedTuple):
     result: str
     target: str
     met: bool
+    work: str = ""  # what each side read and wrote
 
 
 class Cost(NamedTuple):
@@ -65,3 +66,79 @@ def fastest(function, repeats=3):
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+_FLOOR = """
+import os, sys
+import netCDF4, numpy, pydantic, ruamel.yaml, typer
+pydantic.TypeAdapter(int)
+for path in sys.argv[3:]:
+    with open(path, "rb", buffering=0) as file:
+        while file.read(1 << 22):
+            pass
+with open(sys.argv[1], "wb") as file:
+    left, piece = int(sys.argv[2]), bytes(1 << 22)
+    while left:
+        left -= file.write(piece[:left])
+    file.flush()
+    os.fsync(file.fileno())
+"""
+
+
+def files_in(*paths):
+    return [
+        each
+        for path in map(Path, paths)
+        for each in ([path] if path.is_file() else path.rglob("*"))
+        if each.is_file()
+    ]
+
+
+def megabytes(*paths):
+    return f"{sum(each.stat().st_size for each in files_in(*paths)) / 1e6:.1f} MB"
+
+
+def floor_row(job, cost, inputs, outputs, repeats=5):
+    """A job beside its floor: importing the libraries, reading the input and writing as many bytes."""
+    size = sum(each.stat().st_size for each in files_in(*outputs))
+    scratch = files_in(*outputs)[0].with_name("floor.bin")
+    floor = measure(sys.executable, "-c", _FLOOR, scratch, size, *files_in(*inputs), repeats=repeats)
+    scratch.unlink()
+    work = f"both read {megabytes(*inputs)} and write {megabytes(*outputs)}"
+    return Row(
+        job,
+        str(cost),
+        f"its floor: {floor}",
+        f"{cost.seconds / floor.seconds:.1f} × the time",
+        "",
+        True,
+        work,
+    )
+
+
+def speed_row(job, ours, peer_name, peer, target, work, memory_target=None):
+    speed, memory = peer.seconds / ours.seconds, ours.mebibytes / peer.mebibytes
+    result = f"{speed:.1f} × the speed, {memory:.2f} × the memory"
+    targets = f"{target} ×" + (f", {memory_target} ×" if memory_target else "")
+    return Row(
+        job,
+        str(ours),
+        f"{peer_name}: {peer}",
+        result,
+        targets,
+        speed >= target and memory < (memory_target or 1e9),
+        work,
+    )
+
+
+def time_row(job, ours, other_name, other, target, work=""):
+    ratio = ours.seconds / other.seconds
+    return Row(
+        job,
+        str(ours),
+        f"{other_name}: {other}",
+        f"{ratio:.2f} × the time",
+        f"{target} ×",
+        ratio <= target,
+        work,
+    )

@@ -20,6 +20,7 @@ from obs.pipeline.graph import Graph
 from obs.registry import family_of, models
 
 UNKNOWN_SITE = "unknown"
+_NO_DEFINITION = "no site definition (give one with -c)"
 
 
 class SiteDefinition(Settings):
@@ -69,9 +70,17 @@ class Observatory:
             "site": {"id": UNKNOWN_SITE},
             "instruments": {name: {"model": m} for name, m in model_of.items()},
         }
-        return _resolve(
-            Document("no site definition (give one with -c)", data), "", overrides, list(model_of)
-        )
+        return _resolve(Document(_NO_DEFINITION, data), "", overrides, list(model_of))
+
+    @classmethod
+    def bare(cls, model_of: Mapping[str, str]) -> "Observatory":
+        """As `assumed`, for a command that runs no stage. The families' settings are slow to load."""
+        data = {
+            "site": {"id": UNKNOWN_SITE},
+            "instruments": {name: {"model": m} for name, m in model_of.items()},
+        }
+        instruments = {name: Instrument(model=model) for name, model in model_of.items()}
+        return cls(Site(id=UNKNOWN_SITE), instruments, Document(_NO_DEFINITION, data))
 
     @cached_property
     def definition(self) -> Definition:

@@ -49,7 +49,7 @@ class Session:
         self.inputs: list[Input] = []
         self.helpers: list[str] = []  # instruments read from their own source, beside the named files
         self._accepted: set[str] = set()  # keys of carried definitions that the observatory stands for
-        self._is_piped = False
+        self._is_piped = self._is_followed = False
         self._is_given = bool(request.config or request.site)
         self._warned: set[str] = set()
         if request.config:
@@ -206,6 +206,7 @@ class Session:
 
     def sole_instrument(self) -> str:
         """The one instrument that the named inputs are from."""
+        self._is_followed = True
         if self.observatory is None or len(self.chosen or self.observatory.instruments) > 1:
             self.inputs = Finder(self.request, self.observatory, ALL_TIME, self.cleanup).arguments(
                 self.request.inputs
@@ -222,8 +223,10 @@ class Session:
         if self.observatory is None:
             models = dict.fromkeys((item.format.models or (GENERIC_MODEL,))[0] for item in undecided)
             names = self.chosen if len(self.chosen) == len(models) == 1 else models
-            self.observatory = Observatory.assumed(
-                dict(zip(names, models, strict=True)), self.request.overrides
+            model_of, overrides = dict(zip(names, models, strict=True)), self.request.overrides
+            needs_settings = self.stages or overrides or self.chosen or self._is_followed
+            self.observatory = (
+                Observatory.assumed(model_of, overrides) if needs_settings else Observatory.bare(model_of)
             )
             self.observatory.require(self.chosen)
             if len(models) > 1:

@@ -157,7 +157,7 @@ def _frequencies(stated: Array, options: ReadOptions) -> Array:
     if (np.abs(written - written.round(3)) < 1e-9).all():
         return checked_axis("frequency", stated)
     settings = options.instrument
-    known = frequencies_of(settings) if isinstance(settings, Radiometer) else np.zeros(0)
+    known = frequencies_of(settings if isinstance(settings, Radiometer) else Radiometer(model=settings.model))
     if len(known) != len(stated):
         raise InputError(
             "its frequencies are brightness temperatures; set the instrument's model or channels"
