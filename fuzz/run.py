@@ -15,12 +15,15 @@ from pathlib import Path
 
 import atheris
 
+from fuzz.netcdf_values import edit
+
 with atheris.instrument_imports(include=["obs"]):
     from obs.data.stream import MAGIC
     from obs.formats.choice import all_formats
     from tests.conformance.damage import is_text
     from tests.conformance.examples import AUXILIARY, DATA, DEFINITIONS
     from tests.conformance.outcome import load, read
+    from tests.support import cli
 
     READERS = [each.function("read") for each in all_formats()]  # else they would be imported too late
 
@@ -44,17 +47,27 @@ def sealed_journal(content):
 
 
 SEALS = {"stream": sealed_stream, "journal": sealed_journal}
-TARGETS = ("text", "binary", *SEALS, "auxiliary", "yaml")
+# For these, a case is a list of changes to the values in the example.
+NETCDF = ("windcube", "cfradial")
+TARGETS = ("text", "binary", *SEALS, "auxiliary", "yaml", *NETCDF)
+
+
+def processed(path):
+    read(path)
+    cli("retrieve", path, "--to", "obs", code=None)
 
 
 def examples(target, directory):
-    """The name, the file and the judge of each example of a target. netCDF is left out: its parser is not ours."""
+    """The name, the file and the judge of each example of a target. Of netCDF, only the values are fuzzed."""
     loaded = {"auxiliary": AUXILIARY, "yaml": DEFINITIONS}.get(target)
     for name, (make, loader) in (loaded or {name: (make, None) for name, make in DATA.items()}).items():
         (directory / name).mkdir()
         content = (path := make(directory / name)).read_bytes()
         kind = name if name in SEALS else "text" if is_text(content) else "binary"
-        if (loaded or kind == target) and not content.startswith((b"CDF", b"\x89HDF")):
+        if target in NETCDF:
+            if name.startswith(target):
+                yield name, path, processed
+        elif (loaded or kind == target) and not content.startswith((b"CDF", b"\x89HDF")):
             yield name, path, partial(load, loader) if loader else read
 
 
@@ -63,12 +76,16 @@ def main(target, directory, *flags):
     corpus.mkdir(parents=True, exist_ok=True)
     findings.mkdir(exist_ok=True)
     cases, seen = list(examples(target, Path(tempfile.mkdtemp(dir=directory)))), set()
+    whole = {path: path.read_bytes() for _, path, _ in cases}
     for index, (name, path, _) in enumerate(cases):
-        (corpus / name).write_bytes(bytes([index]) + path.read_bytes())
+        (corpus / name).write_bytes(bytes([index]) + (bytes(range(36)) if target in NETCDF else whole[path]))
 
     def test(data):
         name, path, judge = cases[data[0] % len(cases) if data else 0]
-        path.write_bytes(content := SEALS.get(target, bytes)(data[1:]))
+        path.write_bytes(whole[path] if target in NETCDF else SEALS.get(target, bytes)(data[1:]))
+        if target in NETCDF:
+            edit(path, data[1:])
+        content = path.read_bytes()
         try:
             judge(path)
         except Exception as error:

@@ -204,6 +204,8 @@ class Format:
     drops_cut_records: bool = False
     # Where nothing shows that a file is complete: the seconds for which it must have been left alone.
     settling_time: float = 0
+    # Bytes that usually stand in the head of its files. It is then asked first, which spares the others' tests.
+    signature: bytes = b""
 
     def function(self, name: str) -> Any:
         """One of the module's functions, or None."""

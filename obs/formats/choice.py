@@ -47,10 +47,16 @@ def is_never_data(file: InputFile) -> bool:
 
 
 def recognise(file: InputFile) -> Format | None:
-    """The format of a file by its content. The name only decides which formats are asked first."""
+    """The format of a file by its content. Its name and head only decide which formats are asked first."""
     if is_never_data(file):
         return None
-    for candidate in sorted(all_formats(), key=lambda f: not (f.claims(file.name) and (f.models or f.own))):
+    name = file.name
+
+    def unlikeliness(each: Format) -> tuple[bool, bool]:
+        is_signed = each.signature and each.signature in file.head
+        return not is_signed, not (each.claims(name) and (each.models or each.own))
+
+    for candidate in sorted(all_formats(), key=unlikeliness):
         if (test := candidate.function("recognise")) and test(file):
             model_of = candidate.function("model_of")
             if likeliest := candidate.function("likeliest_model"):  # a site file may still name another

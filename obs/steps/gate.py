@@ -11,7 +11,7 @@ import numpy as np
 
 from obs import registry
 from obs.data.block import Block, Variable
-from obs.data.flags import along, flag_variable
+from obs.data.flags import along, flag_variable, sensor_bits
 from obs.data.times import duration
 from obs.data.variables import OWN_FLAG, Entry, describe
 from obs.declarations import Family, Product
@@ -37,14 +37,14 @@ def judged(block: Block) -> Block:
     meanings, (dims, bits) = product.meanings, _present_flags(block, product)
     for flag, records in verdict.items():
         bits = _raised(bits, flag, records)
-    absent = []
+    absent, sensors = [], sensor_bits(flag_variable(meanings, dims, bits))
     for name, entry in entries.items():
         if entry.missing_means and name + OWN_FLAG not in block:
             block = block.assign(**{name + OWN_FLAG: _own_flag(block, name, entry.missing_means)})
         if not entry.limits or not _shares_dimensions(block.variables[name].dims, dims):
             continue
         is_outside, is_nan = _outside(block, name, entry)
-        own = meanings.__members__.get(name.upper())
+        own = meanings[name.upper()] if name in sensors else None
         if is_outside is not None:
             bits = _raised(bits, own or meanings["IMPOSSIBLE"], _spread(is_outside, bits.ndim))
         if is_nan is not None and own:

@@ -24,6 +24,11 @@ def is_netcdf(file: InputFile) -> bool:
     return file.head.startswith((*_CLASSIC, _HDF5))
 
 
+def is_hdf5(file: InputFile) -> bool:
+    """Whether it begins as netCDF-4 does."""
+    return file.head.startswith(_HDF5)
+
+
 def create(path: Path, form: str = "NETCDF4") -> "Dataset":
     """A new, empty `netCDF4.Dataset`."""
     from netCDF4 import Dataset

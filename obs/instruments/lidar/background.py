@@ -13,6 +13,7 @@ from obs.data.block import Block
 from obs.data.need import Need
 from obs.data.times import duration
 from obs.instruments.lidar.backscatter import rescaled_backscatter
+from obs.instruments.lidar.calibrate import backscatter_curve
 from obs.instruments.lidar.gates import gates_per_length
 from obs.instruments.lidar.needs import SIGNAL_PERIOD
 from obs.instruments.lidar.settings import Lidar
@@ -130,7 +131,7 @@ class _Corrector:
         is_fitted = ~np.isnan(coefficients[:, 0])
         coefficients[~is_fitted] = 1, 0, 0
         intensity = intensity / noise_floor.polynomial(coefficients, bins.gate_x.astype(np.float32))
-        curve = self.scope.settings.constants.backscatter_curve(block["range"])
+        curve = backscatter_curve(block["range"], None, self.scope.settings)
         backscatter = rescaled_backscatter(
             curve, block["attenuated_backscatter"], block["intensity"] - 1, intensity - 1
         )

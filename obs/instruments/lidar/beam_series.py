@@ -115,7 +115,10 @@ class BeamSeries:
     def probe(self) -> Probe:
         """What each velocity is an average over. The dwell is that of the pulses, not the time between rays."""
         rays, lidar = self.rays, self.lidar
-        dwell = rays.settings.get("pulses_per_ray", np.inf) / lidar.pulses_per_second
+        dwell = (
+            rays.settings.get("dwell")
+            or rays.settings.get("pulses_per_ray", np.inf) / lidar.pulses_per_second
+        )
         if "time_bounds" in rays:
             dwell = float(np.median(np.diff(rays["time_bounds"], axis=1) / duration(1)))
         gate = float(rays.settings.get("gate_length") or gate_spacing(rays))
@@ -207,6 +210,8 @@ class BeamSeries:
         span = np.fmax.reduce(velocity, axis=0) - np.fmin.reduce(velocity, axis=0)
         tests[Flag.ALIASED] |= span > 0.8 * velocity_band(self.rays, self.lidar)
         is_spoilt = np.any(list(tests.values()), axis=0)
+        # No air is so steady that every ray reads the same: that is an echo, or a fault of the gate.
+        tests[Flag.HARD_TARGET] = (span == 0) & (np.fmax.reduce(span) > 0)
         tests[Flag.NEAR_RANGE] = self.rays["range"] < self.lidar.min_range
         is_weak = (self.snr < self.threshold) | (np.isnan(self.mean) & ~is_spoilt)
         tests[Flag.NOISE] = is_weak | (noise > self.settings.max_noise**2)

@@ -85,9 +85,13 @@ def _with_true_pointing(block: Block, entry: LidarCalibration, scope: Scope[Lida
 
 
 def backscatter_curve(distance: Array, entry: LidarCalibration | None, settings: Lidar) -> Array:
-    """Attenuated backscatter (m-1 sr-1) per unit of SNR at each range (m), from the entry or else the firmware."""
+    """Attenuated backscatter (m-1 sr-1) per unit of SNR at each range (m), from the entry or else the firmware.
+
+    It is NaN for a model whose curve is not known.
+    """
     if not (entry and entry.backscatter_curve):
-        return settings.constants.backscatter_curve(distance).astype(np.float32)
+        usual = settings.constants.backscatter_curve
+        return (usual(distance) if usual else np.full(len(distance), np.nan)).astype(np.float32)
     table_range, table_c = np.array(sorted(entry.backscatter_curve.items())).T
     return tabulated_curve(distance, table_range, table_c).astype(np.float32)
 

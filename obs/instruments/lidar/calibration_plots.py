@@ -22,13 +22,15 @@ def calibration(name: str, settings: Lidar, _: Block | None) -> Drawing:
     entries = settings.calibrations
 
     def draw(axes: list[Axes]) -> None:
-        for entry in [None, *(each for each in entries if each.backscatter_curve)]:
+        usual = [None] if settings.constants.backscatter_curve else []
+        for entry in [*usual, *(each for each in entries if each.backscatter_curve)]:
             label = f"from {entry.start:%Y-%m-%d}" if entry else "the model's"
             axes[0].loglog(
                 _DISTANCE, backscatter_curve(_DISTANCE, entry, settings) / _DISTANCE**2, label=label
             )
         axes[0].set(xlabel="range (m)", ylabel="C (m⁻³ sr⁻¹)")
-        axes[0].legend()
+        if axes[0].lines:
+            axes[0].legend()
         for each, key, unit in zip(axes[1:], ("heading", "velocity_bias"), ("°", "m s⁻¹"), strict=True):
             values = np.array([getattr(entry, key) for entry in entries], float)
             each.step(date2num([entry.start for entry in entries]), values, "o-", where="post")

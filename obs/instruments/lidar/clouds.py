@@ -54,13 +54,17 @@ def _bases(rays: Block, lidar: Lidar) -> Block:
     reach = max(2, round(_EDGE_DEPTH / gate_spacing(rays)))
     gate = cloud_base_gate(backscatter, rays["intensity"] - 1, first, reach, settings.backscatter_threshold)
     is_cloudy = (gate >= 0) & (distance[gate] <= settings.max_height)
+    flags, at_base = rays["quality_flag"], (np.arange(len(rays)), gate)
+    has_velocity = is_cloudy & (flags[at_base] & int(Flag.REJECTED) == 0)
     bases = rays.derive(
         "cloud_base",
         rays.time,
         cloud_base_height=np.where(is_cloudy, distance[gate], np.nan).astype(np.float32),
-        cloud_base_velocity=np.where(is_cloudy, rays["radial_velocity"][np.arange(len(rays)), gate], np.nan),
+        cloud_base_velocity=np.where(has_velocity, rays["radial_velocity"][at_base], np.nan),
     ).with_settings(**rays.settings)
-    is_blind = (rays["quality_flag"][:, first:] & UNUSABLE != 0) | np.isnan(backscatter[:, first:])
+    # A gate that the instrument rejects as noise has still been looked at, and holds no cloud.
+    faults = np.where(flags & int(Flag.NOISE), flags & ~int(Flag.REJECTED), flags)
+    is_blind = (faults[:, first:] & UNUSABLE != 0) | np.isnan(backscatter[:, first:])
     # Fog peaks before the first gate that can be used, and hides all above it.
     lowest, beyond = backscatter[:, first], backscatter[:, min(first + reach, len(distance) - 1)]
     is_fog = ~is_cloudy & (lowest >= settings.backscatter_threshold) & (beyond < lowest / 10)

@@ -21,12 +21,13 @@ class Constants:
     strong_snr: float  # above it, a velocity is trusted whatever its neighbours say
     max_snr: float  # above it, the signal is from cloud or fog
     # The velocities fold at so many steps of `velocity_resolution`, or else in a band of so many m/s.
-    velocity_steps: int
     velocity_band: float
+    velocity_steps: int = 1024
     # Attenuated backscatter (m-1 sr-1) per unit of SNR at each range (m), as the instrument computes it.
-    backscatter_curve: Callable[[Array], Array]
+    backscatter_curve: Callable[[Array], Array] | None = None
     # Whether the SNR is a ratio to a measured background, and so has a floor that `process.background` corrects.
-    has_noise_floor: bool
+    has_noise_floor: bool = False
+    is_pulse_known: bool = True  # false if `pulse_length` is a guess
     # Offsets (m/s) that the firmware adds to the velocities of raw data, by serial number.
     velocity_offsets: Mapping[str, float] = field(default_factory=dict)
 

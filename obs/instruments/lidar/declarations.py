@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from obs.data.variables import Entry, changed, pick
+from obs.data.variables import changed, pick
 from obs.declarations import (
     Family,
     Figure,
@@ -118,11 +118,6 @@ _CLOUDS, _CLOUDS_MARGIN = _lazy("clouds:clouds"), _lazy("needs:clouds_margin")
 _CLOUD_BASE = changed(_pick("cloud_base_height cloud_base_velocity"), missing_means="no_cloud")
 
 
-def _signal(axis: str) -> dict[str, Entry]:
-    """The step judges the noise. The gate would take a missing one, as in cloud, for the flag of the same name."""
-    return changed(_pick("noise snr", axis), limits=None)
-
-
 _RETRIEVED = (
     Product(
         "dual_doppler",
@@ -183,7 +178,7 @@ _RETRIEVED = (
         FAMILY,
         changed(_pick("w", "height"), missing_means="no_signal_or_tilt")
         | _pick("w_median w_lower_quartile w_upper_quartile w_variance w_skewness w_kurtosis", "height")
-        | _signal("height")
+        | _pick("noise snr", "height")
         | changed(_pick("dissipation_rate", "height"), missing_means="no_wind_or_no_signal"),
         _STATISTICS,
         _STATISTICS_NEEDS,
@@ -217,7 +212,7 @@ _RETRIEVED = (
             "radial_velocity radial_velocity_variance radial_velocity_skewness radial_velocity_kurtosis",
             "range",
         )
-        | _signal("range")
+        | _pick("noise snr", "range")
         | _pick("azimuth elevation"),
         _lazy("statistics:beam_statistics"),
         [_RAYS],

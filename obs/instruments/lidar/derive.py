@@ -134,11 +134,12 @@ def backscatter_curve(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
     gates = gates[np.unique(np.rint(np.geomspace(1, len(gates), _CURVE_POINTS)).astype(int)) - 1]
     distance = first["range"][gates]
     curve = sums[0, gates] / sums[1, gates] / distance**2
-    departure = np.abs(curve * distance**2 / scope.settings.constants.backscatter_curve(distance) - 1).max()
     notes = [
         "backscatter_curve as the instrument applied it; multiply it by a factor from a calibration if you have one",
-        f"it differs from the usual curve of a {scope.settings.model} by up to {departure:.1%}",
     ]
+    if usual := scope.settings.constants.backscatter_curve:
+        departure = np.abs(curve * distance**2 / usual(distance) - 1).max()
+        notes.append(f"it differs from the usual curve of a {scope.settings.model} by up to {departure:.1%}")
     table = {float(at): float(f"{value:.5g}") for at, value in zip(distance, curve, strict=True)}
     return _derived(first, scope, notes, backscatter_curve=table)
 

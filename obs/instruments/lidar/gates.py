@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from obs.config.scope import Scope
 from obs.data.block import Block
+from obs.physics.arrays import Array
 
 STARE = "Stare"
 CROSS = "cross"  # the `channel` of cross-polar rays; co-polar ones state none
@@ -30,6 +33,13 @@ def gate_spacing(block: Block) -> float:
     """Distance (m) from one gate's centre to the next."""
     distance = block["range"]
     return float(distance[1] - distance[0]) if len(distance) > 1 else float(block.settings["gate_length"])
+
+
+def gate_heights(block: Block, elevation: float) -> Array:
+    """Height (m) of each gate on a beam at this `elevation` (degrees)."""
+    height = block["range"] * np.sin(np.radians(elevation))
+    # Such gates lie at round heights, and it is their ranges that have been rounded.
+    return np.asarray(np.rint(height) if block.settings.get("gates_at_whole_heights") else height)
 
 
 def gates_per_length(block: Block) -> int:

@@ -10,7 +10,7 @@ from obs.data.block import Block
 from obs.data.need import Need
 from obs.instruments.lidar.beam_series import USUAL_WIND, BeamSeries
 from obs.instruments.lidar.flags import Flag
-from obs.instruments.lidar.gates import co_rays, gate_spacing, is_stare
+from obs.instruments.lidar.gates import co_rays, gate_heights, gate_spacing, is_stare
 from obs.instruments.lidar.needs import SLANT, VERTICAL
 from obs.instruments.lidar.screening import fall_cells, fall_reach, usable_velocity
 from obs.instruments.lidar.settings import Lidar
@@ -142,4 +142,4 @@ def _cone(rays: Block, direction: Array, elevation: float, window: Window, lidar
         upward = (measured - horizontal) / sine
         means = np.array([mean_of(upward[cells == cell]) for cell in range(cells[0], cells[-1] + 1)])
         tests[Flag.PRECIPITATION] |= falling(means, fall_reach(gate_spacing(rays) * sine)).any(axis=0)
-    return _Cone(rays["range"] * sine, np.array(terms), np.array(variances) - noise, tests)
+    return _Cone(gate_heights(rays, elevation), np.array(terms), np.array(variances) - noise, tests)

@@ -12,7 +12,7 @@ from obs.instruments.lidar.flags import Flag
 from obs.instruments.lidar.raw import rays_from_raw
 from obs.instruments.lidar.screening import flagged_rays, flagged_wind, flagging_precipitation
 from obs.instruments.lidar.settings import Lidar
-from obs.instruments.lidar.sweeps import Mode, split_sweeps
+from obs.instruments.lidar.sweeps import Mode, each_sweep_apart, gathered, split_sweeps
 from obs.steps.average import average
 from obs.steps.engine import Blocks, transform
 
@@ -22,13 +22,13 @@ _POWERS = ("intensity", "attenuated_backscatter")
 def process(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     """`rays` and the vendor's `wind` with a `quality_flag`. Backgrounds and raw data are used up."""
     settings, is_ray, is_background = scope.settings, scope.pending("rays"), scope.pending("background")
-    blocks = correct_background(blocks, scope)
+    blocks = correct_background(gathered(blocks, scope), scope)
     blocks = rays_from_raw((block for block in blocks if not is_background(block)), scope)
     blocks = split_sweeps(_without_repeats(blocks, scope), scope)
     blocks = (flagged_rays(block, settings) if is_ray(block) else block for block in blocks)
     is_wind = scope.pending("wind")
     blocks = (flagged_wind(block, settings) if is_wind(block) else block for block in blocks)
-    blocks = flagging_precipitation(blocks, scope)
+    blocks = each_sweep_apart(flagging_precipitation(blocks, scope), scope)
     if period := settings.process.average:
         return transform(
             blocks,

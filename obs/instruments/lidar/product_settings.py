@@ -28,6 +28,10 @@ class Wind(Screened, Averaged):
     """Largest residual of the wind fit (m/s); above it the wind is flagged as a poor fit."""
     max_error: Speed = Field(2, gt=0)
     """Largest error of `u` or `v` (m/s); above it the wind is flagged as a poor fit."""
+    max_surface_speed: Speed = Field(30, gt=0)
+    """The fastest wind (m/s) to expect near the ground; 10 m/s more is expected for each km of height. A wind from
+    three or four beams is flagged if one as slow as that would fold into the same velocities.
+    """
     max_height: PositiveLength | None = None
     """Greatest height (m) of the wind profile; by default that of the last gate."""
 

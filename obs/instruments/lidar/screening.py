@@ -35,13 +35,16 @@ def velocity_band(block: Block, settings: Lidar) -> float:
     if settings.nyquist_velocity:
         return 2 * settings.nyquist_velocity
     resolution, model = block.settings.get("velocity_resolution"), settings.constants
-    return float(resolution * model.velocity_steps) if resolution else model.velocity_band
+    usual = resolution * model.velocity_steps if resolution else model.velocity_band
+    return float(block.settings.get("velocity_band", usual))
 
 
 def target_gates(block: Block, settings: Lidar, max_speed: float) -> Array:
     """Where low beams meet something at rest."""
     limits, found = settings.process.hard_target, np.zeros(block["intensity"].shape, bool)
     low = np.flatnonzero(np.abs(block["elevation"] - 90) >= 90 - limits.max_elevation)
+    if not len(low):
+        return found
     smear = _TARGET_REACH * (settings.pulse_length or settings.constants.pulse_length)
     reach = round((block.settings.get("gate_length", 0) + smear + 1) / gate_spacing(block))
     snr, velocity = block["intensity"][low] - 1, block["radial_velocity"][low]
@@ -61,7 +64,7 @@ def usable_velocity(block: Block, settings: Lidar, snr_threshold: float, also: i
     The flags that count are those of `UNUSABLE`, `outlier`, and those given as `also`.
     """
     flags = block["quality_flag"]
-    is_good = (flags & int(UNUSABLE | Flag.OUTLIER | also) == 0) & (block["intensity"] - 1 >= snr_threshold)
+    is_good = (flags & int(UNUSABLE | Flag.OUTLIER | also) == 0) & ~(block["intensity"] - 1 < snr_threshold)
     if snr_threshold < settings.snr_threshold() and (tolerance := settings.process.outlier):
         # `process` has not asked the neighbours of the gates that it took for noise.
         is_good &= (flags & int(Flag.NOISE) == 0) | ~_unsupported(block, settings, tolerance)
@@ -72,7 +75,7 @@ def flagged_rays(block: Block, settings: Lidar) -> Block:
     """The rays with every flag that a ray earns by itself."""
     intensity, velocity, steps = block["intensity"], block["radial_velocity"], settings.process
     bits = (intensity < 1 + settings.snr_threshold()) * np.int32(Flag.NOISE)
-    is_missing = np.isnan(intensity + velocity)
+    is_missing = np.isnan(velocity if block.settings.get("lacks_snr") else intensity + velocity)
     if "quality_flag" in block:  # the verdict of the instrument, or of the program that wrote the file
         stated = along(with_own_meanings(block)["quality_flag"], 2)
         bits |= stated
@@ -84,7 +87,7 @@ def flagged_rays(block: Block, settings: Lidar) -> Block:
     if (targets := target_gates(block, settings, steps.hard_target.max_speed)).any():
         bits[widened(targets, gates_per_length(block))] |= Flag.HARD_TARGET
     if steps.outlier:
-        is_weak = (bits == 0) & (intensity < 1 + settings.constants.strong_snr)
+        is_weak = (bits == 0) & ~(intensity >= 1 + settings.constants.strong_snr)
         bits[is_weak & _unsupported(block, settings, steps.outlier)] |= Flag.OUTLIER
     is_good, band = bits == 0, velocity_band(block, settings)
     if len(fast := np.flatnonzero((is_good & (np.abs(velocity) > 0.4 * band)).any(axis=1))):

@@ -67,6 +67,11 @@ def _w_stats(window: Window, scope: Scope[Lidar]) -> Block | None:
     if not series.step > 0:
         return None
     noise, rate, reasons = noise_and_rate(series, settings, wind.speed)
+    lidar = scope.settings
+    if not (lidar.pulse_length or lidar.constants.is_pulse_known) and np.isfinite(rate.value).any():
+        scope.assume(
+            f"the dissipation rate takes the pulse to be {series.probe.pulse:g} m long", "pulse_length"
+        )
     skewness, kurtosis = turbulence.skewness_and_kurtosis(series.anomaly)
     mean, low, middle, high = np.where(has_unknown_flow, np.nan, [series.mean, *series.quartiles])
     record = window.record(

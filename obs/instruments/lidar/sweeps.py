@@ -25,6 +25,7 @@ _SAME_DIRECTION = np.cos(np.radians(0.2))
 _MIN_POSITIONS = 3
 _MAX_TRANSITION = 10
 _MAX_CYCLE = 150
+_GATHERED_SECONDS = 600
 
 
 class Mode(IntEnum):
@@ -69,7 +70,10 @@ class _Position(NamedTuple):
 
 
 def split_sweeps(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
-    """Give each ray its `sweep_mode` and `sweep_start`, and each sweep a block of its own."""
+    """Give each ray its `sweep_mode` and `sweep_start`, and each sweep a block of its own.
+
+    Where the file has stated them, they are kept.
+    """
     is_ray, gap = scope.pending("rays"), scope.settings.process.sweep_gap
 
     def whole(block: Block, horizon: np.datetime64) -> int:
@@ -85,12 +89,43 @@ def split_sweeps(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
         for mode, group in groupby(_Splitter(block, gap).sweeps(), lambda sweep: sweep.mode):
             sweeps = list(group)
             if mode in (Mode.FIXED, Mode.OTHER):
-                yield _labelled(block.take(slice(sweeps[0].first, sweeps[-1].end)), mode)
+                yield as_sweep(block.take(slice(sweeps[0].first, sweeps[-1].end)), mode)
             else:
-                yield from (_labelled(block.take(slice(s.first, s.end)), mode) for s in sweeps)
+                yield from (as_sweep(block.take(slice(s.first, s.end)), mode) for s in sweeps)
 
-    blocks = transform(blocks, lambda block: is_ray(block) and not is_stare(block), labelled, whole=whole)
-    return (_labelled(block, Mode.FIXED) if is_ray(block) and is_stare(block) else block for block in blocks)
+    def lacks_labels(block: Block) -> bool:
+        return is_ray(block) and "sweep_mode" not in block
+
+    blocks = transform(
+        blocks, lambda block: lacks_labels(block) and not is_stare(block), labelled, whole=whole
+    )
+    return (as_sweep(block, Mode.FIXED) if lacks_labels(block) else block for block in blocks)
+
+
+def gathered(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
+    """Join rays whose files state their sweeps. Such files may hold one ray each, and every block costs time."""
+    is_ray = scope.pending("rays")
+
+    def is_stated(block: Block) -> bool:
+        return is_ray(block) and "sweep_mode" in block and block.live is None
+
+    return transform(blocks, is_stated, lambda block, _: block, period=_GATHERED_SECONDS)
+
+
+def each_sweep_apart(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
+    """Give each sweep a block of its own again, which is named after its first ray."""
+    is_ray = scope.pending("rays")
+
+    def is_scan(block: Block) -> bool:
+        return is_ray(block) and not is_stare(block) and bool(block["sweep_mode"].any())
+
+    def parts(block: Block, _: object) -> Iterator[Block]:
+        is_loose = (block["sweep_mode"] == Mode.FIXED) | (block["sweep_mode"] == Mode.OTHER)
+        for part in block.runs(np.where(is_loose, block["sweep_mode"], block["sweep_start"].view(np.int64))):
+            is_sweep = part["sweep_mode"][0] not in (Mode.FIXED, Mode.OTHER)
+            yield with_file_start(part, part["sweep_start"][0]) if is_sweep else part
+
+    return transform(blocks, is_scan, parts)
 
 
 def whole_sweeps(settings: Lidar) -> Callable[[Block, np.datetime64], int]:
@@ -120,11 +155,11 @@ def by_direction(block: Block, min_rays: int = 1) -> Iterator[Block]:
         left = left[~is_alike]
 
 
-def _labelled(block: Block, mode: Mode) -> Block:
+def as_sweep(block: Block, mode: Mode) -> Block:
+    """The rays, labelled as one sweep or as a fixed beam."""
     is_sweep = mode not in (Mode.FIXED, Mode.OTHER)
     start = np.full(len(block), block.start) if is_sweep else block.time
-    block = block.assign(sweep_mode=np.full(len(block), mode, np.int8), sweep_start=start)
-    return with_file_start(block, block.start) if is_sweep else block
+    return block.assign(sweep_mode=np.full(len(block), mode, np.int8), sweep_start=start)
 
 
 def _turn(a: _Position, b: _Position) -> float:

@@ -9,7 +9,7 @@ from obs.data.block import Block
 from obs.data.flags import flagged
 from obs.instruments.lidar.calibrate import scanner_angles
 from obs.instruments.lidar.flags import Flag, NoUpwardWind, with_reasons
-from obs.instruments.lidar.gates import co_rays, gate_spacing, is_stare
+from obs.instruments.lidar.gates import co_rays, gate_heights, gate_spacing, is_stare
 from obs.instruments.lidar.screening import fall_reach, usable_velocity, velocity_band
 from obs.instruments.lidar.settings import Lidar
 from obs.instruments.lidar.sweeps import Mode, whole_sweeps
@@ -17,7 +17,14 @@ from obs.physics.arrays import Array
 from obs.physics.doppler.pointing import beam_vector, unflipped
 from obs.physics.doppler.screening import falling
 from obs.physics.doppler.turbulence import mean_of
-from obs.physics.doppler.wind import WindFit, fit_wind, speed_and_direction, unfolded
+from obs.physics.doppler.wind import (
+    WindFit,
+    continues_from_below,
+    fit_wind,
+    slowest_alias,
+    speed_and_direction,
+    unfolded,
+)
 from obs.steps.engine import Blocks, transform
 
 _SAME_ELEVATION = 0.3  # degrees; within it, the gates of all rays count as being at the same heights
@@ -25,6 +32,8 @@ _SAME_ELEVATION = 0.3  # degrees; within it, the gates of all rays count as bein
 _MIN_ELEVATION_FOR_W = 5.0
 _MIN_SECTOR_FOR_W = 180.0
 _MAX_SLANT = 89.8
+_SPEED_GAIN = 0.01  # m/s for each metre of height, by which the fastest credible wind grows
+_STORM, _FASTEST_WIND = 50.0, 80.0  # m/s
 _CONVINCING_RAYS = 6  # where a scan has lost rays to noise, fewer can fit a wind by chance
 
 
@@ -82,7 +91,7 @@ def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
     if (nominal := round(float(np.median(elevation[is_slant])), 1)) <= 0:
         scope.warn("scans at or below the horizon give no profile in height, and so no wind")
         return None
-    height = sweep["range"] * np.sin(np.radians(nominal))
+    height = gate_heights(sweep, nominal)
     if not (kept := height <= (settings.max_height or np.inf)).any():
         scope.warn("some scans give no wind, because their first gate is above retrieve.wind.max_height")
         return None
@@ -97,8 +106,10 @@ def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
     velocity, snr, folded, nearest = (each[..., kept] for each in (*fields, nearest))
     has_w = not is_slant.all() or (sector >= _MIN_SECTOR_FOR_W and nominal >= _MIN_ELEVATION_FOR_W)
     beams = np.nan_to_num(beam_vector(sweep["azimuth"], sweep["elevation"]))[:, : 2 + has_w]
-    velocity, is_ambiguous = unfolded(beams, velocity, velocity_band(sweep, scope.settings), folded > 0)
+    band = velocity_band(sweep, scope.settings)
+    velocity, is_ambiguous = unfolded(beams, velocity, band, folded > 0)
     fit = fit_wind(beams, velocity, 3 if len(sweep) == 3 else settings.min_rays, settings.outlier)
+    is_ambiguous |= _may_be_folded(beams, fit.wind, height[kept], band, is_ambiguous, scope)
 
     values = _fitted_variables(fit) | {"snr": mean_of(snr)}
     reach = fall_reach(gate_spacing(sweep) * np.sin(np.radians(max(nominal, _MIN_ELEVATION_FOR_W))))
@@ -126,6 +137,24 @@ def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
     reasons = {NoUpwardWind.PRECIPITATION: is_wet, NoUpwardWind.SCAN_CANNOT_GIVE_IT: ~is_wet}
     profile = with_reasons(profile, "w", reasons)
     return flagged(profile, {flag: test[None] for flag, test in tests.items()}, like="u")
+
+
+def _may_be_folded(
+    beams: Array, wind: Array, height: Array, band: float, is_ambiguous: Array, scope: Scope[Lidar]
+) -> Array:
+    """The gates in which few beams would read the same in another wind that could blow at that height."""
+    rival = slowest_alias(beams, wind, band)
+    if not (rival < _FASTEST_WIND).any():
+        return np.zeros(len(height), bool)
+    limit = scope.settings.retrieve.wind.max_surface_speed
+    if (rival < _STORM).any():
+        scope.assume(
+            f"few, low beams cannot tell a light wind from a folded storm, so the wind near the ground is taken "
+            f"to be under {limit:g} m/s",
+            "retrieve.wind.max_surface_speed",
+        )
+    is_doubtful = rival < np.minimum(limit + _SPEED_GAIN * height, max(_FASTEST_WIND, limit))
+    return is_doubtful & ~continues_from_below(wind, height, ~is_doubtful & ~is_ambiguous, band)
 
 
 def _fitted_variables(fit: WindFit) -> dict[str, Array]:

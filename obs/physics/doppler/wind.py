@@ -1,5 +1,7 @@
 """The wind from radial velocities."""
 
+from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,8 @@ _GOOD_SCORE = 0.93  # a misfit of 6 % of the band
 _SCORE_TOLERANCE = 0.03  # what the coarseness of the grid can cost
 _RIVAL_RATIO = 1.5
 _SURE_RAYS = 5
+_ALIAS_MISFIT = 3.0  # m/s
+_LONGEST_STEP = 300.0  # m
 
 
 class WindFit(NamedTuple):
@@ -116,6 +120,42 @@ def unfolded(beams: Array, velocity: Array, band: float, seems_folded: Array) ->
     velocity = velocity.copy()
     velocity[:, gates] += is_sure * folds * band
     return velocity, is_ambiguous
+
+
+def slowest_alias(beams: Array, wind: Array, band: float) -> Array:
+    """For each `wind(gate, component)` (m/s), the speed of the slowest other wind that the beams read the same.
+
+    Its radial velocities differ by whole multiples of the `band` (m/s), and its w is nearly the same. The speed is
+    infinite where there is none, as with five or more slanted directions.
+    """
+    shifts = _alias_shifts(tuple(sorted(set(map(tuple, np.round(beams, 2).tolist())))), band)
+    speeds = np.abs(wind[:, :1] + 1j * wind[:, 1:2] + shifts)
+    return np.asarray(np.fmin.reduce(speeds, axis=1, initial=np.inf))
+
+
+@lru_cache(maxsize=16)
+def _alias_shifts(directions: tuple[tuple[float, ...], ...], band: float) -> Array:
+    """The changes of u + iv (m/s) that fold away in every direction."""
+    if len(directions) > _SURE_RAYS:
+        return np.zeros(0, complex)
+    beams = np.array(directions)
+    folds = band * np.array([each for each in product((-1, 0, 1), repeat=len(beams)) if any(each)])
+    shifts = folds @ np.linalg.pinv(beams).T
+    misfit = np.abs(np.hstack([shifts @ beams.T - folds, shifts[:, 2:]])).max(axis=1)
+    return np.asarray((shifts[:, 0] + 1j * shifts[:, 1])[misfit < _ALIAS_MISFIT])
+
+
+def continues_from_below(wind: Array, height: Array, is_sure: Array, band: float) -> Array:
+    """Which levels of `wind(gate, component)` (m/s) are sure, or joined by small steps to a sure one below.
+
+    A fold changes the wind by more than half the `band` (m/s). A step spans at most 300 m of `height`.
+    """
+    is_joined, last = np.zeros(len(height), bool), None
+    for gate in np.flatnonzero(np.isfinite(wind[:, 0])):
+        is_near = last is not None and height[gate] - height[last] <= _LONGEST_STEP
+        if is_sure[gate] or (is_near and np.hypot(*(wind[gate] - wind[last])[:2]) < band / 4):
+            is_joined[gate], last = True, gate
+    return is_joined
 
 
 def speed_and_direction(

@@ -8,6 +8,7 @@ import numpy as np
 import obs
 from obs.instruments.lidar.simulation.signals import Receiver, synthetic_acf, synthetic_background
 from tests.instruments.lidar.scenes import SMALL, scan, stare
+from tests.instruments.lidar.windcube_files import flat, windcube
 from tests.support import START, cli, times
 
 TINY = Receiver(gates=8, lags=7)
@@ -71,6 +72,9 @@ EXAMPLES: dict[str, Callable[[Path], Path]] = {
     ),
     "cloudnet-lidar": _cloudnet("process", _stare),
     "cloudnet-lidar (wind)": _cloudnet("retrieve", _rays),
+    "windcube": lambda directory: windcube(directory / "dbs.nc"),
+    "cfradial": lambda directory: flat(directory / "cfrad.nc"),
+    "cfradial (ragged)": lambda directory: flat(directory / "cfrad.nc", is_ragged=True),
     "aet": _written(_raw, "aet"),
     "arm": _written(_rays, "arm"),
     "arm-acf": _written(_raw, "arm"),

@@ -4,10 +4,21 @@ import numpy as np
 import pytest
 from ruamel.yaml import YAML
 
+from obs import registry
 from obs.instruments.lidar.flags import Flag, NoUpwardWind
 from obs.instruments.lidar.simulation.signals import Receiver
 from obs.physics.doppler.polarisation import depolarisation, depolarisation_error
-from tests.instruments.lidar.scenes import SMALL, along_beam, run, scan, site, stare, turbulent_stare, written
+from tests.instruments.lidar.scenes import (
+    SMALL,
+    along_beam,
+    last_window,
+    run,
+    scan,
+    site,
+    stare,
+    turbulent_stare,
+    written,
+)
 from tests.support import assert_same, cli, records
 
 CIRCLE = np.arange(0, 360, 45)
@@ -133,3 +144,37 @@ def test_cross_rays_go_into_nothing_else_wherever_they_lie():
     two_channels("data/xpol")
     found = run("retrieve", config=site(cross_files="*/xpol/*"))
     assert found["w_stats"]["sample_count"] == 150 and len(found["cloud_base"]) == 150
+
+
+def test_a_folded_jet_above_a_gap_in_the_signal_is_flagged():
+    """At 1.7 km, 42 m/s folds to 3 m/s. The same slow wind passes where signal joins it to the ground."""
+    receiver, beams, gate = Receiver(gates=120), np.array([0, 90, 180, 270]), np.arange(120)
+    for top, snr, is_flagged in ((42, np.where((gate > 30) & (gate < 110), 0, 0.2), True), (3, 0.2, False)):
+        velocity = along_beam([0, 1, 0], beams, 30)[:, None] * np.where(gate < 70, 5, top)
+        directory = written(
+            scan(beams, 30, velocity=velocity, snr=snr, receiver=receiver), directory=str(top)
+        )
+        flags = run("retrieve", directory)["wind"]["quality_flag"][0]
+        assert not flags[3:30].any() and ((flags[112:] == Flag.ALIASED) == is_flagged).all()
+
+
+def test_a_storm_at_the_ground_is_flagged_where_the_site_expects_one():
+    written(scan([0, 90, 180, 270], 30, wind=[0, 40, 0]))
+    assert "retrieve.wind.max_surface_speed" in cli("retrieve", "data").errors
+    flags = run("retrieve", overrides={"retrieve.wind.max_surface_speed": 45})["wind"]["quality_flag"]
+    assert (flags & Flag.ALIASED).all()
+
+
+def test_a_gate_that_never_changes_has_no_turbulence():
+    rays, _ = turbulent_stare(5, 30, 3)
+    velocity = rays["radial_velocity"].copy()
+    velocity[:, 10] = 0
+    flags = last_window("w_stats", rays.assign(radial_velocity=velocity))["quality_flag"]
+    assert flags[10] == Flag.HARD_TARGET and not np.delete(flags, 10)[3:].any()
+
+
+def test_a_missing_noise_in_cloud_is_not_called_noise():
+    rays, _ = turbulent_stare(5, 30, 3, snr=np.where(np.arange(40) == 20, 3, 0.1))
+    found = last_window("w_stats", rays)
+    assert np.isnan(found["noise"][20]) and found["quality_flag"][20] == Flag.CLOUD
+    assert all(each.variables["noise"].limits for each in registry.all_products() if each.name == "w_stats")

@@ -1,214 +1,217 @@
-"""Rays as CfRadial 1.4: one flat file with the sweeps one after another."""
+"""Flat CfRadial files of a lidar. Fields are found by their standard names, or else by their usual ones."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from obs.data.block import Block, join
-from obs.data.spool import Series
-from obs.data.times import stamp, to_seconds
-from obs.formats.base import WriteOptions
-from obs.formats.netcdf.metadata import defined_attributes, discovery, position, provenance_to_json
-from obs.instruments.lidar.exchange.files import new_dataset, one_series
-from obs.instruments.lidar.gates import is_cross, is_stare
-from obs.instruments.lidar.halo.rays import require, start_digits
-from obs.instruments.lidar.sweeps import Mode, sweeps_of
+from obs.data.block import Block
+from obs.errors import InputError
+from obs.formats.base import InputFile, ReadOptions
+from obs.formats.netcdf.access import attributes, looks_like, opened
+from obs.formats.netcdf.decoding import floats, texts, times
+from obs.instruments.lidar.exchange.cfradial_writing import KEPT_SETTINGS, file_name, save
+from obs.instruments.lidar.exchange.stated_rays import (
+    FULL_WIDTH,
+    LEAST_CONFIDENCE,
+    is_located,
+    on_axes,
+    rays_of,
+)
+from obs.instruments.lidar.flags import UNUSABLE, Flag
+from obs.instruments.lidar.gates import CROSS, STARE
+from obs.instruments.lidar.sweeps import Mode, as_sweep
 from obs.physics.arrays import Array
-from obs.physics.doppler.pointing import beam_vector, signed_angle
 
 if TYPE_CHECKING:
-    import netCDF4
+    from netCDF4 import Dataset, Variable
 
-_TEXT_LENGTH = 32
-_FILL = -9999.0
-_SWEEP_GAP = 60.0
-_SAME_DIRECTION = np.cos(np.radians(0.2))
-_POINTING = {
-    "time",
-    "azimuth",
-    "elevation",
-    "heading",
-    "scanner_azimuth",
-    "scanner_elevation",
-    "sweep_mode",
-    "sweep_start",
+__all__ = ["file_name", "likeliest_model", "read", "recognise", "save"]
+
+_NEEDED = {"time", "range", "azimuth", "elevation", "sweep_start_ray_index", "sweep_end_ray_index"}
+# For each field, patterns for its standard name and for its name.
+_FIELDS = {
+    "velocity": (
+        "radial_velocity_of_scatterers_(away_from|toward)_instrument(_h)?",
+        "radial_wind_speed|radial_velocity|doppler_velocity|velocity|vel|vradh?|vr",
+    ),
+    "snr": ("(carrier|signal)_to_noise_ratio.*", "cnr|snrh?|(carrier|signal)_to_noise_ratio"),
+    "intensity": ("", "intensity"),
+    "backscatter": ("", "relative_beta|attenuated_backscatter"),
+    "other_backscatter": ("volume_attenuated_backwards?_scattering_.*", "absolute_beta|beta|backscatter"),
+    "width": ("doppler_spectrum_width", "(doppler_)?spectr(um|al)_width|width|wradh?"),
+    "status": ("", "radial_wind_speed_status"),
+    "confidence": ("", "radial_wind_speed_ci"),
+    "flags": ("", "quality_flag"),
 }
-_PLACE = {"latitude": "degrees_north", "longitude": "degrees_east", "altitude": "meters"}
+_MAKERS = {"vaisala-windcube": r"windcube|\bwls\d", "halo-streamline": r"\bhalo\b|streamline"}
+_FIXED_MODES = ("vertical_pointing", "pointing", "fixed")
+_PIECE_VALUES = 640_000
+_MAX_RAYS, _MAX_GATES = 1 << 22, 1 << 16
 
 
-class _Sweep(NamedTuple):
-    rays: int
-    mode: str
-    fixed_angle: float
-    is_transition: bool
+def recognise(file: InputFile) -> bool:
+    """Whether it has CfRadial's coordinates and sweep indices."""
+    return looks_like(file, lambda dataset: dataset.variables.keys() >= _NEEDED)
 
 
-def file_name(block: Block) -> str:
-    """`cfrad.<date>_<time>_<instrument>.nc`: a file for each sweep, or for each file of a stare."""
-    return f"cfrad.{'_'.join(start_digits(block))}_{{instrument}}{'_cross' * is_cross(block)}.nc"
+def likeliest_model(file: InputFile) -> str:
+    """The model that the file's own words suggest."""
+    with opened(file, lambda _: None) as dataset:
+        return _model(dataset)
 
 
-def save(series: Sequence[Series], path: Path, options: WriteOptions) -> None:
-    """One series of `rays`, since a file has one range axis."""
-    rays = one_series(series, "rays", options)
-    first = rays.first
-    require(first, ("azimuth", "elevation", "radial_velocity"), options)
-    pointing = join(block.drop(*(block.variables.keys() - _POINTING)) for block in rays)
-    start, fields = (
-        pointing.start.astype("M8[s]"),
-        [n for n, v in first.variables.items() if v.dims == ("time", "range")],
+def _model(dataset: "Dataset") -> str:
+    attrs = attributes(dataset)
+    said = " ".join(str(attrs.get(name, "")) for name in ("title", "source", "history", "instrument_name"))
+    return next(
+        (model for model, words in _MAKERS.items() if re.search(words, said.lower())), "doppler-lidar"
     )
-    with new_dataset(path, "NETCDF4", options) as dataset:
-        dataset.setncatts(_global_attributes(first))
-        for name, size in (
-            ("time", len(rays)),
-            ("range", len(first["range"])),
-            ("string_length", _TEXT_LENGTH),
+
+
+def _fields(dataset: "Dataset") -> dict[str, "Variable[Any]"]:
+    held = [v for v in dataset.variables.values() if v.dimensions in (("time", "range"), ("n_points",))]
+    found = {}
+    for field, (standard, usual) in _FIELDS.items():
+        named = [v for v in held if re.fullmatch(usual, v.name.lower())]
+        stated = [
+            v for v in held if standard and re.fullmatch(standard, str(getattr(v, "standard_name", "")))
+        ]
+        if fitting := [v for v in stated if v in named] or stated or named:
+            found[field] = fitting[0]
+    return found
+
+
+def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
+    """`rays`, sweep by sweep. A radar's file is refused."""
+    with opened(file) as dataset:
+        names, attrs, fields = dataset.variables, attributes(dataset), _fields(dataset)
+        kind = "".join(texts(names["instrument_type"]).ravel()) if "instrument_type" in names else ""
+        kind = (kind or str(attrs.get("instrument_type", ""))).strip().lower()
+        # The standard takes a file that does not say for a radar's.
+        if kind != "lidar" and (kind or _model(dataset) not in _MAKERS):
+            raise InputError("it is CfRadial, but its instrument_type is not lidar; obs reads no radars")
+        if "velocity" not in fields:
+            raise InputError("no field is a radial velocity, by its standard_name or by its name")
+        count, gates = names["time"].size, names["range"].size
+        if count > _MAX_RAYS or not 0 < gates <= _MAX_GATES:
+            raise InputError(f"it states an impossible {count} rays of {gates} gates")
+        if not fields.keys() & {"snr", "intensity"}:
+            options.warn("it holds no SNR, so noise is told only by its jumps from gate to gate")
+        identity = {"channel": CROSS} if attrs.get("channel") == CROSS else {}
+        if serial := attrs.get("serial_number") or (
+            "obs_provenance" not in attrs and attrs.get("instrument_name")
         ):
-            dataset.createDimension(name, size)
-        _write_volume(dataset, first, pointing, options)
-        _write_sweeps(dataset, list(_sweeps(pointing)))
-        seconds = to_seconds(pointing.time, start.astype("M8[us]"))
-        _put(dataset, "time", ("time",), seconds, standard_name="time", units=f"seconds since {stamp(start)}")
-        distance = first["range"].astype(np.float32)
-        _put(
-            dataset,
-            "range",
-            ("range",),
-            distance,
-            standard_name="projection_range_coordinate",
-            units="meters",
-            axis="radial_range_coordinate",
-            meters_to_center_of_first_gate=distance[0],
-        )
-        for name in ("azimuth", "elevation"):
-            _put(
-                dataset,
-                name,
-                ("time",),
-                pointing[name].astype(np.float32),
-                standard_name=f"ray_{name}_angle",
-                units="degrees",
-                axis=f"radial_{name}_coordinate",
-            )
-        for name in fields:
-            is_float = first[name].dtype.kind == "f"
-            field = dataset.createVariable(
-                name,
-                "f4" if is_float else "i4",
-                ("time", "range"),
-                zlib=options.compress,
-                fill_value=_FILL if is_float else None,
-            )
-            attrs = {
-                key: np.int32(value) if key == "flag_masks" else value
-                for key, value in first.variables[name].attrs.items()
-            }
-            field.setncatts(attrs | {"coordinates": "elevation azimuth range"})
-        done = 0
-        for block in rays:
-            for name in fields:
-                dataset[name][done : done + len(block)] = np.nan_to_num(block[name], nan=_FILL)
-            done += len(block)
+            identity["serial_number"] = str(serial).upper()
+        is_simulated = str(attrs.get("simulated")).lower() == "true"
+        for block in _sweeps(dataset, fields, options):
+            yield replace(block.with_attrs(**identity), simulated=is_simulated)
 
 
-def _put(dataset: "netCDF4.Dataset", name: str, dims: tuple[str, ...], values: Any, **attrs: Any) -> None:
-    data = np.asarray(values)
-    if data.dtype.kind == "U":
-        data, dims = data.astype(f"S{_TEXT_LENGTH}")[..., None].view("S1"), (*dims, "string_length")
-    variable = dataset.createVariable(name, data.dtype, dims)
-    variable.setncatts({"long_name": name.replace("_", " "), **attrs})
-    variable[...] = data
+def _per_ray(dataset: "Dataset", name: str, units: str | None = None) -> Array:
+    """An optional variable; NaN where it is not stated."""
+    if name not in dataset.variables or dataset[name].dimensions != ("time",):
+        return np.full(dataset["time"].size, np.nan)
+    return floats(dataset[name], units=units).astype(float)
 
 
-def _global_attributes(first: Block) -> dict[str, str]:
+def _stated_modes(dataset: "Dataset") -> tuple[Array, Array]:
+    """The mode of each ray's sweep, and the first ray of that sweep."""
+    count = dataset["time"].size
+    modes, firsts = np.full(count, "", "U32"), np.zeros(count, int)
+    if "sweep_mode" in dataset.variables:
+        edges = (floats(dataset[f"sweep_{edge}_ray_index"]).ravel() for edge in ("start", "end"))
+        for mode, first, last in zip(texts(dataset["sweep_mode"]).ravel(), *edges, strict=False):
+            if 0 <= first <= last < count:  # both are included
+                rows = slice(int(first), int(last) + 1)
+                modes[rows], firsts[rows] = mode.strip().lower(), first
+    return modes, firsts
+
+
+def _sweeps(dataset: "Dataset", fields: dict[str, "Variable[Any]"], options: ReadOptions) -> Iterator[Block]:
+    time, distance = times(dataset["time"]), floats(dataset["range"], units="m").astype(float)
+    azimuth, elevation = floats(dataset["azimuth"]), floats(dataset["elevation"])
+    start, spacing = (_per_ray(dataset, name, "m") for name in ("ray_start_range", "ray_gate_spacing"))
+    nyquist, (modes, firsts) = _per_ray(dataset, "nyquist_velocity"), _stated_modes(dataset)
+    is_moving = _per_ray(dataset, "antenna_transition") == 1
+    settings = _settings(dataset) | (
+        {"velocity_band": 2 * float(nyquist[0])} if (nyquist[:1] > 0).any() else {}
+    )
+    is_windcube, step = _model(dataset) == "vaisala-windcube", max(1, _PIECE_VALUES // len(distance))
+    kinds = np.select([is_moving, np.isin(modes, _FIXED_MODES), modes == "rhi"], [-2, -3, firsts], -1)
+    edges = sorted({0, len(time), *(np.flatnonzero(np.diff(kinds)) + 1).tolist()})
+    for first, end in pairwise(edges):
+        for rows in (slice(row, min(row + step, end)) for row in range(first, end, step)):
+            values = _values(dataset, fields, rows, is_windcube)
+            rays = rays_of(time[rows], azimuth[rows], elevation[rows], 0.0, values, options)
+            own = start[rows, None] + spacing[rows, None] * np.arange(len(distance))
+            # Most files repeat the range axis here, and less exactly.
+            own = np.where((np.abs(own - distance) > 1).any(axis=1, keepdims=True), own, distance)
+            is_kept = is_located(rays, own, options)
+            for block in on_axes(rays.take(is_kept).with_settings(**settings), np.round(own[is_kept], 3)):
+                yield _labelled(block, is_moving[first], modes[first])
+
+
+def _settings(dataset: "Dataset") -> dict[str, Any]:
+    """What obs has noted of the gates and pulses in its own files. CfRadial has no place for them."""
+    attrs = attributes(dataset)
+    stated = {name: attrs.get(f"obs_{name}") for name in KEPT_SETTINGS}
     return {
-        "institution": "",
-        "references": "",
-        "comment": "",
-        **discovery([first]),
-        **first.identity,
-        **defined_attributes(first),
-        "Conventions": "CF/Radial",
-        "version": "1.4",
-        "instrument_name": first.instrument or first.model,
-        "scan_name": str(first.settings.get("scan_type", "")),
-        "platform_is_mobile": "false",
-        "simulated": str(first.simulated).lower(),
-        "obs_provenance": provenance_to_json([first]),
+        name: value for name, value in stated.items() if isinstance(value, int | float) and 0 < value < 1e9
     }
 
 
-def _write_volume(dataset: "netCDF4.Dataset", first: Block, pointing: Block, options: WriteOptions) -> None:
-    place = {"latitude": first.attrs.get("dlat"), "longitude": first.attrs.get("dlon")} | position(first)
-    for name, units in _PLACE.items():
-        _put(dataset, name, (), np.array(place.get(name), float), standard_name=name, units=units)
-    if unknown := [name for name in _PLACE if place.get(name) is None]:
-        options.report.warn(options.name, f"its {', '.join(unknown)} is NaN; give the site's with -c")
-    if "heading" not in first and "scanner_azimuth" not in first:
-        options.report.warn(
-            options.name, "CfRadial's azimuth is from true north, but no heading has been applied"
-        )
-    _put(dataset, "volume_number", (), np.int32(0))
-    texts = {
-        "instrument_type": "lidar",
-        "platform_type": "fixed",
-        "primary_axis": "axis_z",
-        "time_coverage_start": stamp(pointing.start.astype("M8[s]")),
-        "time_coverage_end": stamp(pointing.end.astype("M8[s]")),
-    }
-    for name, text in texts.items():
-        _put(dataset, name, (), text)
+def _labelled(block: Block, is_moving: bool, mode: str) -> Block:
+    """Scans in azimuth are left to be told by their angles, since files call a full circle a `sector`."""
+    if is_moving:
+        return as_sweep(block.with_settings(scan_type="Scan"), Mode.TRANSITION)
+    if mode == "rhi":
+        return as_sweep(block.with_settings(scan_type="RHI"), Mode.RHI)
+    is_stare = mode in _FIXED_MODES and (np.abs(block["elevation"] - 90) < 1).all()
+    return block.with_settings(scan_type=STARE if is_stare else "Scan")
 
 
-def _write_sweeps(dataset: "netCDF4.Dataset", sweeps: list[_Sweep]) -> None:
-    counts, modes, angles, transitions = zip(*sweeps, strict=True)
-    ends = np.cumsum(counts, dtype=np.int32)
-    dataset.createDimension("sweep", len(sweeps))
-    _put(dataset, "sweep_number", ("sweep",), np.arange(len(sweeps), dtype=np.int32))
-    _put(dataset, "sweep_mode", ("sweep",), modes)
-    _put(dataset, "fixed_angle", ("sweep",), np.array(angles, np.float32), units="degrees")
-    _put(dataset, "sweep_start_ray_index", ("sweep",), ends - np.array(counts, np.int32))
-    _put(dataset, "sweep_end_ray_index", ("sweep",), ends - 1)
-    _put(dataset, "antenna_transition", ("time",), np.repeat(transitions, counts).astype(np.int8))
+def _field(dataset: "Dataset", variable: "Variable[Any]", rows: slice, units: str | None = None) -> Array:
+    """`(ray, gate)`, also where the rays differ in length and lie end to end along `n_points`."""
+    if variable.ndim == 2:
+        return floats(variable, rows, units=units)
+    first, count = (floats(dataset[name], rows)[:, None] for name in ("ray_start_index", "ray_n_gates"))
+    gates = np.arange(dataset["range"].size)
+    is_held = (gates < count) & (first >= 0) & (first + gates < variable.size)
+    values, index = np.full(is_held.shape, np.nan), (first + gates)[is_held].astype(int)
+    if len(index):
+        values[is_held] = floats(variable, slice(index.min(), index.max() + 1), units=units)[
+            index - index.min()
+        ]
+    return values
 
 
-def _sweeps(pointing: Block) -> Iterator[_Sweep]:
-    """Every ray is in one. Rays of a fixed beam make a sweep for as long as they look one way."""
-    if "sweep_mode" in pointing:
-        is_fixed = np.isin(pointing["sweep_mode"], (Mode.FIXED, Mode.OTHER))
-        parts = pointing.runs(np.where(is_fixed, -1, pointing["sweep_start"].view(np.int64)))
-        found = [(Mode(part["sweep_mode"][0]), part) for part in parts]
-    else:
-        found = [(Mode.FIXED, pointing)] if is_stare(pointing) else list(sweeps_of(pointing, _SWEEP_GAP))
-    for mode, part in found:
-        if mode in (Mode.FIXED, Mode.OTHER):
-            beams = beam_vector(part["azimuth"], part["elevation"])
-            has_turned = np.r_[False, (beams[1:] * beams[:-1]).sum(axis=1) < _SAME_DIRECTION]
-            for stare in part.runs(np.cumsum(has_turned)):
-                elevation = _middle(stare["elevation"])
-                yield _Sweep(
-                    len(stare),
-                    "vertical_pointing" if abs(elevation - 90) < 1 else "pointing",
-                    elevation,
-                    False,
-                )
-        elif mode == Mode.RHI:
-            yield _Sweep(len(part), "rhi", _middle(part["azimuth"]), False)
-        else:
-            steps = np.abs(signed_angle(np.diff(part["azimuth"])))
-            is_round = mode == Mode.DBS or steps.sum() + 1.5 * steps.max(initial=0) >= 360
-            name = "idle" if mode == Mode.TRANSITION else "azimuth_surveillance" if is_round else "sector"
-            slanted = part["elevation"][np.abs(part["elevation"] - 90) > 0.2]
-            yield _Sweep(
-                len(part),
-                name,
-                _middle(slanted if len(slanted) else part["elevation"]),
-                mode == Mode.TRANSITION,
-            )
+def _values(
+    dataset: "Dataset", fields: dict[str, "Variable[Any]"], rows: slice, is_windcube: bool
+) -> dict[str, Array]:
+    def field(name: str, units: str | None = None) -> Array:
+        return _field(dataset, fields[name], rows, units)
 
-
-def _middle(angles: Array) -> float:
-    return float(np.quantile(angles, 0.5, method="lower"))
+    is_toward = "toward" in str(getattr(fields["velocity"], "standard_name", ""))
+    values = {"velocity": field("velocity", "m s-1") * (-1 if is_toward else 1)}
+    if "snr" in fields:
+        is_linear = str(getattr(fields["snr"], "units", "dB")).strip().lower() in ("1", "unitless", "linear")
+        values |= {"intensity": 1 + field("snr")} if is_linear else {"snr_db": field("snr")}
+    elif "intensity" in fields:
+        values["intensity"] = field("intensity")
+    if beta := next((name for name in ("backscatter", "other_backscatter") if name in fields), None):
+        values["backscatter"] = field(beta, "m-1 sr-1")
+    if "width" in fields:
+        is_full = is_windcube and fields["width"].name != "spectral_width"
+        values["width"] = field("width") / (FULL_WIDTH if is_full else 1)
+    if "status" in fields:
+        values["is_accepted"] = field("status") == 1
+    elif "confidence" in fields:
+        values["is_accepted"] = field("confidence") >= LEAST_CONFIDENCE
+    elif "flags" in fields and "obs_provenance" in dataset.ncattrs():
+        bits = np.nan_to_num(field("flags"), nan=Flag.MISSING).astype(np.int64)
+        values["is_accepted"] = bits & int(UNUSABLE) == 0
+    return values

@@ -102,9 +102,10 @@ def _curve(dataset: "netCDF4.Dataset", distance: Array, options: ReadOptions) ->
         return np.asarray(8.6e-12 * (distance**2 + 313.0**2))
     models = registry.models()
     known = (models.get(options.instrument.model), *models.values())
-    return next(
-        each.constants for each in known if each and isinstance(each.constants, Constants)
-    ).backscatter_curve(distance)
+    curves = (
+        each.constants.backscatter_curve for each in known if each and isinstance(each.constants, Constants)
+    )
+    return next(filter(None, curves))(distance)
 
 
 def _rays(dataset: "netCDF4.Dataset", time: Array, rows: slice, options: ReadOptions) -> Iterator[Block]:
@@ -121,6 +122,11 @@ def _rays(dataset: "netCDF4.Dataset", time: Array, rows: slice, options: ReadOpt
     }
     if "pulses_per_ray" in names and np.isfinite(pulses := np.median(floats(dataset["pulses_per_ray"]))):
         settings["pulses_per_ray"] = int(pulses)
+    if (
+        "ray_accumulation_time" in names
+        and (dwell := np.median(floats(dataset["ray_accumulation_time"]))) > 0
+    ):
+        settings["dwell"] = float(dwell)
     velocity, curve = floats(dataset["v"], rows), _curve(dataset, distance, options).astype(np.float32)
     for name in ("beta", "beta_cross") if "beta_cross" in names else ("beta",):
         beta = _unscreened(dataset, name, rows)

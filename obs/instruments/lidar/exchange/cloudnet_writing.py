@@ -45,6 +45,7 @@ _VARIABLES: dict[str, tuple[str, ...]] = {
     "zenith_angle": ("degree", "Zenith angle", "zenith_angle"),
     "wavelength": ("nm", "Laser wavelength"),
     "pulses_per_ray": ("1", "Pulses per ray"),
+    "ray_accumulation_time": ("s", "Ray accumulation time"),
     "beta": ("sr-1 m-1", _BACKSCATTER),
     "beta_raw": ("sr-1 m-1", _BACKSCATTER),
     "beta_cross": ("sr-1 m-1", f"{_BACKSCATTER} for the cross-polarised signal"),
@@ -195,6 +196,8 @@ def _write_stare(
     _define(dataset, "wavelength")[...] = constants_of(first.model).wavelength * 1e9
     if "pulses_per_ray" in first.settings:
         _define(dataset, "pulses_per_ray", (), "i4")[...] = first.settings["pulses_per_ray"]
+    if "dwell" in first.settings:
+        _define(dataset, "ray_accumulation_time")[...] = first.settings["dwell"]
     if cross:
         entry, steps = _calibration(first), np.diff(to_seconds(rays.column("time"), first.start))
         bleed_through, reach = (

@@ -90,6 +90,4 @@ DECLARATIONS = (
         has_met_real_files=True,
         drops_cut_records=True,
     ),
-    Format("cloudnet-lidar", "obs.instruments.lidar.exchange.cloudnet", (), MODELS, has_met_real_files=True),
-    Format("cfradial", "obs.instruments.lidar.exchange.cfradial", (), MODELS),
 )

@@ -1,0 +1,1 @@
+"""Vaisala (formerly Leosphere) WindCube scanning lidars."""
