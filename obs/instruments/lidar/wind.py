@@ -35,6 +35,8 @@ _MAX_SLANT = 89.8
 _SPEED_GAIN = 0.01  # m/s for each metre of height, by which the fastest credible wind grows
 _STORM, _FASTEST_WIND = 50.0, 80.0  # m/s
 _CONVINCING_RAYS = 6  # where a scan has lost rays to noise, fewer can fit a wind by chance
+# Of a dense scan. Fewer rays lie in a patch or two, whose air is not that of the whole circle.
+_CONVINCING_SHARE = 0.1
 
 
 def winds(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
@@ -127,9 +129,10 @@ def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
         **{name: each[None].astype(np.float32) for name, each in values.items()},
     ).with_settings(**sweep.settings)
     is_poor = (fit.residual > settings.max_residual) | (fit.error[:, :2].max(axis=1) > settings.max_error)
+    convincing = max(min(len(sweep) - 1, _CONVINCING_RAYS), _CONVINCING_SHARE * len(sweep))
     tests = {
         Flag.NO_SOLUTION: ~is_solved,
-        Flag.POOR_FIT: is_poor | (is_solved & (count < min(len(sweep) - 1, _CONVINCING_RAYS))),
+        Flag.POOR_FIT: is_poor | (is_solved & (count < convincing)),
         Flag.NOISE: values["snr"] < threshold,
         Flag.NEAR_RANGE: nearest < scope.settings.min_range,
         Flag.ALIASED: is_ambiguous & is_solved,

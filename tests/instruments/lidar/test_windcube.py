@@ -72,7 +72,7 @@ def test_real_winds_are_where_the_instrument_accepts(samples, folder):
     served = 0
     for (start, end), flags in zip(wind["time_bounds"], wind["quality_flag"], strict=True):
         accepted = rays["quality_flag"][(rays.time >= start) & (rays.time <= end)] == 0
-        assert not (flags == 0)[~accepted.any(axis=0)].any()
+        assert not (flags == 0)[accepted.mean(axis=0) < 0.1].any()
         served += (accepted & (flags == 0)).sum()
     assert served >= 0.5 * (rays["quality_flag"] == 0).sum()
 
