@@ -4,7 +4,7 @@ import shutil
 
 import netCDF4
 
-from benchmarks.harness import OBS, PEER_PYTHON, SAMPLES, Row, measure
+from benchmarks.harness import OBS, PEER_PYTHON, SAMPLES, measure, megabytes, speed_row
 
 DOPPY = """
 import pathlib, sys, doppy
@@ -29,6 +29,6 @@ def run(directory):
         files = copies(directory / f"dbs{count}", count)
         ours = measure(OBS, "retrieve", files, "-p", "wind", "-o", directory / "ours.nc")
         peer = measure(PEER_PYTHON, "-c", DOPPY, files, directory / "doppy.nc")
-        speed = peer.seconds / ours.seconds
-        job = f"WindCube, {count} DBS files to winds"
-        yield Row(job, str(ours), f"doppy: {peer}", f"{speed:.1f} × the speed", "3 ×", speed >= 3)
+        sizes = [megabytes(each) for each in (files, directory / "ours.nc", directory / "doppy.nc")]
+        work = "both read {}; obs writes {}, doppy {}".format(*sizes)
+        yield speed_row(f"WindCube, {count} DBS files to winds", ours, "doppy", peer, 3, work)

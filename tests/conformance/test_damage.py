@@ -7,6 +7,7 @@ from random import Random
 
 import pytest
 
+from obs.data.block import by_layout
 from obs.formats.base import InputFile
 from obs.formats.choice import all_formats, recognise
 from tests.conformance import damage
@@ -131,7 +132,8 @@ def test_gzipped(example):
     example.content = gzip.compress(example.content, mtime=0)
     outcome = read(example.holding(example.content))
     assert not outcome.is_damaged
-    assert_same(products(outcome.blocks), products(example.whole.blocks))
+    for unpacked, plain in zip(by_layout(outcome.blocks), by_layout(example.whole.blocks), strict=True):
+        assert_same(products(unpacked), products(plain))
 
     def test(path):
         assert_genuine(outcome := read(path), example.whole)

@@ -7,6 +7,7 @@ which takes several times as long as reading the few variables that are wanted.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
+from traceback import extract_tb
 from typing import Any
 
 import numpy as np
@@ -119,5 +120,8 @@ def root_of(file: InputFile) -> Iterator[Group]:
             yield Group(h5g.open(stored, b"/"))
         finally:
             stored.close()
-    except (OSError, RuntimeError, KeyError) as error:
-        raise InputError(f"the netCDF file is damaged ({error})") from None
+    except (OSError, RuntimeError, KeyError, ValueError) as error:
+        if isinstance(error, ValueError) and "h5py" not in extract_tb(error.__traceback__)[-1].filename:
+            raise
+        reason = error.args[0] if isinstance(error, KeyError) else error
+        raise InputError(f"the netCDF file is damaged ({reason})") from None

@@ -73,7 +73,7 @@ def _heading(root: Group) -> float:
 
 def _number(group: Group, name: str) -> float:
     """A setting, or 0 if it is not stated."""
-    values = group.numbers(name).ravel() if name in group else ()
+    values = group.numbers(name).ravel() if name in group else np.empty(0)
     return float(values[0]) if len(values) and abs(values[0]) < 1e9 else 0.0
 
 
