@@ -62,9 +62,13 @@ def hydrostatic_pressure(surface_pressure: Array, height: Array, temperature: Ar
     the virtual temperature where the humidity is known.
     """
     thickness = np.diff(height, prepend=0).astype(temperature.dtype)
-    layer = np.concatenate([temperature[..., :1], (temperature[..., 1:] + temperature[..., :-1]) / 2], -1)
-    scale_heights = np.cumsum(thickness / layer, axis=-1) * (GRAVITY / GAS_CONSTANT_DRY_AIR)
-    pressure: Array = surface_pressure[..., None] * np.exp(-scale_heights)
+    # One array is used over and over, since a day of profiles is far larger than the processor's cache.
+    work = temperature.copy()
+    work[..., 1:] += temperature[..., :-1]
+    work[..., 1:] /= 2  # the mean temperature of each layer
+    np.cumsum(np.divide(thickness, work, out=work), axis=-1, out=work)
+    work *= -GRAVITY / GAS_CONSTANT_DRY_AIR
+    pressure: Array = surface_pressure[..., None] * np.exp(work, out=work)
     return pressure
 
 
