@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint generated bench fuzz
+.PHONY: samples docs demo test lint generated bench fuzz
 
 demo: $(VENV)/.obs
 	$(BIN)/obs run site-configs/demo/recipe.yaml --output-dir demo-output
@@ -15,6 +15,12 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+
+samples:
+	$(PYTHON) -m tools.fetch_samples
+
+docs: $(VENV)/.tools
+	$(BIN)/mkdocs build --strict
 
 generated: $(VENV)/.obs
 	$(BIN)/python -m tools.generate

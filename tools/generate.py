@@ -1,4 +1,4 @@
-"""Writes `man/` and `schemas/`, and adds to the list of public names: `make generated`."""
+"""Writes `man/`, `schemas/` and `docs/reference/`, and adds to the list of public names: `make generated`."""
 
 import json
 from pathlib import Path
@@ -7,14 +7,14 @@ from obs.recipes.settings import Recipe
 from obs.schedule.definition import Measurement
 from tools.command_pages import command_pages
 from tools.interface import interface
-from tools.key_pages import Schema, keys, variables
+from tools.key_pages import COMPANIONS, Schema, keys, variables
+from tools.reference import reference_pages
 from tools.roff import markdown, page, paragraph
 from tools.schemas import schema_of, site_schema
 
 ROOT = Path(__file__).parent.parent
 PROMISED = ROOT / "tests/compatibility/interface.txt"
 _SEE_ALSO = {"SEE ALSO": paragraph("`obs`(1), `obs-check`(1)")}
-_COMPANIONS = "`NAME_error` is the uncertainty (one sigma) of NAME, and `NAME_std` its spread in an average."
 
 
 def _guide(name: str) -> list[str]:
@@ -48,10 +48,11 @@ def generated() -> dict[Path, str]:
     pages["obs-stream.5"] = page(
         "obs-stream", 5, "the bytes between obs commands", {"DESCRIPTION": _guide("stream"), **_SEE_ALSO}
     )
-    sections = {"DESCRIPTION": [*paragraph(_COMPANIONS), *variables()], **_SEE_ALSO}
+    sections = {"DESCRIPTION": [*paragraph(COMPANIONS), *variables()], **_SEE_ALSO}
     pages["obs-variables.5"] = page(
         "obs-variables", 5, "the names and units of all variables", dict(sections)
     )
+    files |= {ROOT / "docs/reference" / name: text for name, text in reference_pages(kinds).items()}
     return files | {ROOT / "man" / name: text for name, text in pages.items()}
 
 

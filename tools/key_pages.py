@@ -8,23 +8,31 @@ from tools.declared import built_in_variables
 from tools.roff import escaped, item, paragraph
 
 Schema = dict[str, Any]
+COMPANIONS = "`NAME_error` is the uncertainty (one sigma) of NAME, and `NAME_std` its spread in an average."
 _WORDS = {"string": "text", "integer": "whole number", "boolean": "true or false", "null": ""}
 
 
 def keys(schema: Schema) -> Iterator[str]:
-    """A subsection for each mapping, in the order in which they are first met."""
+    """For a man page: a subsection for each mapping."""
+    for title, description, rows in mappings(schema):
+        yield f".SS {escaped(title)}"
+        yield from paragraph(description)
+        for key, kind, meaning in rows:
+            yield from item(f"`{key}` ({kind})", meaning)
+
+
+def mappings(schema: Schema) -> Iterator[tuple[str, str, list[tuple[str, str, str]]]]:
+    """The title, description and keys of each mapping, in the order in which they are first met."""
     queue = [schema]
     for mapping in queue:
-        yield f".SS {escaped(mapping['title'])}"
-        yield from paragraph(mapping.get("description", ""))
+        rows = []
         for key, value in mapping.get("properties", {}).items():
             default = value.get("default")
             remark = "required" if key in mapping.get("required", ()) else ""
             if default is not None and not isinstance(default, dict | list):
                 remark = f"default {json.dumps(default).removesuffix('.0')}"
-            yield from item(
-                f"`{key}` ({'; '.join(filter(None, (_kind(value), remark)))})", value.get("description", "")
-            )
+            rows.append((key, "; ".join(filter(None, (_kind(value), remark))), value.get("description", "")))
+        yield mapping["title"], mapping.get("description", ""), rows
         named = [
             schema["$defs"][name] for name in _references({k: v for k, v in mapping.items() if k != "$defs"})
         ]

@@ -17,9 +17,19 @@ class _Generator(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        found, model = super().model_schema(schema), schema["cls"]
+        texts = {name: text for base in reversed(model.__mro__) for name, text in _docstrings(base).items()}
+        for name, field in model.model_fields.items():
+            if name in texts and (key := field.alias or name) in found.get("properties", {}):
+                found["properties"][key]["description"] = texts[name]
+        return found
+
 
 def _docstrings(model: type) -> dict[str, str]:
     """Those below the fields. pydantic can find them too, but would do so at every start of every command."""
+    if not issubclass(model, Settings):
+        return {}
     definition: Any = ast.parse(textwrap.dedent(inspect.getsource(model))).body[0]
     return {
         ast.unparse(field.target): " ".join(str(text.value.value).split())
@@ -30,23 +40,8 @@ def _docstrings(model: type) -> dict[str, str]:
     }
 
 
-def _with_subclasses(model: type[Settings]) -> list[type[Settings]]:
-    return [model, *(each for subclass in model.__subclasses__() for each in _with_subclasses(subclass))]
-
-
-def _describe_fields() -> None:
-    models = _with_subclasses(Settings)
-    texts: dict[type, dict[str, str]] = {model: _docstrings(model) for model in models}
-    for model in models:
-        for name, field in model.model_fields.items():
-            field.description = next(
-                (texts[base][name] for base in model.__mro__ if name in texts.get(base, ())), None
-            )
-
-
 def schema_of(model: type[Settings], *others: type[Settings]) -> dict[str, Any]:
     """The schema of a kind of definition, with `others` among its `$defs`."""
-    _describe_fields()
     _, found = models_json_schema(
         [(each, "validation") for each in (model, *others)], schema_generator=_Generator
     )

@@ -4,7 +4,7 @@ from obs.cli.options import FollowFlags, InputFlags, OutputFlags
 
 
 def command(reading: InputFlags, writing: OutputFlags, live: FollowFlags) -> int:
-    """Take data from an instrument's source: an archive, growing files, a serial line or a simulator.
+    """Take data from an archive, growing files, a serial line or a simulator.
 
     A serial line, and --follow, run until --duration, SIGTERM or Ctrl-C. They go on from where the last run
     stopped, and extend their output files.

@@ -20,7 +20,7 @@ def command(
             metavar="SHARE",
             min=0,
             max=1,
-            help="Flag averages that cover less of their interval. Default: 0.5.",
+            help="Flag averages that cover less than this share (0 to 1) of their interval. Default: 0.5.",
         ),
     ] = None,
 ) -> int:

@@ -16,7 +16,7 @@ def command(
         bool, Option("--recipe", help="Print what made a netCDF product, as a recipe.")
     ] = False,
 ) -> int:
-    """Tell what data are: instrument, products, period, gaps, ranges, flags.
+    """Describe data: their instrument, products, period, gaps, ranges and flags.
 
     \b
     obs info 230406.BRT

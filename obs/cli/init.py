@@ -21,7 +21,7 @@ def command(
         Option("--set", metavar="KEY=VALUE", help="utc_offset or timezone, for files in local time."),
     ] = None,
 ) -> int:
-    """Write a first site.yaml and recipe.yaml from what some files say.
+    """Write a first site.yaml and recipe.yaml from an instrument's files.
 
     Existing definitions are never overwritten.
 

@@ -16,6 +16,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from obs.cli.plain_help import PlainCommand
 from obs.errors import ObsError, UsageError
 from obs.version import VERSION
 
@@ -48,10 +49,13 @@ _log = logging.getLogger("obs")
 
 def _verbosity(
     verbose: Annotated[
-        int, typer.Option("--verbose", "-v", count=True, show_default=False, help="More messages.")
+        int,
+        typer.Option(
+            "--verbose", "-v", count=True, show_default=False, help="Print more messages; -vv prints all."
+        ),
     ] = 0,
     quiet: Annotated[
-        int, typer.Option("--quiet", "-q", count=True, show_default=False, help="Errors only.")
+        int, typer.Option("--quiet", "-q", count=True, show_default=False, help="Print errors only.")
     ] = 0,
 ) -> None:
     _log.setLevel(min(max(_log.level + 10 * (quiet - verbose), logging.DEBUG), logging.ERROR))
@@ -126,7 +130,7 @@ def application(only: str = "") -> typer.Typer:
     )
     app.callback(invoke_without_command=True)(_with_shared_flags(_root))
     for name in [only] if only in COMMANDS else COMMANDS:
-        app.command(name)(_with_shared_flags(import_module(f"obs.cli.{name}").command))
+        app.command(name, cls=PlainCommand)(_with_shared_flags(import_module(f"obs.cli.{name}").command))
     return app
 
 

@@ -50,16 +50,30 @@ class SiteFlags:
     config: Annotated[
         Path | None,
         Option(
-            "--config", "-c", metavar="FILE", envvar="OBS_CONFIG", help="Site definition.", readable=False
+            "--config",
+            "-c",
+            metavar="FILE",
+            envvar="OBS_CONFIG",
+            help="The site definition, a YAML file.",
+            readable=False,
         ),
     ] = None
     instrument: Annotated[
         list[str] | None,
-        Option("--instrument", "-i", metavar="NAME", help="Instrument; optional when only one fits."),
+        Option(
+            "--instrument",
+            "-i",
+            metavar="NAME",
+            help="Which of the site's instruments. Not needed if only one fits.",
+        ),
     ] = None
     overrides: Annotated[
         list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Override a key of the definition, by dotted path."),
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change one key of the definition for this run, as in process.average=1min.",
+        ),
     ] = None
 
 
@@ -68,9 +82,16 @@ class PeriodFlags:
     """A half-open period."""
 
     start: Annotated[
-        str | None, Option("--from", metavar="TIME", help="Start, in UTC: ISO 8601, today, yesterday or -6h.")
+        str | None,
+        Option(
+            "--from",
+            metavar="TIME",
+            help="The start, in UTC, as in 2024-06-21T12:00, today, yesterday or -6h.",
+        ),
     ] = None
-    end: Annotated[str | None, Option("--until", metavar="TIME", help="End, which is not included.")] = None
+    end: Annotated[str | None, Option("--until", metavar="TIME", help="The end, which is not included.")] = (
+        None
+    )
 
     def period(self) -> "Period":
         """The period; all time by default."""
@@ -96,17 +117,22 @@ class InputFlags(PeriodFlags, SiteFlags):
         list[str] | None,
         Argument(
             metavar="[INPUT]...",
-            help="Files, directories or -. Default: a pipe, or else the instrument's source.",
+            help="Files, directories or archives; - is standard input. "
+            "With none, obs reads a pipe, or else the source in the site definition.",
         ),
     ] = None
     products: Annotated[
-        list[str] | None, Option("--products", "-p", metavar="A,B", help="Products to put out.")
+        list[str] | None,
+        Option("--products", "-p", metavar="A,B", help="The products to put out, separated by commas."),
     ] = None
     strict: Annotated[bool, Option("--strict", help="Stop at damaged input instead of passing over it.")] = (
         False
     )
     block_size: Annotated[
-        int | None, Option(metavar="N", min=1, help="Records per block. Results do not depend on it.")
+        int | None,
+        Option(
+            metavar="N", min=1, help="How many records are handled at a time. Results do not depend on it."
+        ),
     ] = None
 
     def request(self, reads_stdin: bool = True) -> "Request":
@@ -137,16 +163,19 @@ class OutputFlags:
             "--output",
             "-o",
             metavar="PATH",
-            help="File or directory. {site}, {instrument}, {product}, {scan}, {identity} and {time:%Y%m%d} split it.",
+            help="A file or directory. The fields {site}, {instrument}, {product}, {scan}, {identity} and "
+            "{time:%Y%m%d} in the path split the data into several files.",
         ),
     ] = None
     to: Annotated[
         str | None,
         Option(
-            metavar="FORMAT", help="netcdf, csv, jsonl, obs, native or a vendor's. Default: by extension."
+            metavar="FORMAT",
+            help="netcdf, csv, jsonl, obs (the stream), native (the instrument's own) or another format's name. "
+            "By default the extension of -o decides.",
         ),
     ] = None
-    compress: Annotated[bool, Option("--compress", help="Compress netCDF.")] = False
+    compress: Annotated[bool, Option("--compress", help="Compress netCDF files.")] = False
     convention: Annotated[
         str | None,
         Option(metavar="NAME", help="A network's layout: actris or eprofile (netCDF), fluxnet (CSV)."),
@@ -182,12 +211,15 @@ class OutputFlags:
 class FollowFlags:
     """Going on as data arrive."""
 
-    follow: Annotated[bool, Option("--follow", "-f", help="Go on as data arrive.")] = False
+    follow: Annotated[
+        bool, Option("--follow", "-f", help="Keep running, and take new data as they arrive.")
+    ] = False
     duration: Annotated[
-        str | None, Option(metavar="TIME", help="End cleanly after so long, as in 10min.")
+        str | None, Option(metavar="TIME", help="Stop following after this time, as in 10min.")
     ] = None
     state: Annotated[
-        Path | None, Option(metavar="FILE", help="Remember what has been done, and do only what is new.")
+        Path | None,
+        Option(metavar="FILE", help="Remember in this file what has been done, and do only what is new."),
     ] = None
 
     def watch(self) -> "Watch":

@@ -18,7 +18,7 @@ def command(
         str | None, Argument(metavar="[MEASUREMENT]", help="A measurement file. Default: the instrument's.")
     ] = None,
     path: Annotated[
-        bool, Option("--path", help="Size up a scintillometer's path, even if it has a measurement.")
+        bool, Option("--path", help="Assess a scintillometer's path, even if it has a measurement.")
     ] = False,
     as_json: Annotated[bool, Option("--json", help="Print the figures of a path as JSON.")] = False,
     graph: Annotated[bool, Option("--graph", help="Show the steps that a request would run.")] = False,
@@ -30,7 +30,7 @@ def command(
         Option("--products", "-p", metavar="A,B", help="With --graph: the products asked for."),
     ] = None,
 ) -> int:
-    """Expand a measurement into a timeline, or size up a path.
+    """Show the timeline of a measurement, or assess a scintillometer's path.
 
     The timeline covers a day unless --from and --until say otherwise. A terminal, or --to table, gets a
     table with the duty cycle. --to with a lidar's make writes its scan files and a daily schedule into the

@@ -4,7 +4,7 @@ from obs.cli.options import InputFlags, OutputFlags, ServiceFlags
 
 
 def command(reading: InputFlags, writing: OutputFlags, live: ServiceFlags) -> int:
-    """Turn signals into observables; flag, filter and average.
+    """Check, flag, filter and average calibrated measurements (level 1).
 
     Data that have not been calibrated are calibrated first.
 

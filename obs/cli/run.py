@@ -13,7 +13,10 @@ def command(
     period: PeriodFlags,
     recipe: Annotated[Path | None, Argument(metavar="[RECIPE]", help="The recipe.", readable=False)] = None,
     jobs: Annotated[
-        int | None, Option("--jobs", "-j", metavar="N", min=1, help="Processes. Default: one per core.")
+        int | None,
+        Option(
+            "--jobs", "-j", metavar="N", min=1, help="The number of processes. Default: one for each core."
+        ),
     ] = None,
     cluster: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")

@@ -20,7 +20,7 @@ def command(
         bool, Option("--good", help="Drop flagged records; blank flagged values in the others.")
     ] = False,
 ) -> int:
-    """Keep a period, products, variables, heights or good samples.
+    """Keep only some of the data: a period, products, variables, heights or good samples.
 
     \b
     obs select l2.nc -p temperature --heights :2km --good --from 2023-04-06T06:00 --to csv

@@ -14,7 +14,10 @@ def command(
     speed: Annotated[
         float | None,
         Option(
-            metavar="FACTOR", min=0.001, max=1e5, help="Run by the clock: 1 is real time. Default: flat out."
+            metavar="FACTOR",
+            min=0.001,
+            max=1e5,
+            help="Run by the clock, this many times faster than real time. By default there is no waiting.",
         ),
     ] = None,
     duration: Annotated[

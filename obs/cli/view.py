@@ -15,7 +15,10 @@ def command(
         bool, Option("--follow", "-f", help="Show new records as they arrive, and the health of the site.")
     ] = False,
     port: Annotated[
-        int | None, Option(metavar="N", min=0, max=65535, help="Default: 5006, or any that is free.")
+        int | None,
+        Option(
+            metavar="N", min=0, max=65535, help="The port to listen on. Default: 5006, or any that is free."
+        ),
     ] = None,
     host: Annotated[
         str, Option(metavar="ADDRESS", help="Where to listen. 0.0.0.0 opens the page to other computers.")

@@ -1,4 +1,7 @@
-"""CF bit flags. A family lists its tests in an `IntFlag`; the names become the `flag_meanings`."""
+"""CF bit flags. A family lists its tests in an `IntFlag`; the names become the `flag_meanings`.
+
+The text below each flag gives its cause and remedy, and is printed in the reference of the manual.
+"""
 
 from collections.abc import Mapping
 from enum import IntFlag
@@ -17,10 +20,20 @@ class GateFlag(IntFlag):
     """What the gate raises. A family with flags of its own has members of these names among them."""
 
     MISSING = 1
+    """A value is NaN, and no other flag says why.
+    Remedy: Look at the input for that time."""
     IMPOSSIBLE = 2
+    """A value lies outside the range that is physically possible.
+    Remedy: Check the units, the calibration and the sensor. The list of variables gives the ranges."""
     STUCK = 4
+    """The series has kept exactly one value for too long.
+    Remedy: Check whether the sensor, its logger or the vendor's program has hung."""
     INCOMPLETE = 8
-    REJECTED = 16  # by the instrument, or by the program that wrote the file
+    """Good samples cover less of the interval than `min_coverage`.
+    Remedy: Find the gap with `obs info`. Lower `min_coverage` if sparse sampling is intended."""
+    REJECTED = 16
+    """The instrument, or the program that wrote the file, calls the record bad.
+    Remedy: Look at the instrument's own status for that time."""
 
 
 class WeatherFlag(IntFlag):
@@ -37,7 +50,11 @@ class WeatherFlag(IntFlag):
     NET_RADIATION = 256
     SOIL_HEAT_FLUX = 512
     INCOMPLETE = 1024
+    """Good samples cover less of the interval than `min_coverage`.
+    Remedy: Find the gap with `obs info`. Lower `min_coverage` if sparse sampling is intended."""
     REJECTED = 2048
+    """The instrument, or the program that wrote the file, calls the record bad.
+    Remedy: Look at the instrument's own status for that time."""
 
 
 def flag_variable(meanings: type[IntFlag], dims: tuple[str, ...], bits: Array) -> Variable:

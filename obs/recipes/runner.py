@@ -86,8 +86,8 @@ def run_recipe(path: Path, options: RunOptions) -> int:
 def run_demo(directory: Path) -> int:
     """Copy the demo that comes with the package, and run it."""
     packaged = Path(__file__).with_name("demo")
-    if packaged.is_file():  # a checkout without links, as on Windows, holds the link's target as text
-        packaged = packaged.parent / packaged.read_text().strip()
+    if not packaged.is_dir():  # only a wheel has it there, and this is a checkout
+        packaged = Path(__file__).parents[2] / "site-configs/demo"
     for source in (*packaged.rglob("*.yaml"), *packaged.rglob("*.ret")):
         if not (copy := directory / source.relative_to(packaged)).exists():
             write_whole(copy, source.read_bytes())

@@ -1,6 +1,7 @@
 import csv
 import hashlib
 import json
+import re
 from pathlib import Path
 
 import netCDF4
@@ -9,6 +10,7 @@ import pytest
 import xarray
 
 import obs
+from obs.cli.main import COMMANDS
 from tests.radiometer import files
 from tests.support import assert_same, cli, products, shell, times
 
@@ -190,3 +192,9 @@ def test_help_imports_nothing_heavy():
     errors = shell("python -X importtime -m obs --help").errors
     assert "typer" in errors
     assert "numpy" not in errors and "pydantic" not in errors
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_shows_no_python_types(name):
+    text = cli(name, "--help").text
+    assert "Options:" in text and not re.search(r"<\w+[>\[]|x[<>]=|\[\[|\{INPUT", text)
