@@ -12,7 +12,7 @@ from obs.data.times import duration
 from obs.formats.netcdf.metadata import position
 from obs.physics.arrays import Array
 from obs.registry import product_of
-from obs.steps.ascents import ascent_profiles, is_sounding
+from obs.steps.ascents import ascent_profiles, is_sounding, with_whole_ascents
 from obs.steps.gate import judged
 from obs.steps.intervals import interval_starts
 
@@ -113,8 +113,8 @@ def stored(
 
 
 def _as_profiles(blocks: Iterable[Block], with_flagged: bool) -> Iterator[Block]:
-    for block in blocks:
-        block = block.sorted() if with_flagged else judged(block.sorted())
+    ordered = (block.sorted() for block in blocks)
+    for block in with_whole_ascents(ordered if with_flagged else map(judged, ordered)):
         yield from ascent_profiles(block, altitude=0) if is_sounding(block) else [block]
 
 

@@ -72,6 +72,16 @@ def hydrostatic_pressure(surface_pressure: Array, height: Array, temperature: Ar
     return pressure
 
 
+def hypsometric_height(pressure: Array, virtual_temperature: Array) -> Array:
+    """Geopotential height (m) above the first level, from `pressure` (Pa) and `virtual_temperature` (K).
+
+    The hypsometric equation, Δz = (Rd Tv / g) ln(p₁ / p₂): Wallace and Hobbs (2006), equation 3.29.
+    """
+    mean = (virtual_temperature[1:] + virtual_temperature[:-1]) / 2
+    layers = -np.diff(np.log(pressure)) * mean * GAS_CONSTANT_DRY_AIR / GRAVITY
+    return np.concatenate([[0], np.cumsum(layers)])
+
+
 def potential_temperature(temperature: Array, pressure: Array) -> Array:
     """Potential temperature (K) at `temperature` (K) and `pressure` (Pa).
 

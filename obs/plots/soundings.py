@@ -12,7 +12,7 @@ from obs.errors import UsageError
 from obs.formats.netcdf.metadata import position
 from obs.physics import stability, thermo
 from obs.physics.arrays import Array
-from obs.physics.constants import GAS_CONSTANT_DRY_AIR, GRAVITY, REFERENCE_PRESSURE, ZERO_CELSIUS
+from obs.physics.constants import REFERENCE_PRESSURE, ZERO_CELSIUS
 from obs.plots.drawing import Drawing, title_of
 from obs.plots.quantities import Quantity
 from obs.steps.context import nearest_index
@@ -62,8 +62,7 @@ def ascent_of(block: Block, near: np.datetime64) -> Profile:
         raise UsageError(f"the sounding of {stamp(levels.start)} has no levels with pressure and temperature")
     pressure, temperature, vapour = pressure[order], temperature[order], vapour[order]
     virtual = thermo.virtual_temperature(temperature, np.nan_to_num(vapour), pressure)
-    layers = -np.diff(np.log(pressure)) * (virtual[1:] + virtual[:-1]) / 2 * GAS_CONSTANT_DRY_AIR / GRAVITY
-    height = np.r_[0, np.cumsum(layers)]
+    height = thermo.hypsometric_height(pressure, virtual)
     stated = levels["geopotential_height"][order] if "geopotential_height" in levels else height * np.nan
     altitude = next(iter((stated - height)[np.isfinite(stated)]), np.nan)
     return Profile(levels.start, height, pressure, temperature, vapour, float(altitude))

@@ -17,7 +17,7 @@ from obs.plots.drawing import render
 from obs.plots.panels import FLAGGED, is_flagged
 from obs.plots.quantities import Quantity
 from obs.registry import SONDE_MODEL, product_of
-from obs.steps.ascents import ascent_profiles, is_sounding
+from obs.steps.ascents import ascent_profiles, is_sounding, with_whole_ascents
 from obs.view.panels import Section, label_of
 from obs.view.store import Choice, Series, Store
 
@@ -79,7 +79,7 @@ def _ascents(store: Store, record: Block) -> Iterator[Block]:
             continue
         for midnight in np.unique(floor_time(np.array([period.start, period.end]), 86400)):
             for series in (each for each in store.series(choice, midnight) if is_sounding(each.example)):
-                for block in store.blocks(choice, series, period):
+                for block in with_whole_ascents(store.blocks(choice, series, period)):
                     yield from ascent_profiles(block, position(record).get("altitude"))
 
 

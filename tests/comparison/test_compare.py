@@ -9,6 +9,7 @@ import pytest
 
 import obs
 from obs.data.block import Block
+from obs.steps.ascents import ascent_profiles
 from tests.support import cli, products, times
 
 
@@ -133,6 +134,33 @@ def test_a_sonde_serves_as_a_profile():
     save("sonde.nc", "sounding", [0, 0, 0], None, "radiosonde", air_pressure=[1e5, 94e3, 79e3], **levels)
     rows = compared("mwr.nc", "--with", "sonde.nc")["temperature"]["by_height"]
     assert [row["bias"] for row in rows] == pytest.approx([2, 0], abs=1e-9)
+
+
+def test_levels_without_a_height_count_in_a_sonde(samples):
+    """IGRA states heights for the standard levels only, and the moist air below them once went missing."""
+    from metpy.calc import dewpoint_from_relative_humidity, precipitable_water
+    from metpy.units import units
+
+    vienna = samples / "radiometer/soundings/AUM00011035-data.txt.gz"
+    levels = obs.join(obs.read(vienna, start="2015-06-28"))
+    profiles = list(ascent_profiles(levels, altitude=0))
+    assert len(profiles) >= 5
+    for ascent, profile in zip(levels.runs(levels.time), profiles, strict=True):
+        moist = ascent.take(np.isfinite(ascent["relative_humidity"] + ascent["air_temperature"]))
+        dew = dewpoint_from_relative_humidity(moist["air_temperature"] * units.K, moist["relative_humidity"])
+        assert profile["iwv"][0] == pytest.approx(
+            precipitable_water(moist["air_pressure"] * units.Pa, dew).m, rel=0.02
+        )
+        assert profile["height"][0] == pytest.approx(200, abs=15)  # the altitude of the station
+
+
+def test_an_ascent_that_is_cut_into_blocks_counts_once():
+    height = np.arange(0, 10_001, 1000.0)
+    levels = {"air_pressure": 1e5 * np.exp(-height / 8000), "air_temperature": 290 - 0.0065 * height}
+    levels |= {"geopotential_height": height, "relative_humidity": np.full(11, 0.5)}
+    save("sonde.nc", "sounding", [0] * 11, None, "radiosonde", **levels)
+    found = compared("sonde.nc", "--with", "sonde.nc", "--variables", "iwv", "--block-size", "6")["iwv"]
+    assert (found["count"], found["bias"]) == (1, 0)
 
 
 def test_limits_set_the_exit_code_and_figures_are_drawn():
