@@ -12,9 +12,10 @@ import pytest
 from ruamel.yaml import YAML
 
 from tests.support import ROOT, cli, shell
+from tools.fetch_samples import listed_samples
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-DEFINITIONS = sorted(path for path in (ROOT / "site-configs").rglob("*.yaml"))
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DEFINITIONS = sorted((ROOT / "site-configs").rglob("*.yaml"))
 
 
 def fenced(page, language):
@@ -23,16 +24,30 @@ def fenced(page, language):
 
 @pytest.fixture
 def beside_samples(samples):
-    Path("samples").symlink_to(samples)
-    Path("sites").symlink_to(samples.parent / "sites")
-    Path("site-configs").symlink_to(ROOT / "site-configs")
+    """What a clone has after `make samples`, and nothing that only the maintainers have."""
+    for sample in listed_samples():
+        Path("samples", sample["file"]).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(samples / sample["file"], Path("samples", sample["file"]))
+    shutil.copytree(ROOT / "sites", "sites")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if fenced(page, "sh")], ids=lambda page: page.name)
-def test_shell_examples_run(beside_samples, page):
-    # Those of `make` are what runs this test, and what test_installation stands for.
-    blocks = [block for block in fenced(page, "sh") if not block.startswith("make ")]
-    assert shell("set -e\n" + "".join(blocks)).code == 0
+def test_shell_examples_run_and_print_what_is_shown(request, page):
+    # Those of `make` are what runs this test, and what test_installation and test_samples stand for.
+    script = "".join(block for block in fenced(page, "sh") if not block.startswith("make "))
+    shutil.copytree(ROOT / "site-configs", "site-configs")
+    if re.search("samples/|sites/", script):
+        request.getfixturevalue("beside_samples")
+    done = shell("set -e\n" + script)
+    shown = [line.strip(" …") for block in fenced(page, "console") for line in block.splitlines()]
+    assert [line for line in shown if line not in done.text + done.errors] == []
+
+
+def test_the_site_builds_with_no_broken_link():
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", Path("manual").resolve()]
+    done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "wet_radome" in Path("manual/search/search_index.json").read_text()
 
 
 def test_the_python_example_runs(beside_samples):
@@ -40,10 +55,9 @@ def test_the_python_example_runs(beside_samples):
     assert Path("iwv_20230501.nc").exists()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_the_links_of_the_readme_lead_somewhere():
+    targets = re.findall(r"\]\((?!http)([^)#]+)", PAGES[0].read_text("utf-8"))
+    assert [target for target in targets if not (ROOT / target).exists()] == []
 
 
 def test_generated_files_are_current():
@@ -76,8 +90,9 @@ def test_examples_fit_their_schema_and_pass_check(path):
     assert "CRITICAL" not in cli("check", path, code=None).text
 
 
-def test_the_definitions_of_the_samples_pass_check(samples):
-    assert cli("check", *(samples.parent / "sites").glob("*.yaml")).text.startswith("OK")
+def test_the_definitions_of_the_samples_pass_check(samples, beside_samples):
+    for folder in (Path("sites"), samples.parent / "sites"):
+        assert cli("check", *folder.glob("*.yaml")).text.startswith("OK")
 
 
 def test_shell_completion():
