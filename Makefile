@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: samples docs demo test lint generated bench fuzz
+.PHONY: samples docs demo test lint generated bench fuzz mutate
 
 demo: $(VENV)/.obs
 	$(BIN)/obs run site-configs/demo/recipe.yaml --output-dir demo-output
@@ -31,6 +31,12 @@ bench: $(VENV)/.tools .venv-peers/.peers
 fuzz: $(VENV)/.tools
 	$(BIN)/pip install --quiet atheris
 	$(BIN)/python -m fuzz.run $(TARGET) build/fuzz -max_total_time=600
+
+# A second run tests only what has changed. Delete build/mutants to start afresh.
+mutate: $(VENV)/.tools
+	$(BIN)/pip install --quiet 'mutmut==3.10.*'
+	env -u OBS_SAMPLES OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/mutmut run $(if $(JOBS),--max-children $(JOBS))
+	$(BIN)/mutmut results --all true | $(BIN)/python -m tools.mutation_score
 
 $(VENV)/.obs: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
