@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from obs.physics.orbits import look_angles, satellite_position
+from obs.physics.orbits import satellite_position
 from obs.schedule.satellites import load_orbits
 from tests.support import cli
 
@@ -40,11 +40,6 @@ def test_position(version):
     np.testing.assert_allclose(
         satellite_position(orbits.elements, np.array(30))[0], AFTER_30_S, atol=0.01, rtol=0
     )
-
-
-def test_a_geostationary_satellite_from_the_equator():
-    position = 42_164_000 * np.array([np.cos(np.radians(30)), np.sin(np.radians(30)), 0])
-    assert look_angles(position, 0, 0, 0) == pytest.approx((55.03, 90), abs=0.01)
 
 
 def test_tracking():

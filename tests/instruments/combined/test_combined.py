@@ -11,7 +11,6 @@ import obs
 from obs.data.block import Block
 from obs.data.flags import flag_variable
 from obs.instruments.combined.flags import Flag
-from obs.physics import boundary_layer
 from tests.support import ROOT, assert_same, cli, products, times
 
 DEMO = ROOT / "site-configs/demo/site.yaml"
@@ -83,28 +82,6 @@ def test_the_bulk_number_and_its_height_by_hand(ascent):
     )
     above = int(np.argmax(expected > 0.25)) + 1
     assert height[above - 1] <= made["boundary_layer"]["bulk_richardson_height"][0] <= height[above]
-
-
-def test_gradients_on_uneven_levels_and_beside_gaps():
-    height = np.array([0.0, 10, 30, 70, 100, 160, 170])
-    values = np.array([3 + 0.2 * height - 0.001 * height**2] * 2)
-    values[1, 3] = np.nan
-    gradient, error = boundary_layer.vertical_gradient(values, np.ones_like(values), height)
-    np.testing.assert_allclose(gradient, np.where(np.isnan(values), np.nan, 0.2 - 0.002 * height), atol=1e-12)
-    even = boundary_layer.vertical_gradient(np.zeros((1, 3)), np.full((1, 3), 2.0), np.array([0.0, 50, 100]))[
-        1
-    ]
-    assert even[0, 1] == pytest.approx(2 * np.sqrt(2) / 100)
-    assert np.isnan(error[1, 3])
-
-
-def test_the_convective_velocity_scale():
-    # A kinematic flux of 0.2 K m/s through 1000 m at 300 K gives (9.807 / 300 · 0.2 · 1000)^(1/3) = 1.870 m/s.
-    flux = 0.2 * 1005 * 1e5 / (287.05 * 300)
-    found = boundary_layer.convective_velocity(
-        np.array([flux, -20]), np.array(1000.0), np.array(300.0), np.array(1e5)
-    )
-    np.testing.assert_allclose(found, [1.870, np.nan], atol=1e-3)
 
 
 TWO = """

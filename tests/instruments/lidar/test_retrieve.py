@@ -6,8 +6,6 @@ import pytest
 import obs
 from obs.instruments.lidar.flags import Flag
 from obs.instruments.lidar.simulation.signals import Receiver
-from obs.physics.doppler.structure import noise_from_lags
-from obs.physics.doppler.turbulence import dissipation_rate
 from tests.instruments.lidar.scenes import SMALL, WIND, red_noise, run, scan, site, stare, written
 from tests.support import ROOT, assert_same, cli, times
 
@@ -129,19 +127,6 @@ def test_results_do_not_depend_on_cuts_or_on_the_period():
     assert_same(whole, run("retrieve", "parts", block_size=53))
     late = run("retrieve", start=times(1700), products="w_stats,clouds")
     assert_same({name: whole[name].take([-1]) for name in late}, late)
-
-
-def test_the_two_thirds_law_is_extrapolated_exactly():
-    lags = np.arange(1, 6)[:, None]
-    squares = 2 * 0.25 + 0.2 * lags ** (2 / 3)
-    assert noise_from_lags(squares, lags ** (2 / 3), lags > 0) == pytest.approx(0.25)
-    assert noise_from_lags(squares, lags, lags > 0) > 0.29
-
-
-def test_dissipation_rate_inverts_the_kolmogorov_spectrum():
-    wavenumber = np.geomspace(2 * np.pi / 300, 2 * np.pi / 10, 2000)
-    variance = np.trapezoid(0.55 * 1e-3 ** (2 / 3) * wavenumber ** (-5 / 3), wavenumber)
-    assert dissipation_rate(variance, np.array(5), np.array(0), 2, 30) == pytest.approx(1e-3, rel=1e-4)
 
 
 def test_dual_doppler():

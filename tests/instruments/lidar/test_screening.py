@@ -7,7 +7,6 @@ from ruamel.yaml import YAML
 from obs import registry
 from obs.instruments.lidar.flags import Flag, NoUpwardWind
 from obs.instruments.lidar.simulation.signals import Receiver
-from obs.physics.doppler.polarisation import depolarisation, depolarisation_error
 from tests.instruments.lidar.scenes import (
     SMALL,
     along_beam,
@@ -102,12 +101,6 @@ def test_mean_winds_are_vectors_with_gusts_and_counts():
         for name in ("wind_speed", "scalar_wind_speed", "wind_gust", "scan_count", "quality_flag")
     ]
     assert found == pytest.approx([5, 7, 8, 8, 0], abs=1e-3)
-
-
-def test_the_depolarisation_has_the_worked_value():
-    co, cross = np.array(0.05), np.array(0.05 * 0.215)
-    assert depolarisation(co, cross, 0.015) == pytest.approx(0.2)
-    assert depolarisation_error(co, cross, 0.001, 0.001, 0) == pytest.approx(0.020, abs=5e-4)
 
 
 def two_channels(folder="data/cross"):

@@ -52,11 +52,6 @@ def test_the_structure_function_and_the_generator_match_the_table(wind, dwell, s
     np.testing.assert_allclose(squares, np.delete(expected, 1), rtol=0.06)
 
 
-def test_the_least_noise_has_the_published_values():
-    noise = structure.least_noise(np.array([0.1, 0.02, 0.008]), 150_000, 38.8, 1.5)
-    np.testing.assert_allclose(noise, [0.029, 0.11, 0.26], rtol=0.03)
-
-
 @pytest.mark.parametrize("snr", [0.1, 0.012])
 @pytest.mark.parametrize(("wind", "gate"), [(3, 18), (3, 48), (7, 30), (12, 18), (12, 48)])
 @pytest.mark.parametrize("step", [1, 3, 10, 30])

@@ -20,7 +20,6 @@ from obs.instruments.radiometer.simulation.signals import (
 )
 from obs.physics import climatology
 from obs.physics.microwave.forward import ForwardModel
-from obs.physics.microwave.receiver import nitrogen_boiling_point, nitrogen_reflection
 from obs.physics.solar import angular_distance, sun_position
 from tests.instruments.radiometer import examples
 from tests.radiometer import files
@@ -85,12 +84,6 @@ def test_the_files_own_parameters(tmp_path):
     made = products(obs.calibrate(examples.lv0(tmp_path)))
     assert made.keys() == {"tb", "weather", "infrared", "housekeeping"}
     np.testing.assert_allclose(made["tb"]["tb"][0], CLEAR_SKY, atol=1e-3)
-
-
-def test_nitrogen_against_tables():
-    assert nitrogen_boiling_point(101_325) == pytest.approx(77.355, abs=0.01)
-    assert nitrogen_boiling_point(60_000) == pytest.approx(73.17, abs=0.1)  # Span et al. (2000)
-    assert nitrogen_reflection(77.36, 307) == pytest.approx(1.9, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,10 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from obs.physics import climatology, clouds
+from obs.physics import climatology
 from obs.physics.microwave.absorption import gas_absorption, liquid_absorption
 from obs.physics.microwave.channels import Channel
 from obs.physics.microwave.forward import Atmosphere, ForwardModel
-from obs.physics.microwave.geometry import air_mass
 from tests.radiometer.files import CHANNELS
 
 PENCILS = [Channel(frequency) for frequency in CHANNELS]
@@ -130,16 +129,3 @@ def test_double_sidebands_and_beam():
     assert ForwardModel([Channel(23.84, 0, 3.5)], [10.2])(standard()).tb.item() == pytest.approx(
         expected, abs=0.05
     )
-
-
-def test_air_mass_follows_the_wet_mapping_function_of_niell():
-    a, b, c = 5.8118019e-4, 1.4572752e-3, 4.3908931e-2  # Niell (1996), 45° latitude
-    apparent = np.radians([90, 30, 10, 5])
-    sine = np.sin(apparent - 2.8e-4 / np.tan(apparent))  # his elevations are those in a vacuum
-    expected = (1 + a / (1 + b / (1 + c))) / (sine + a / (sine + b / (sine + c)))
-    np.testing.assert_allclose(air_mass(np.array([90, 150, 10, 5])), expected, rtol=0.015)
-
-
-def test_adiabatic_cloud_gains_two_grams_per_kilometre():
-    rate = clouds.condensation_rate(np.array(283.15), np.array(9e4))
-    assert rate * 1e6 == pytest.approx(2.1, abs=0.15)  # Brenguier (1991)

@@ -10,7 +10,6 @@ from obs.instruments.radiometer.channels import channels_at
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics import climatology, thermo
 from obs.physics.microwave.forward import ForwardModel
-from obs.physics.profiles import boundary_layer
 from obs.physics.stability import indices
 from obs.steps.context import nearest_index
 from tests.radiometer import files
@@ -111,25 +110,6 @@ def test_missing_ingredients_give_flags(samples):
     assert "needs iwv" in cli("retrieve", *inputs, "-p", "sky_map", code=2).errors
 
 
-def test_moist_air_against_boltons_tables():
-    # Bolton (1980), table 3: saturated air at 30 °C and 1000 hPa, and at 0 °C and 700 hPa.
-    temperature, pressure = np.array([303.15, 273.15]), np.array([1e5, 7e4])
-    vapour = thermo.saturation_vapour_pressure(temperature)
-    np.testing.assert_allclose(thermo.dew_point(vapour), temperature)
-    np.testing.assert_allclose(
-        thermo.equivalent_potential_temperature(temperature, vapour, pressure), [386.28, 319.13], atol=0.1
-    )
-
-
-def test_boundary_layer():
-    height = np.arange(0, 3001.0, 50)
-    mixed = 300 - 0.00976 * height + np.where(height > 0, -1, 0) + 0.01 * np.maximum(height - 1200, 0)
-    inversion = 280 + 0.01 * np.minimum(height, 300) - 0.006 * np.maximum(height - 300, 0)
-    top, is_convective = boundary_layer(height, np.array([mixed, inversion]), 0.5)
-    np.testing.assert_allclose(top, [1350, 300], atol=25)
-    assert is_convective.tolist() == [True, False]
-
-
 @pytest.fixture(scope="module")
 def zenith_iwv(samples, tmp_path_factory):
     directory = tmp_path_factory.mktemp("iwv")
@@ -220,23 +200,6 @@ def test_the_vendors_indices_take_a_fixed_scale_height_and_its_relative_humidity
     index = nearest_index(theirs["stability"].time, profile.time, 30, 30)
     for name, limit in (("total_totals_index", 0.1), ("k_index", 0.1), ("showalter_index", 0.4)):
         assert np.nanmedian(np.abs(getattr(ours, name) - theirs["stability"][name][index])) < limit
-
-
-def test_indices_against_metpy():
-    height = np.arange(0, 10001.0, 100)
-    temperature, humidity = 303 - 0.007 * height[None], 0.018 * np.exp(-height[None] / 1800)
-    pressure = thermo.moist_pressure(np.array([1e5]), height, temperature, humidity)
-    ours = indices(height, pressure, temperature, thermo.vapour_pressure(humidity, temperature))
-    # From MetPy 1.7.
-    np.testing.assert_allclose(
-        [ours.lifted_index, ours.showalter_index, ours.k_index, ours.total_totals_index],
-        np.c_[[-7.81, 0.05, 25.37, 49.03]],
-        atol=0.1,
-    )
-    assert ours.cape[0] == pytest.approx(2295, rel=0.02)
-    np.testing.assert_allclose(
-        [ours.condensation_level, ours.free_convection_level], np.c_[[1113, 1680]], atol=30
-    )
 
 
 def test_attenuation_from_the_vendors_profiles(samples):

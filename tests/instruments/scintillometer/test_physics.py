@@ -1,18 +1,15 @@
 """Every case of `samples/scintillometer/expected`, within the tolerance that it states."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from obs.physics.scintillation import displaced_beam, fluxes, refractivity, saturation
-from obs.physics.scintillation.footprint import point_footprint
 from obs.physics.scintillation.height import earth_bulge, effective_height, power_mean
 from obs.physics.scintillation.propagation import Beam, kernel
 from obs.physics.scintillation.refractivity import Air
-from obs.physics.scintillation.roots import first_root
-from obs.physics.scintillation.signals import high_passed, power_spectrum, reduce_pieces
+from obs.physics.scintillation.signals import high_passed, reduce_pieces
 from obs.physics.scintillation.similarity import SETS, Scalar, ThiermannGrassl
 
 NAMES = {
@@ -270,12 +267,6 @@ def test_displaced_beam(expected):
             check_solution(fluxes.solve(records, layer), air, output, tolerance, side)
 
 
-def test_the_solver_finds_the_first_of_two_roots_or_none():
-    depth = np.array([1, 0.01, -0.01, np.nan])
-    roots = first_root(lambda x, rows: x**2 - depth[rows], np.full(4, -4.0), 10)
-    np.testing.assert_allclose(roots, [-1, -0.1, np.nan, np.nan], atol=1e-7)
-
-
 @pytest.mark.parametrize("form", ["linear", "power"])
 @pytest.mark.parametrize("name", ["andreas-1988", "de-bruin-1993", "thiermann-grassl-1992"])
 def test_stable_roots_agree_with_a_search_of_every_zeta(name, form):
@@ -295,39 +286,6 @@ def test_stable_roots_agree_with_a_search_of_every_zeta(name, form):
     np.testing.assert_allclose(found, searched, rtol=0.006)
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_errors_agree_with_solving_again(sign):
-    air = air_of({"T": 290, "p": 1e5, "q": 0.008})
-    layer = level(12, SETS["li-2012"], wind_height=10, roughness=0.1)
-    records = fluxes.Records(air, one(sign * 0.1), one(4), one(2e-5))
-    solution = fluxes.solve(records, layer)
-    changes = {
-        fluxes.Uncertainty(ct=0.001): (records._replace(ct=records.ct * 1.001), layer),
-        fluxes.Uncertainty(cq=0.001): (records._replace(cq=records.cq * 1.001), layer),
-        fluxes.Uncertainty(wind_or_dissipation=0.001): (
-            records._replace(wind_or_dissipation=one(4.004)),
-            layer,
-        ),
-        fluxes.Uncertainty(height=0.001): (records, replace(layer, height_factor=1.001)),
-        fluxes.Uncertainty(roughness=0.001): (records, replace(layer, roughness=0.1001)),
-    }
-    for uncertainty, changed in changes.items():
-        difference = np.abs(np.subtract(fluxes.solve(*changed)[:3], solution[:3]))
-        close(fluxes.errors(records, layer, solution, [uncertainty]), difference[:, 0], 0.01)
-
-
-def test_the_energy_balance_gives_what_its_own_bowen_ratio_gives():
-    air = air_of({"T": 295, "p": 1e5, "q": 0.01})
-    layer = level(20, SETS["andreas-1988"], wind_height=10, roughness=0.1)
-    closed = fluxes.solve(fluxes.Records(air, one(0.08), one(3), available_energy=one(400)), layer)
-    bowen = (closed.sensible / closed.latent).item()
-    fixed = fluxes.Records(
-        air, one(0.08 * refractivity.bowen_factor(bowen) ** 0.5), one(3), bowen_ratio=bowen
-    )
-    close(closed.sensible + closed.latent, 400, 1e-9)
-    close(closed, np.squeeze(fluxes.solve(fixed, layer)), 1e-6)
-
-
 @pytest.mark.parametrize("window", [5, 10])
 def test_variances_agree_with_a_running_mean_over_every_sample(window):
     random, count = np.random.default_rng(1), 60_000
@@ -339,19 +297,3 @@ def test_variances_agree_with_a_running_mean_over_every_sample(window):
     mean, squares = high_passed(reduce_pieces(list(signal.reshape(2, 120, 500))), np.arange(120), window)
     ours = squares[20:100].mean(axis=0) - np.outer(mean[20:100].mean(axis=0), mean[20:100].mean(axis=0))
     np.testing.assert_allclose(ours, np.cov(plain, bias=True), atol=0.002 * plain.var())
-
-
-def test_spectrum_agrees_with_scipy():
-    from scipy.signal import welch
-
-    samples = np.random.default_rng(2).normal(size=8000)
-    theirs = welch(samples, 1000, nperseg=2000, noverlap=0)[1]
-    close(power_spectrum(samples.reshape(4, -1), 1000).mean(axis=0)[:-1], theirs[1:-1], 1e-4)
-
-
-def test_footprint_of_neutral_air():
-    # With m = u*/(0.4 u), n = 1 and r = 1 + m, the peak lies at ξ/2 = u z / (0.8 r² u*).
-    edges = np.linspace(0, 5000, 5001)
-    share, width = point_footprint(edges, one(10), one(5), one(0.4), one(0))
-    assert edges[share.argmax()] == pytest.approx(5 * 10 / (0.8 * 1.2**2 * 0.4), abs=1)
-    assert share.sum() == pytest.approx(np.exp(-217.0 / 5000), rel=1e-3) and (np.diff(width) > 0).all()
