@@ -1,5 +1,6 @@
 """The values of a netCDF variable as the CF conventions (1.8) define them. Every reader of netCDF uses this."""
 
+from functools import lru_cache
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -182,6 +183,7 @@ def times(
     return time if calendar in _REAL_CALENDARS else _from_equal_years(time, _YEAR_DAYS[calendar], holder.name)
 
 
+@lru_cache(maxsize=16)
 def _step_and_origin(units: str, calendar: str) -> tuple[float, np.datetime64]:
     """The seconds in one unit, and the origin: 1970 plus the time since then in that calendar."""
     import cftime
