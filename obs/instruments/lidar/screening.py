@@ -126,16 +126,14 @@ def fall_cells(time: Array) -> Array:
 
 
 def flagging_precipitation(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
-    """The step that flags precipitation in vertical stares. Live rays are judged by the past alone."""
+    """The step that flags precipitation in vertical rays. Live rays are judged by the past alone."""
     if not scope.settings.process.precipitation:
         return blocks
     is_ray = co_rays(scope)
     for is_live in (False, True):
 
         def is_tested(block: Block, is_live: bool = is_live) -> bool:
-            return (
-                is_ray(block) and (block.live is not None) == is_live and block["sweep_mode"][0] == Mode.FIXED
-            )
+            return is_ray(block) and (block.live is not None) == is_live
 
         blocks = transform(
             blocks, is_tested, _Precipitation(), margin=(FALL_MARGIN, 0 if is_live else FALL_MARGIN)
@@ -144,7 +142,9 @@ def flagging_precipitation(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
 
 
 def _is_upright(block: Block) -> Array:
-    return np.asarray(np.abs(block["elevation"] - 90) <= _FALL_TILT)
+    """The vertical rays of stares and of cycles of beams. An RHI passes the zenith too briefly to count."""
+    is_passing = (block["sweep_mode"] == Mode.RHI) | (block["sweep_mode"] == Mode.TRANSITION)
+    return np.asarray((np.abs(block["elevation"] - 90) <= _FALL_TILT) & ~is_passing)
 
 
 @dataclass

@@ -68,6 +68,17 @@ def test_rain_costs_a_scan_its_w_and_not_its_wind():
     assert np.isnan(wind["w"]).all() and (wind["w_quality_flag"] == NoUpwardWind.PRECIPITATION).all()
 
 
+@pytest.mark.parametrize("fall", [0, 4])
+def test_rain_in_the_vertical_beam_of_a_scan_is_no_turbulence(fall):
+    azimuth, elevation = np.tile([[0, 72, 144, 216, 288, 0], [45] * 5 + [90]], 100)
+    upward = 0.7 * np.sin(np.arange(600) / 5) - fall
+    written(scan(azimuth, elevation, start=1, step=2.99, wind=[5, 2, upward]))
+    found = run("retrieve", products="w_stats,wind")
+    assert (found["w_stats"]["quality_flag"][-1, 5:20] == (Flag.PRECIPITATION if fall else 0)).all()
+    assert len(found["wind"]) == 100 and not found["wind"]["quality_flag"][:, 5:20].any()
+    assert_same(found, run("retrieve", products="w_stats,wind", block_size=50))
+
+
 @pytest.mark.parametrize(
     ("azimuth", "elevation"),
     [
