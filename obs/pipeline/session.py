@@ -24,6 +24,7 @@ from obs.errors import InputError, ObsError, UsageError
 from obs.formats.base import SIMULATED_SUFFIX, InputFile, spill
 from obs.formats.journal import journal_files
 from obs.formats.paths import safe_name
+from obs.pipeline.companions import Beginning, can_have_companions, still_needed, with_files
 from obs.pipeline.inputs import Finder, Input, assign, fitting, models_like
 from obs.pipeline.observatory import UNKNOWN_SITE, Observatory
 from obs.pipeline.reading import Reader, label
@@ -47,7 +48,7 @@ class Session:
         self.chosen = list(request.instruments)
         self.observatory = request.site
         self.inputs: list[Input] = []
-        self.helpers: list[str] = []  # instruments read from their own source, beside the named files
+        self.companions: list[str] = []  # instruments read from their own source, beside the input
         self._accepted: set[str] = set()  # keys of carried definitions that the observatory stands for
         self._is_piped = self._is_followed = False
         self._is_given = bool(request.config or request.site)
@@ -78,56 +79,60 @@ class Session:
         hint = frozenset(() if self.stages else request.products)
         reader = Reader(self.observatory, self.period(), request.report, request.block_size, hint)
         blocks = _read(reader, self.inputs, piped, order)
-        if request.inputs and request.config and piped is None and "process" in self.stages:
-            blocks = self._with_helpers(blocks, reader)
         if (first := next(blocks, None)) is None:
             return blocks
         self._settle(first)
-        return self._adopted(chain([first], blocks))
+        blocks = self._adopted(chain([first], blocks))
+        is_from_user = head == MAGIC or (request.inputs and request.config and piped is None)
+        if is_from_user and "process" in self.stages and not first.simulated:
+            return self._with_companions(blocks, reader)
+        return blocks
 
-    def _with_helpers(self, blocks: Iterator[Block], reader: Reader) -> Iterator[Block]:
-        """Add the data of the other instruments that the named files need, for the time that those span."""
-        site, named = self.observatory, {item.instrument for item in self.inputs}
-        if (
-            site is None or not self.inputs or "" in named
-        ):  # a stored product may hold the others' data itself
+    def _with_companions(self, rest: Iterator[Block], reader: Reader) -> Iterator[Block]:
+        """Add the data of the other instruments that the input needs and lacks, for the time that it spans."""
+        if (site := self.observatory) is None or not can_have_companions(site):
+            return rest
+        beginning = Beginning.of(rest)
+        blocks = chain(beginning.blocks, rest)
+        given = {*beginning.instruments, *(item.instrument for item in self.inputs)} & set(site.instruments)
+        if not (given and beginning.blocks) or beginning.blocks[-1].live is not None:
             return blocks
-        graph = site.graph(self.stages[-1], self.present(), self.request.products)
-        self.helpers = [
-            name
-            for name in graph.instruments
-            if name not in (*named, *self.chosen)
-            and (source := site.instruments[name].source)
-            and source.files
-        ]
-        if not self.helpers:
+        names = self.chosen or self._with_combined(sorted(given))
+        graph = site.graph(self.stages[-1], names, self.request.products)
+        lacking = [name for name in still_needed(graph, names, beginning) if name not in (*given, *names)]
+        if not (lacking := with_files(site, lacking)):
             return blocks
-        extents = [replace(reader).extent(item)[0] for item in self.inputs]
-        start, end = min(each.start for each in extents), max(each.end for each in extents)
-        if start > end:
-            return blocks
-        span = Period(max(start, self.request.period.start), min(end + TICK, self.request.period.end))
+        start, end = beginning.span
+        if not (beginning.is_whole or self._is_piped):
+            end = max(replace(reader).extent(item)[0].end for item in self.inputs)
+        span = Period(max(start, self.request.period.start), min(end, self.request.period.end - TICK) + TICK)
         if span.start >= span.end:
             return blocks
         period, found = span.widened(*graph.margin), []
-        for name in self.helpers:
+        for name in lacking:
             try:
                 found += Finder(self.request, site, period, self.cleanup).source(site, name)
             except ObsError as error:
                 self.request.report.warn(name, f"its data are not used: {error}")
         self.request.paths_read.update(item.file.path.resolve() for item in found)
-        runs = blocks, replace(reader, period=period).in_time_order(found)
-        return merge(Run(EARLIEST, partial(iter, run)) for run in runs)
+        self.companions = [name for name in lacking if any(item.instrument in (name, "") for item in found)]
+        # Should their data turn up later in the input after all, they must not count twice.
+        own = (block for block in blocks if block.instrument not in self.companions)
+        others = replace(reader, observatory=site, period=period).in_time_order(found)
+        return merge(Run(EARLIEST, partial(iter, run)) for run in (own, self._adopted(others)))
+
+    def _with_combined(self, names: list[str]) -> list[str]:
+        """The instruments, and those that only combine their products."""
+        site = self.observatory
+        assert site
+        return names + [n for n in site.instruments if not site.records_data(n) and site.combines(n, names)]
 
     def present(self) -> list[str]:
         """The instruments that were chosen or, as far as can be told, that the inputs are from."""
         if self.chosen or self.observatory is None:
             return self.chosen
         if self.inputs and not self._is_piped and all(item.instrument for item in self.inputs):
-            site, names = self.observatory, list(dict.fromkeys(item.instrument for item in self.inputs))
-            return names + [
-                n for n in site.instruments if not site.records_data(n) and site.combines(n, names)
-            ]
+            return self._with_combined(list(dict.fromkeys(item.instrument for item in self.inputs)))
         return list(self.observatory.instruments)
 
     def margin(self) -> tuple[float, float]:

@@ -50,7 +50,7 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
                 not session.chosen
             ):  # a pipe of one instrument's data is not meant for the site's combined products
                 blocks = _without_lone_combinations(blocks, site, account)
-            blocks = (block for block in blocks if block.instrument not in session.helpers)
+            blocks = (block for block in blocks if block.instrument not in session.companions)
         if request.period != ALL_TIME:
             blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
         try:

@@ -1,9 +1,9 @@
 """The values of a netCDF variable as the CF conventions (1.8) define them. Every reader of netCDF uses this."""
 
-from functools import lru_cache
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np

@@ -85,7 +85,7 @@ _RETRIEVED = (
         "flux",
         FAMILY,
         _pick(f"{_FLUXES} {_BRANCHES} free_convection_heat_flux effective_height evapotranspiration_rate")
-        | changed(_pick(_LATENT), missing_means="no_available_energy")
+        | changed(_pick(_LATENT), missing_means="no_available_energy_or_no_solution")
         | changed(_STRUCTURE, limits=None, stuck_after=None, missing_means=""),
         _lazy("retrieve:flux"),
         [Ingredient("structure")],

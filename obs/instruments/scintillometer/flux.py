@@ -293,10 +293,9 @@ def _with_energy_balance(results: Results, block: Block, retrieval: Retrieval) -
     if "net_radiation" not in block or "soil_heat_flux" not in block:
         return results
     energy = _available_energy(block, retrieval)
-    error = np.hypot(
-        results["sensible_heat_flux_error"],
-        energy * retrieval.scope.settings.retrieve.flux.uncertainty.available_energy,
-    )
+    errors = retrieval.scope.settings.retrieve.flux.uncertainty
+    imbalance = np.hypot(energy * np.hypot(errors.available_energy, errors.closure), errors.storage)
+    error = np.hypot(results["sensible_heat_flux_error"], imbalance)
     return results | {
         "latent_heat_flux": energy - results["sensible_heat_flux"],
         "latent_heat_flux_error": error,

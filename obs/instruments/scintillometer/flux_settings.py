@@ -48,7 +48,7 @@ class SimilarityNumbers(Settings):
 
 
 class Uncertainty(Settings):
-    """Relative standard errors of the inputs, from which those of the fluxes follow. The defaults are ours."""
+    """Standard errors of the inputs, from which those of the fluxes follow. The defaults are ours."""
 
     cn2: Fraction = 0.05
     """Relative error of each Cn². Include that of the aperture, and 3 times that of the path length."""
@@ -64,6 +64,10 @@ class Uncertainty(Settings):
     """Relative error of the inner scale. That of the dissipation rate is 4 times as large."""
     available_energy: Fraction = 0.1
     """Relative error of the net radiation less the soil heat flux."""
+    closure: Fraction = 0.2
+    """The share of that energy by which the balance may fail to close. It goes into the error of a residual LE."""
+    storage: EnergyFlux = Field(20, ge=0)
+    """The heat that soil, plants and air may take up or give off unmeasured. It goes into that error too."""
 
 
 class FluxSettings(Averaged):

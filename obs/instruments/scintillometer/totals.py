@@ -110,6 +110,7 @@ class _Sum:
             cumulative_evapotranspiration=np.array([float(self.amount)]),
             cumulative_evapotranspiration_error=np.array([float(self.error)]),
             cumulative_coverage=np.array([float(share)]),
+            cumulative_start=made["time_bounds"][:, 0] - (days[0] - (self.first or days[0])) * duration(DAY),
         )
 
 

@@ -113,6 +113,7 @@ _TOTALS = {
         "mm", "evapotranspiration in the interval", averaging="sum", limits=(-100, 1000)
     ),
     "cumulative_evapotranspiration": Entry("mm", "sum of the unflagged amounts so far", averaging="maximum"),
+    "cumulative_start": Entry(None, "time from which the cumulative sum counts"),
     "cumulative_coverage": Entry("1", "share of the days so far that are in the cumulative sum"),
     "filled_fraction": Entry("1", "share of the interval that was filled"),
     **{

@@ -23,7 +23,7 @@ from tests.instruments.scintillometer.support import (
     steady,
     write,
 )
-from tests.support import case, cli, products, times
+from tests.support import assert_same, case, cli, products, times
 
 HERE = Path()
 FIXED = {"wind_height": 10, "air_temperature": 293.15, "air_pressure": 1e5, "wind_speed": 3}
@@ -116,6 +116,25 @@ def test_a_slow_mast_holds_for_its_own_interval(cases, named):
 def test_named_files_are_processed_with_the_mast_but_without_its_records(cases):
     found = products(obs.process("slow-mast/las.csv", config="slow-mast/site.yaml"))
     assert found.keys() == {"structure"} and (found["structure"]["wind_speed"] == 8).all()
+
+
+@pytest.mark.parametrize("lookahead", [1 << 20, 0])
+@pytest.mark.parametrize("named", [("slow-mast/las.csv",), ()], ids=["alone", "with its mast"])
+@pytest.mark.parametrize("verb", ["acquire", "calibrate"])
+def test_stored_and_piped_records_get_their_mast_once(cases, monkeypatch, verb, named, lookahead):
+    monkeypatch.setattr("obs.pipeline.companions._LOOKAHEAD_BYTES", lookahead)
+    config = ("-c", "slow-mast/site.yaml")
+    direct, stream = flux(*config, "-i", "las"), cli(verb, *config, "-i", "las", *named, "--to", "obs").data
+    Path("stored.obs").write_bytes(stream)
+    assert_same({"flux": flux(*config, "stored.obs")}, {"flux": direct})
+    cli("retrieve", "-p", "flux", "-o", "piped.obs", stdin=stream)
+    assert_same(products(obs.read("piped.obs")), {"flux": direct})
+
+
+def test_a_mast_is_not_looked_for_when_its_part_is_done(cases):
+    cli("process", "-c", "slow-mast/site.yaml", "slow-mast/las.csv", "-o", "structure.nc")
+    Path("slow-mast/mast.dat").unlink()
+    assert "mast" not in cli("retrieve", "-c", "slow-mast/site.yaml", "structure.nc", "-o", "a.nc").errors
 
 
 def test_a_half_hour_from_one_minute(cases):
@@ -344,3 +363,19 @@ def test_against_eddy_covariance_at_finse(samples, name, method):
     ours, true = found["sensible_heat_flux"][is_good], true[is_good]
     assert is_good.mean() >= 0.7 and (ours * true > 0)[np.abs(true) > 15].all()
     assert 0.85 < np.polyfit(true, ours, 1)[0] < 1.15 and np.sqrt(np.mean((ours - true) ** 2)) < 15
+
+
+def test_the_error_of_a_residual_allows_for_a_balance_that_does_not_close(cases):
+    Path("slow-mast/mast.dat").write_text(
+        "TIMESTAMP,T,RH,P,WS,Rain,Rn\n2024-06-01 11:30,293,0.5,100000,3,0,450\n"
+    )
+    settings = (
+        "--set",
+        "weather.soil_heat_flux=50",
+        "--set",
+        "instruments.mast.table.columns.net_radiation=Rn",
+    )
+    found = flux("-c", "slow-mast/site.yaml", "-i", "las", *settings).take(slice(30))
+    # Of 400 W/m²: 10 % for the sensors and 20 % for the closure; and 20 W/m² that are stored.
+    expected = np.sqrt(found["sensible_heat_flux_error"] ** 2 + 40**2 + 80**2 + 20**2)
+    assert found["latent_heat_flux_error"] == pytest.approx(expected)

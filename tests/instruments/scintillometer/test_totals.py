@@ -111,6 +111,8 @@ def test_months_and_the_cumulative_sum():
     assert part["cumulative_evapotranspiration"] == pytest.approx(
         np.cumsum(days["evapotranspiration_amount"][3:5])
     )
+    assert (days["cumulative_start"] == np.datetime64("2024-03-01")).all()
+    assert (part["cumulative_start"] == np.datetime64("2024-03-05")).all()
 
 
 def test_totals_do_not_depend_on_blocks_and_come_in_order():
