@@ -13,7 +13,7 @@ from obs.instruments.scintillometer.method import TWO_WAVELENGTHS, Retrieval
 from obs.instruments.scintillometer.stability import direction, position_of
 from obs.instruments.scintillometer.structure import positive, sensitivities
 from obs.instruments.scintillometer.wavelengths import is_hill_doubtful, two_wavelengths
-from obs.instruments.scintillometer.weather import air_of
+from obs.instruments.scintillometer.weather import air_of, is_anemometer_still
 from obs.physics.arrays import Array
 from obs.physics.scintillation import fluxes, refractivity
 from obs.physics.scintillation.fluxes import Layer, Records, Uncertainty
@@ -37,6 +37,7 @@ _INSTRUMENT_VARIABLES = (
 )
 # The anemometer's height and the roughness length (m), if they are not set, for the test of free convection.
 _USUAL_MAST, _OPEN_LAND = 10.0, 0.03
+_CONVECTIVE_FLUX = 50.0  # W m-2; air that carries so much heat up has gusts, and the sun is shining
 Results = dict[str, Array]
 
 
@@ -46,6 +47,7 @@ def retrieve_flux(retrieval: Retrieval, block: Block, context: Context) -> Block
     scope, sign, is_uncertain = retrieval.scope, np.ones(len(block)), np.zeros(len(block), bool)
     if retrieval.stability != "both":
         sign, is_uncertain = direction(retrieval.stability, block, context, scope)
+    is_still = is_anemometer_still(block, context) & retrieval.uses_wind
     block = block.drop(*_INSTRUMENT_VARIABLES)
     block = flagged(block, {Flag.SIGN_UNCERTAIN: is_uncertain, Flag.MISSING_WEATHER: np.isnan(sign)})
     if "cross_cn2" in block and retrieval.method != "bichromatic":  # the covariance only gives evidence
@@ -55,12 +57,17 @@ def retrieve_flux(retrieval: Retrieval, block: Block, context: Context) -> Block
     for stretch, settings in by_date(block, scope.settings):
         dated = replace(retrieval, scope=replace(scope, settings=settings))
         for part, path in by_path(stretch, settings):
-            signs, first = sign[first : first + len(part)], first + len(part)
+            rows, first = slice(first, first + len(part)), first + len(part)
+            signs = sign[rows]
             if not is_usable(path, part, dated.scope, heights=True):
                 # A placeholder path gives the results their usual variables; a NaN sign makes them all NaN.
                 heights = {"transmitter_height": 10, "receiver_height": 10, "roughness_length": 0.01}
                 path, signs = Geometry.of(settings, heights, override=False), np.full(len(part), np.nan)
             made = _by_wind_height(part, signs, path, dated)
+            if is_still[rows].any() and "sensible_heat_flux" in made:
+                made = flagged(
+                    made, {Flag.STUCK: is_still[rows] & (made["sensible_heat_flux"] > _CONVECTIVE_FLUX)}
+                )
             yield scope.made(
                 replace(made.drop("aperture"), product="flux").with_settings(**retrieval.as_settings())
             )
@@ -293,6 +300,8 @@ def _with_energy_balance(results: Results, block: Block, retrieval: Retrieval) -
     if "net_radiation" not in block or "soil_heat_flux" not in block:
         return results
     energy = _available_energy(block, retrieval)
+    if (is_dead := (block["net_radiation"] == 0) & (results["sensible_heat_flux"] > _CONVECTIVE_FLUX)).any():
+        energy = np.where(is_dead, np.nan, energy)
     errors = retrieval.scope.settings.retrieve.flux.uncertainty
     imbalance = np.hypot(energy * np.hypot(errors.available_energy, errors.closure), errors.storage)
     error = np.hypot(results["sensible_heat_flux_error"], imbalance)

@@ -18,6 +18,8 @@ EVIDENCE_SECONDS = 2 * TRANSITION_SECONDS  # how far around a record evidence of
 LONGEST_INTERVAL = 3600.0  # of a record in a vendor's file
 # Weather that stays exactly the same for so long was typed in.
 TYPED_SECONDS = 2 * 3600.0
+# An anemometer that reads exactly 0 for so long while the air convects is frozen or dead.
+STALLED_SECONDS = 2 * 3600.0
 DAY = 86400.0
 
 
@@ -58,7 +60,7 @@ def flux_margin(scope: Scope[Scintillometer]) -> Margin:
     """The margin that reaches the evidence of the sign of the flux, such as the minima of Cn² at dawn and dusk."""
     rule = scope.settings.retrieve.flux.stability or "evidence"
     both = {"cn2-minima": MINIMA_MARGIN, "unstable": 0, "stable": 0, "both": 0}.get(rule, EVIDENCE_SECONDS)
-    return both, both
+    return max(both, STALLED_SECONDS), both
 
 
 def totals_needs(scope: Scope[Scintillometer]) -> Iterator[Ingredient]:

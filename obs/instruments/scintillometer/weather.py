@@ -11,7 +11,7 @@ from obs.data.need import Need
 from obs.data.times import TICK, duration
 from obs.instruments.scintillometer.changes import by_date
 from obs.instruments.scintillometer.flags import ScintillometerFlag as Flag
-from obs.instruments.scintillometer.needs import DAY, weather_reach
+from obs.instruments.scintillometer.needs import DAY, STALLED_SECONDS, weather_reach
 from obs.instruments.scintillometer.records import TYPED
 from obs.instruments.scintillometer.settings import Scintillometer
 from obs.physics.arrays import Array
@@ -37,6 +37,18 @@ def air_of(block: Block) -> Air:
 def without_impossible_weather(block: Block) -> Block:
     """The block with NaN in place of physically impossible weather values."""
     return block.assign(**{name: v for name in CREDIBLE if (v := credible(name)(block)) is not None})
+
+
+def is_anemometer_still(block: Block, context: Context) -> Array:
+    """Where the measured wind has been exactly 0 for `STALLED_SECONDS`. Live data are not tested."""
+    if block.live is not None or "wind_speed_source" not in block or not (block["wind_speed"] == 0).any():
+        return np.zeros(len(block), bool)
+    whole, own = context.surrounded()
+    is_still = (whole["wind_speed"] == 0) & (whole["wind_speed_source"] != _FIXED)
+    moved = np.r_[0, np.cumsum(~is_still)]
+    first = np.searchsorted(whole.time, block.time - duration(STALLED_SECONDS), "right")
+    is_covered = block.time - interval_starts(whole)[first] >= duration(0.9 * STALLED_SECONDS)
+    return np.asarray(is_covered & (moved[1:][own] == moved[first]))
 
 
 def with_weather(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:

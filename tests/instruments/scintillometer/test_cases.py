@@ -365,17 +365,38 @@ def test_against_eddy_covariance_at_finse(samples, name, method):
     assert 0.85 < np.polyfit(true, ours, 1)[0] < 1.15 and np.sqrt(np.mean((ours - true) ** 2)) < 15
 
 
+def over_a_mast(wind, net_radiation, **options):
+    """The fluxes of half-hours from 09:00 on, with a Cn² that gives about 100 W/m²."""
+    stamps = np.datetime64("2024-06-01T09:00") + 30 * np.arange(1, len(wind) + 1)
+    mast = (
+        f"{time},293,0.5,100000,{speed},0,{net_radiation}" for time, speed in zip(stamps, wind, strict=True)
+    )
+    Path("slow-mast/mast.dat").write_text("\n".join(["TIMESTAMP,T,RH,P,WS,Rain,Rn", *mast, ""]))
+    Path("slow-mast/las.csv").write_text("time,Cn2\n" + "".join(f"{time},3e-14\n" for time in stamps))
+    overrides = {
+        "instruments.las.table.time.interval": 1800,
+        "instruments.las.weather.soil_heat_flux": 50,
+        "instruments.mast.table.columns.net_radiation": "Rn",
+    }
+    found = obs.retrieve(config="slow-mast/site.yaml", instrument="las", overrides=overrides, **options)
+    return products(found)["flux"]
+
+
+@pytest.mark.parametrize("block_size", [None, 1])
+def test_an_anemometer_that_stands_for_hours_in_sunshine_is_stuck(cases, block_size):
+    found = over_a_mast([3, 0, 1, 0, 0, 0, 0, 0, 3], 450, block_size=block_size)
+    assert raised(found, "STUCK").tolist() == [False] * 6 + [True] * 2 + [False]
+    assert not found["quality_flag"][:6].any()
+
+
+def test_a_dead_net_radiometer_gives_no_residual(cases):
+    found = over_a_mast([3, 4], net_radiation=0)
+    assert np.isnan(found["latent_heat_flux"]).all() and found["latent_heat_flux_quality_flag"].all()
+    assert (found["sensible_heat_flux"] > 80).all() and not found["quality_flag"].any()
+
+
 def test_the_error_of_a_residual_allows_for_a_balance_that_does_not_close(cases):
-    Path("slow-mast/mast.dat").write_text(
-        "TIMESTAMP,T,RH,P,WS,Rain,Rn\n2024-06-01 11:30,293,0.5,100000,3,0,450\n"
-    )
-    settings = (
-        "--set",
-        "weather.soil_heat_flux=50",
-        "--set",
-        "instruments.mast.table.columns.net_radiation=Rn",
-    )
-    found = flux("-c", "slow-mast/site.yaml", "-i", "las", *settings).take(slice(30))
+    found = over_a_mast(wind=[3], net_radiation=450)
     # Of 400 W/m²: 10 % for the sensors and 20 % for the closure; and 20 W/m² that are stored.
     expected = np.sqrt(found["sensible_heat_flux_error"] ** 2 + 40**2 + 80**2 + 20**2)
     assert found["latent_heat_flux_error"] == pytest.approx(expected)
