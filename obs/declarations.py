@@ -206,6 +206,8 @@ class Format:
     settling_time: float = 0
     # Bytes that usually stand in the head of its files. It is then asked first, which spares the others' tests.
     signature: bytes = b""
+    # Instead of `models`, for a format that all models of a family may have, whoever declares them.
+    family: Family | None = None
 
     def function(self, name: str) -> Any:
         """One of the module's functions, or None."""

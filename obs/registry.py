@@ -1,7 +1,7 @@
 """The models, formats and products of all installed instruments. The core reaches instruments only here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 from obs.data.block import Block
@@ -47,6 +47,10 @@ def _registry() -> _Registry:
             continue
         for declaration in declarations:
             registry.add(declaration)
+    for each in registry.formats.values():
+        if each.family:
+            members = tuple(name for name, model in registry.models.items() if model.family is each.family)
+            registry.formats[each.name] = replace(each, models=members)
     return registry
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from obs import registry
 from obs.instruments.radiometer.matching import CHANNEL_TOLERANCE
+from obs.instruments.radiometer.models import constants_of
 from obs.instruments.radiometer.settings import ChannelSettings, Radiometer
 from obs.physics.arrays import Array
 from obs.physics.microwave.channels import Channel
@@ -22,7 +22,7 @@ def frequencies_of(settings: Radiometer) -> Array:
     return np.array(
         [c.frequency for c in settings.channels]
         if settings.channels
-        else registry.models()[settings.model].constants.frequencies
+        else constants_of(settings.model).frequencies
     )
 
 
@@ -57,6 +57,8 @@ def channels_at(frequencies: Iterable[float], settings: Radiometer) -> list[Chan
             3.5 if frequency < 40 else 1.8 if frequency < 60 else 2.0,
             _WATER_LINE if is_mixed else None,
         )
+        if band := next((each for each in constants_of(settings.model).bands if frequency < each.top), None):
+            usual = usual._replace(bandwidth=band.bandwidth, beamwidth=band.beamwidth)
         given = _given(frequency, settings)
         channels.append(
             usual._replace(**{n: v for n in Channel._fields[1:] if (v := getattr(given, n)) is not None})
@@ -69,3 +71,8 @@ def noise_at(frequencies: Iterable[float], settings: Radiometer) -> Array:
     return np.array(
         [_given(f, settings).noise or next(k for top, k in _NOISE.items() if f < top) for f in frequencies]
     )
+
+
+def scan_elevations_of(settings: Radiometer) -> list[float]:
+    """The elevations (degrees) that scans are trained for, from the site definition or else from the model."""
+    return settings.train.scan_elevations or list(map(float, constants_of(settings.model).scan_elevations))

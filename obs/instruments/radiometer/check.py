@@ -2,8 +2,8 @@
 
 from obs import registry
 from obs.config.scope import Scope
-from obs.instruments.radiometer.calibration.records import Calibrator
 from obs.instruments.radiometer.estimation import step as estimation
+from obs.instruments.radiometer.models import constants_of
 from obs.instruments.radiometer.needs import PRIMARY
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.slave import slave_scope
@@ -27,4 +27,5 @@ def check(scope: Scope[Radiometer]) -> None:
         SpectralTest(settings.process.spectral_check, scope)
     if settings.slave:
         slave_scope(scope)
-    Calibrator(scope).check()
+    if (voltages := constants_of(settings.model).voltages) and voltages.check:
+        voltages.check(scope)

@@ -4,14 +4,18 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.variables import Entry, changed, pick
 from obs.declarations import (
     Family,
     Figure,
+    Format,
     HealthSigns,
+    Margin,
     Product,
     Stage,
+    Step,
     lazy_in,
 )
 from obs.instruments.radiometer.flags import Flag
@@ -31,6 +35,28 @@ class StatusReader(NamedTuple):
     scan_sides: Callable[[Block], tuple[Array, Array]]
 
 
+class Voltages(NamedTuple):
+    """The functions that work on a maker's voltages."""
+
+    # The first step of `calibrate`, which makes brightness temperatures of them, and the margin that it needs.
+    calibrate: Step
+    margin: Callable[[Scope[Any]], Margin]
+    # Methods of `--derive`, by name.
+    derivations: Mapping[str, Callable[..., Any]]
+    # For `obs check`: raises if an entry of `calibrations` cannot be used.
+    check: Callable[[Scope[Any]], None] | None = None
+    # For a scan across the sun: the records that can be used, with a rough `tb`.
+    rough_brightness: Callable[[Block], Block] | None = None
+
+
+class Band(NamedTuple):
+    """The width of the pass band (GHz) and of the beam (degrees) of a model's channels below `top` (GHz)."""
+
+    top: float
+    bandwidth: float
+    beamwidth: float
+
+
 class Constants(NamedTuple):
     """What a site definition need not say about a model of radiometer."""
 
@@ -38,6 +64,14 @@ class Constants(NamedTuple):
     manufacturer: str = ""  # this and `type_name` are spelt as the networks have them
     type_name: str = ""
     status: StatusReader | None = None
+    voltages: Voltages | None = None
+    verdict: Callable[[Block], dict[Flag, Array]] | None = None  # of its software, on a block's records
+    is_partial_spectrum: Callable[[Block], bool] | None = None
+    bands: tuple[Band, ...] = ()  # by rising frequency; without them, the usual ones of `channels.py`
+    # The defaults of `obs train -p`, `train.scan_elevations` and `calibrate.tip.min_correlation`.
+    trained_products: tuple[str, ...] = ("lwp", "iwv", "temperature", "temperature_scan", "humidity")
+    scan_elevations: tuple[float, ...] = (90, 30, 19.2, 5.4)
+    tip_correlation: float = 0.9995
 
 
 # The vendor's products that `process.average` acts on.
@@ -101,13 +135,12 @@ FAMILY = Family(
     ),
     ENTRIES,
     Flag,
-    _lazy("verdict:verdict"),
+    _lazy("models:verdict"),
     with_defaults=_lazy("needs:with_defaults"),
     derivations={
-        "ln2": _lazy("calibration.loads:ln2"),
-        "noise": _lazy("calibration.loads:noise"),
-        "gain": _lazy("calibration.loads:gain"),
-        "tip": _lazy("calibration.tip:tip"),
+        **{
+            name: partial(_lazy("calibration.stage:derive"), name) for name in ("ln2", "noise", "gain", "tip")
+        },
         "azimuth": _lazy("calibration.sun:azimuth"),
     },
     check=_lazy("check:check"),
@@ -308,4 +341,13 @@ _RETRIEVED = (
     ),
 )
 
-DECLARATIONS = (FAMILY, *_RECORDED, *_RETRIEVED)
+_NETWORK_FILES = Format(
+    "radiometer-network",
+    "obs.instruments.radiometer.conventions.reading",
+    (".nc",),
+    has_met_real_files=True,
+    is_product=True,
+    family=FAMILY,
+)
+
+DECLARATIONS = (FAMILY, *_RECORDED, *_RETRIEVED, _NETWORK_FILES)

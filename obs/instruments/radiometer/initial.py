@@ -13,7 +13,7 @@ from obs.errors import ObsError
 from obs.formats.locations import walk
 from obs.instruments.radiometer.coefficients.loading import load_coefficients
 from obs.instruments.radiometer.matching import channel_index
-from obs.instruments.radiometer.rpg.layouts import is_line_chart
+from obs.instruments.radiometer.models import is_partial_spectrum
 
 _RETRIEVED = ("lwp", "iwv", "temperature", "temperature_scan", "humidity")
 _VENDOR_PREFIXES = {"tpt": "temperature", "tpb": "temperature_scan", "hpt": "humidity"}
@@ -26,7 +26,7 @@ def models_fitting(block: Block, models: Sequence[str]) -> list[str]:
     channels = {name: np.array(registry.models()[name].constants.frequencies) for name in models}
     fitting = [name for name in models if (channel_index(channels[name], block["frequency"]) >= 0).all()]
     exact = [name for name in fitting if len(channels[name]) == len(block["frequency"])]
-    return exact if exact and not is_line_chart(block) else fitting
+    return exact if exact and not is_partial_spectrum(block) else fitting
 
 
 def initial_lines(sources: list[Path], data: set[Path], written: Callable[[Path], str]) -> Iterator[str]:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from obs.config.scope import Scope
 from obs.declarations import Ingredient, Margin
+from obs.instruments.radiometer.models import constants_of
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.retrieval import RadiometerRetrieve
 
 BIN_SECONDS = 120
 LONGEST_SWEEP = 3600.0  # of the sky, or in elevation
 SWEEP_PAUSE = 120.0  # so long without a sample off the zenith ends a sweep
-_VOLTAGE_MARGIN = 900.0  # for whole scans and views of the target
 PRIMARY = ("lwp", "iwv", "temperature", "temperature_scan", "humidity", "humidity_scan")
 # The key without which a product cannot be made. Any other product can be asked for with -p alone.
 NEEDED_KEY = dict.fromkeys((*PRIMARY, "mean_radiating_temperature"), "coefficients") | {
@@ -36,10 +36,9 @@ _OTHER_INGREDIENTS = {
 
 
 def calibrate_margin(scope: Scope[Radiometer]) -> Margin:
-    """Voltages need their views of the target, and the automatic calibrations around them."""
-    uses_cycles = any(entry.cycles in ("gain", "noise") for entry in scope.settings.calibrations)
-    both = _VOLTAGE_MARGIN + scope.settings.calibrate.max_age * uses_cycles
-    return both, both
+    """That which the model's voltages need."""
+    voltages = constants_of(scope.settings.model).voltages
+    return voltages.margin(scope) if voltages else (0, 0)
 
 
 def process_needs(scope: Scope[Radiometer]) -> Iterator[Ingredient]:

@@ -12,9 +12,9 @@ from obs.data.units import conversion
 from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.lwp_offset import OffsetTracker
 from obs.instruments.radiometer.matching import above_horizon, window_channel
+from obs.instruments.radiometer.models import is_partial_spectrum
 from obs.instruments.radiometer.needs import PRIMARY
 from obs.instruments.radiometer.predictors import Sensors
-from obs.instruments.radiometer.rpg.layouts import is_line_chart
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.statistical import Estimate, load_retriever
 from obs.physics import thermo
@@ -64,7 +64,7 @@ class _StatisticalProducts:
 
     def make(self, products: list[str], period: float | None, block: Block, _: object) -> Iterator[Block]:
         products = [name for name in products if name.endswith("_scan") == (block.product == "tb_scan")]
-        if is_line_chart(block):  # the other receiver's is in another file
+        if is_partial_spectrum(block):  # the other receiver's is in another file
             products = [name for name in products if self.retrievers[name].has_channels(block)]
         if period and products:
             block = average(block, period, ["tb"], self.scope.settings.min_coverage)
@@ -74,7 +74,7 @@ class _StatisticalProducts:
             partner = _PARTNERS.get(name) if _PARTNERS.get(name) in self.retrievers else None
             if name == "humidity" and self.scope.settings.retrieve.temperature_for(name) != "temperature":
                 partner = None
-            if partner and is_line_chart(block) and not self.retrievers[partner].has_channels(block):
+            if partner and is_partial_spectrum(block) and not self.retrievers[partner].has_channels(block):
                 partner = None
             other = partner and self._on_heights_of(name, partner, estimate(partner))
             variables: dict[str, Value]

@@ -7,8 +7,8 @@ from obs.data.block import Block
 from obs.data.flags import flagged
 from obs.instruments.radiometer.flags import WET, Flag
 from obs.instruments.radiometer.matching import channel_index, comma_separated
+from obs.instruments.radiometer.models import is_partial_spectrum
 from obs.instruments.radiometer.predictors import Sensors
-from obs.instruments.radiometer.rpg.layouts import is_line_chart
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.process import SpectralCheck
 from obs.instruments.radiometer.statistical import Retriever, load_files
@@ -36,7 +36,7 @@ class SpectralTest:
         )
 
     def __call__(self, block: Block, context: Context) -> Block:
-        if is_line_chart(block) and not all(each.has_channels(block) for each in self.retrievers):
+        if is_partial_spectrum(block) and not all(each.has_channels(block) for each in self.retrievers):
             return block
         inputs = self.sensors.attach(block, context)
         expected, misfit = self._compare(inputs)

@@ -17,6 +17,10 @@ ENTRIES = {
     "scan_time_offset": Entry("s", "time of each angle, relative to the end of the scan"),
     "right_ascension": Entry("degree", "right ascension of the beam", averaging="direction"),
     "declination": Entry("degree", "declination of the beam"),
+    "has_impossible_input": Entry(
+        "1", "1 if made from an impossible brightness temperature", averaging="bits"
+    ),
+    "rain_voltage": Entry("V", "voltage of the rain sensor"),
     # Housekeeping
     "alarm": Entry("1", "instrument alarm: 1 if raised", averaging="bits"),
     "gps_latitude": Entry("degree", "latitude from the instrument's GPS, north positive"),
@@ -105,6 +109,10 @@ ENTRIES = {
     "observation_count": Entry("1", "number of observations fitted", averaging="sum"),
     # Voltages and automatic calibrations
     "voltage": Entry("V", "detector voltage"),
+    "diode_voltage": Entry("V", "detector voltage with the noise diode on"),
+    "noise_diode_correction": Entry("K", "what the temperature of the instrument adds to that of the diode"),
+    "receiver_temperature_slope": Entry("K2 V-1", "change of the receiver's noise temperature with its gain"),
+    "tip_position": Entry("1", "number of the view within its tip; 0 for other views", averaging="maximum"),
     "dicke_offset": Entry("K", "radiometric less physical temperature of the Dicke switch"),
     "slave_target_temperature": Entry("K", "ambient target temperature of the slave radiometer"),
     "slave_status_word": Entry("1", "the slave radiometer's status bits", averaging="bits"),

@@ -103,3 +103,26 @@ def nitrogen_reflection(boiling_point: Array, surroundings: Array | float) -> Ar
     1.2 and the `boiling_point` in K. That gives 1.9 K for surroundings at 307 K.
     """
     return np.asarray(((_NITROGEN_INDEX - 1) / (_NITROGEN_INDEX + 1)) ** 2 * (surroundings - boiling_point))
+
+
+class DiodePair(NamedTuple):
+    """One view of a load with the noise diode `off` and `on` (V), and the temperature (K) that the diode adds."""
+
+    off: Array
+    on: Array
+    diode: Array
+
+    def gain(self, alpha: Array) -> Array:
+        """The gain (V K^-α) during this view: G = ((on^(1/α) - off^(1/α)) / Tn)^α."""
+        return np.asarray(((self.on ** (1 / alpha) - self.off ** (1 / alpha)) / self.diode) ** alpha)
+
+
+def by_noise_injection(sky: DiodePair, target: DiodePair, load: Array, alpha: Array, slope: Array) -> Array:
+    """Brightness temperature (K) from a receiver that measures its gain with the diode in every view.
+
+    The view of the `target` at `load` (K) gives the receiver's temperature, which follows the gain with `slope`
+    (K per unit of gain): Trec = (Ut/Gt)^(1/α) - load + slope (Gs - Gt), and Tb = (Us/Gs)^(1/α) - Trec.
+    """
+    sky_gain, target_gain = sky.gain(alpha), target.gain(alpha)
+    receiver = (target.off / target_gain) ** (1 / alpha) - load + slope * (sky_gain - target_gain)
+    return np.asarray((sky.off / sky_gain) ** (1 / alpha) - receiver)

@@ -10,7 +10,6 @@ from obs.config.scope import Scope
 from obs.data.block import Block, by_layout, differences, join
 from obs.data.times import stamp
 from obs.errors import NoDataError, ObsError
-from obs.instruments.radiometer.calibration.records import diodes_agree
 from obs.instruments.radiometer.matching import comma_separated
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.calibration import RadiometerCalibration
@@ -28,7 +27,7 @@ def gathered(blocks: Iterable[Block], scope: Scope[Radiometer], *products: str) 
                 f"the {product} records differ in {differences(*series[:2])}; part them with --from and --until"
             )
         if series:
-            return series[0].take(diodes_agree(series[0]))
+            return series[0]
     raise NoDataError(
         f"this method needs {' or '.join(products)} that has not been calibrated, and there is none"
     )
@@ -60,11 +59,12 @@ def new_entry(
 ) -> dict[str, Any]:
     """An entry replaces the one before as a whole, so it repeats what it does not change.
 
-    An offset of brightness temperature is dropped for the channels that get a new gain.
+    An offset of brightness temperature is dropped for the channels that get a new gain or diode temperature.
     """
     before = entry_in_force(block, scope)
     entry = before.model_dump(exclude_defaults=True, exclude={"start", "note"}) if before else {}
-    offsets = {f: v for f, v in entry.pop("tb_offset", {}).items() if f not in changes.get("gain", ())}
+    renewed = {*changes.get("gain", ()), *changes.get("noise_diode_temperature", ())}
+    offsets = {f: v for f, v in entry.pop("tb_offset", {}).items() if f not in renewed}
     entry |= {"tb_offset": offsets} if offsets else {}
     for key, value in changes.items():
         entry[key] = {**entry.get(key, {}), **value} if isinstance(value, dict) else value

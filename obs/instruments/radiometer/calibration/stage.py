@@ -1,20 +1,22 @@
 """The `calibrate` stage: voltages to brightness temperatures, then dated offsets of those and of the pointing."""
 
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 
 from obs.config.history import by_entry
 from obs.config.scope import Scope
 from obs.data.block import Block
-from obs.data.times import duration
+from obs.errors import UsageError
 from obs.instruments.radiometer.calibration.channel_values import by_channel
-from obs.instruments.radiometer.matching import SAME_SCAN, channel_index
-from obs.instruments.radiometer.rpg.layouts import is_line_chart
+from obs.instruments.radiometer.calibration.pointing import with_true_pointing
+from obs.instruments.radiometer.channels import frequencies_of
+from obs.instruments.radiometer.matching import channel_index
+from obs.instruments.radiometer.models import constants_of, is_partial_spectrum
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.calibration import RadiometerCalibration
 from obs.steps.engine import Blocks, transform
+from obs.steps.results import Derived
 
 _FOR_VOLTAGES = ("gain", "system_temperature", "noise_diode_temperature", "alpha", "abscal", "cycles")
 
@@ -35,7 +37,9 @@ def calibrate(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
                 )
             yield with_true_pointing(part, entry, scope)
 
-    blocks, is_pending = _from_voltages(blocks, scope), scope.pending()
+    if voltages := constants_of(scope.settings.model).voltages:
+        blocks = voltages.calibrate(blocks, scope)
+    is_pending = scope.pending()
     if not (history or scope.settings.azimuth_sense):
         return blocks
     return transform(
@@ -52,27 +56,24 @@ def _report_idle_keys(block: Block, entry: RadiometerCalibration, scope: Scope[R
         )
 
 
-def _from_voltages(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
-    """Most archives hold neither voltages nor line charts, so their steps begin only where one turns up.
+def derive(method: str, blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
+    """A method of `--derive` that depends on the maker's voltages. Without those, a tip still gives offsets."""
+    voltages = constants_of(scope.settings.model).voltages
+    if voltages and method in voltages.derivations:
+        derived: Derived = voltages.derivations[method](blocks, scope)
+        return derived
+    if method != "tip":
+        raise UsageError(f"--derive: obs has no method '{method}' for a {scope.settings.model}")
+    from obs.instruments.radiometer.calibration.tip import tip
 
-    Until then the blocks that could overlap it are held back.
-    """
-    is_pending, held = scope.pending("voltage", "tb"), list[Block]()
-    for block in blocks:
-        if is_pending(block) and (block.product == "voltage" or is_line_chart(block)):
-            from obs.instruments.radiometer.calibration.voltages import from_voltages
-
-            yield from from_voltages(chain(held, [block], blocks), scope)
-            return
-        held.append(block)
-        while held and (held[0].end + duration(SAME_SCAN) < block.start or block.live is not None):
-            yield held.pop(0)
-    yield from held
+    return tip(blocks, scope)
 
 
 def _with_tb_offset(block: Block, entry: RadiometerCalibration, scope: Scope[Radiometer]) -> Block:
     frequency, given = block["frequency"], entry.tb_offset
-    if is_line_chart(block):  # it has only some of the channels
+    # A line chart, or the scan of a tip, has only some of the instrument's channels.
+    own = frequencies_of(scope.settings)
+    if is_partial_spectrum(block) or (block.product == "tb_scan" and len(frequency) < len(own)):
         given = {f: offset for f, offset in given.items() if channel_index(frequency, np.array([f]))[0] >= 0}
     if not given:
         return block
@@ -80,18 +81,3 @@ def _with_tb_offset(block: Block, entry: RadiometerCalibration, scope: Scope[Rad
         np.zeros(len(frequency), block["tb"].dtype), given, frequency, "tb_offset", entry, scope
     )
     return block.assign(tb=block["tb"] + offset)
-
-
-def with_true_pointing(block: Block, entry: RadiometerCalibration | None, scope: Scope[Radiometer]) -> Block:
-    """With the azimuth counted clockwise from north and, for brightness temperatures, the elevation corrected."""
-    if entry and entry.elevation_offset and "tb" in block:
-        block = block.assign(elevation=np.round(block["elevation"] + entry.elevation_offset, 9))
-    sense, offset = azimuth_sign(scope), entry.azimuth_offset if entry else 0
-    if "azimuth" in block and (offset or sense < 0):
-        block = block.assign(azimuth=np.round(sense * block["azimuth"] + offset, 9) % 360)
-    return block
-
-
-def azimuth_sign(scope: Scope[Radiometer]) -> int:
-    """1 if the positioner counts clockwise, and -1 if not."""
-    return -1 if scope.settings.azimuth_sense == "counterclockwise" else 1

@@ -5,10 +5,10 @@ import numpy as np
 from obs.config.scope import Scope
 from obs.errors import ObsError
 from obs.instruments.radiometer.calibration import entries
-from obs.instruments.radiometer.calibration.records import diode_is_on, recorded_receiver
-from obs.instruments.radiometer.calibration.stage import azimuth_sign
+from obs.instruments.radiometer.calibration.pointing import azimuth_sign
 from obs.instruments.radiometer.channels import channels_at
 from obs.instruments.radiometer.matching import above_horizon
+from obs.instruments.radiometer.models import constants_of
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array
 from obs.physics.solar import angular_distance, sun_position
@@ -27,13 +27,11 @@ def azimuth(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
     """Find the azimuth offset (degrees) by fitting a Gaussian beam on the sun to the first channel."""
     if scope.position is None:
         raise scope.error("", "the sun's position needs the site's latitude and longitude")
-    block = entries.gathered(blocks, scope, "tb", "voltage")
-    with np.errstate(all="ignore"):
-        tb = (
-            block["tb"]
-            if "tb" in block
-            else recorded_receiver(block).scene(block["voltage"], diode_is_on(block)[:, None])
-        )[:, 0]
+    voltages = constants_of(scope.settings.model).voltages
+    rough_brightness = voltages.rough_brightness if voltages else None
+    block = entries.gathered(blocks, scope, "tb", *["voltage"] * bool(rough_brightness))
+    block = rough_brightness(block) if rough_brightness and "tb" not in block else block
+    tb = block["tb"][:, 0]
     before = entries.entry_in_force(block, scope)
     elevation = block["elevation"] + (before.elevation_offset if before else 0)
     width = channels_at(block["frequency"][:1], scope.settings)[0].beamwidth or 3.5

@@ -13,6 +13,7 @@ from obs.instruments.radiometer.channels import noise_at
 from obs.instruments.radiometer.flags import WET, Flag
 from obs.instruments.radiometer.matching import WINDOW_FREQUENCY, above_horizon, channel_index
 from obs.instruments.radiometer.model_sky import model_sky
+from obs.instruments.radiometer.models import constants_of
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array
 from obs.physics.microwave.radiance import opacity
@@ -46,12 +47,18 @@ class Outcome(NamedTuple):
     correlation: Array
     chi_square: Array
     flags: int = 0  # of the samples that went into it
+    asymmetry: Array | float = 0  # the relative difference in opacity between the two sides
 
     @classmethod
     def without_fit(cls, verdict: Verdict, channels: int, flags: int = 0) -> "Outcome":
         """The outcome of a tip that could not be fitted."""
         nothing = np.full(channels, np.nan)
         return cls(verdict, nothing, nothing, nothing, flags)
+
+
+def least_correlation(scope: Scope[Radiometer]) -> float:
+    """The correlation of opacity with air mass that a good tip has."""
+    return scope.settings.calibrate.tip.min_correlation or constants_of(scope.settings.model).tip_correlation
 
 
 def solve_tip(
@@ -139,20 +146,23 @@ class _Curve:
         chi_square = (
             (in_kelvin**2).sum(axis=0) / noise_at(self.frequency, self.scope.settings) ** 2 / (len(tau) - 2)
         )
-        result = Outcome(Verdict.GOOD, correction, correlation, chi_square)
+        result = Outcome(Verdict.GOOD, correction, correlation, chi_square, asymmetry=self._asymmetry(tb))
         return result._replace(verdict=self._verdict(tb, result))
+
+    def _asymmetry(self, tb: Array) -> Array:
+        tau, mass = self._opacities(tb)
+        sides = [(tau / mass)[self.is_used & side] for side in (self.elevation < 89, self.elevation > 91)]
+        ratio = sides[0].mean(axis=0) / sides[1].mean(axis=0) if all(map(len, sides)) else np.ones(1)
+        return np.asarray(np.abs(ratio - 1))
 
     def _verdict(self, tb: Array, result: Outcome) -> Verdict:
         limits = np.where(np.abs(self.frequency - WINDOW_FREQUENCY) < 1, _CLOUDY_WINDOW, np.inf)
         for frequency, limit in self.settings.max_zenith_tb.items():
             limits[channel_index(np.array([frequency]), self.frequency) == 0] = limit
-        tau, mass = self._opacities(tb)
-        sides = [(tau / mass)[self.is_used & side] for side in (self.elevation < 89, self.elevation > 91)]
-        ratio = sides[0].mean(axis=0) / sides[1].mean(axis=0) if all(map(len, sides)) else np.ones(1)
         for passed, verdict in [
             (tb[above_horizon(self.elevation).argmax()] <= limits, Verdict.BRIGHT_ZENITH),
-            (result.correlation >= self.settings.min_correlation, Verdict.POOR_CORRELATION),
-            (np.abs(ratio - 1) <= self.settings.max_asymmetry, Verdict.SIDES_DIFFER),
+            (result.correlation >= least_correlation(self.scope), Verdict.POOR_CORRELATION),
+            (np.asarray(result.asymmetry) <= self.settings.max_asymmetry, Verdict.SIDES_DIFFER),
             (result.chi_square <= self.settings.max_chi_square, Verdict.HIGH_CHI_SQUARE),
             (np.abs(result.correction) <= _MAX_CORRECTION, Verdict.INCREDIBLE_CORRECTION),
         ]:

@@ -1,12 +1,15 @@
 """The files of ACTRIS and E-PROFILE, whichever program wrote them, and Cloudnet's older `mwr`."""
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from obs import registry
 from obs.data.block import Block, Value, by_layout, join
 from obs.data.flags import WeatherFlag, flag_variable
 from obs.data.times import duration, to_seconds
@@ -19,6 +22,8 @@ from obs.formats.packed_records import as_written
 from obs.instruments.radiometer.conventions.level_1 import WEATHER, housekeeping_numbers
 from obs.instruments.radiometer.conventions.networks import ACTRIS, EPROFILE
 from obs.instruments.radiometer.flags import Flag
+from obs.instruments.radiometer.matching import channel_index
+from obs.instruments.radiometer.models import constants_of
 from obs.physics.arrays import Array
 from obs.physics.constants import ZERO_CELSIUS
 
@@ -36,6 +41,8 @@ _LEVEL_2 = {
 _SCAN_PAUSE = 120.0  # seconds
 _SHORTEST_AVERAGE = 10.0  # seconds; shorter bounds are only the integration time of a sample
 _MAX_VALUES = 1 << 27
+_MAX_CHANNELS = 100
+_COMMONEST_MODEL = "rpg-hatpro"
 
 
 def recognise(file: InputFile) -> bool:
@@ -50,6 +57,31 @@ def recognise(file: InputFile) -> bool:
         return is_eprofile or str(getattr(dataset, "cloudnet_file_type", "")) in _FILE_TYPES
 
     return looks_like(file, is_of_a_network)
+
+
+def likeliest_model(file: InputFile) -> str:
+    """The model that the file names, or else the first that has its channels, or else the networks' commonest."""
+    with suppress(InputError), opened(file, lambda _: None) as dataset:
+        attrs = attributes(dataset)
+        stated = _plain_words(f"{attrs.get('source', '')} {attrs.get('instrument_model', '')}")
+        models = {
+            name: constants for name in registry.models() if (constants := constants_of(name)).type_name
+        }
+        named = [name for name, constants in models.items() if _plain_words(constants.type_name) in stated]
+        if named:
+            return max(named, key=lambda name: len(models[name].type_name))
+        if (channels := dataset.variables.get("frequency")) is not None and 0 < channels.size < _MAX_CHANNELS:
+            frequency = floats(channels).ravel()
+            for name, constants in models.items():
+                own = np.array(constants.frequencies)
+                if len(own) == len(frequency) and (channel_index(own, frequency) >= 0).all():
+                    return name
+    return _COMMONEST_MODEL
+
+
+def _plain_words(text: str) -> str:
+    """Stations write `MP-3000A`, `MP3000` and `mp3000a`."""
+    return re.sub(r"(?<=\d)a\b|-", "", text.lower())
 
 
 def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:

@@ -21,6 +21,7 @@ from obs.instruments.radiometer.conventions.assembly import NO_INTEGER, picked, 
 from obs.instruments.radiometer.conventions.attributes import global_attributes
 from obs.instruments.radiometer.conventions.networks import ACTRIS, NETWORKS, Network
 from obs.instruments.radiometer.initial import models_fitting
+from obs.instruments.radiometer.models import constants_of
 from obs.instruments.radiometer.quality import gps_position, without_vendor_marks
 from obs.instruments.radiometer.settings import Radiometer
 from obs.steps.gate import judged
@@ -106,8 +107,8 @@ def _settings(firsts: Sequence[Block]) -> Radiometer:
     )
     models = [first.model]
     if not (first.definition and first.definition.file_name):
-        family = registry.family_of(first.model)
-        models += [name for name, model in registry.models().items() if model.family is family]
+        maker = constants_of(first.model).manufacturer
+        models += [name for name in registry.models() if maker and constants_of(name).manufacturer == maker]
         for block in firsts:
             models = models_fitting(block, models) or models
     process = {"scan_azimuth": (stated.get("process") or {}).get("scan_azimuth")}

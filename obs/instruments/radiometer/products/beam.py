@@ -8,10 +8,10 @@ from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.instruments.radiometer.channels import frequencies_of
 from obs.instruments.radiometer.flags import UNUSABLE, Flag
+from obs.instruments.radiometer.models import is_partial_spectrum
 from obs.instruments.radiometer.predictors import Sensors
 from obs.instruments.radiometer.products.ingredients import Ingredients, add_derived_product, flagged_product
 from obs.instruments.radiometer.retrieve import require_settings
-from obs.instruments.radiometer.rpg.layouts import is_line_chart
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.statistical import MeanRadiatingTemperature, Retriever, load_retriever
 from obs.physics import climatology
@@ -72,7 +72,7 @@ def _by_coefficients(blocks: Blocks, product: str, scope: Scope[Radiometer]) -> 
         raise retriever.error("it does not list the frequencies of its outputs under AL=")
 
     def make(block: Block) -> Iterable[Block]:
-        if not is_line_chart(block) or retriever.has_channels(block):
+        if not is_partial_spectrum(block) or retriever.has_channels(block):
             block = average(block, period, min_coverage=scope.settings.min_coverage) if period else block
             values, errors, flags = retriever(block)
             found = {product: values, f"{product}_error": errors, **pointing(block)}

@@ -1,7 +1,7 @@
 """RPG's radiometers and their formats. The channels are in tables 3.1a and 3.1b of the HATPRO manual."""
 
 from obs.declarations import Format, Lazy, Model, NativeFile
-from obs.instruments.radiometer.declarations import FAMILY, Constants, StatusReader
+from obs.instruments.radiometer.declarations import FAMILY, Constants, StatusReader, Voltages
 
 _RPG = "obs.instruments.radiometer.rpg"
 _K_BAND = (22.24, 23.04, 23.84, 25.44, 26.24, 27.84, 31.4)
@@ -24,6 +24,16 @@ _FREQUENCIES = {
     "rpg-tempro-150": (*_V_BAND, 150.0),
 }
 _STATUS = StatusReader(*(Lazy(f"{_RPG}.status:{name}") for name in StatusReader._fields))
+_VOLTAGES = Voltages(
+    Lazy(f"{_RPG}.calibration.stage:calibrate"),
+    Lazy(f"{_RPG}.calibration.stage:margin"),
+    {
+        **{name: Lazy(f"{_RPG}.calibration.loads:{name}") for name in ("ln2", "noise", "gain")},
+        "tip": Lazy(f"{_RPG}.calibration.tip:tip"),
+    },
+    Lazy(f"{_RPG}.calibration.records:check"),
+    Lazy(f"{_RPG}.calibration.records:rough_brightness"),
+)
 MODELS = tuple(_FREQUENCIES)
 _BINARY = "brt blb bls irt met hkd lwp iwv dly atn tpc tpb hpc cbh blh sta spc olc wvl lpr lv0 ats"
 
@@ -32,7 +42,15 @@ DECLARATIONS = (
         Model(
             name,
             FAMILY,
-            Constants(frequencies, "RPG-Radiometer Physics", name.removeprefix("rpg-").upper(), _STATUS),
+            Constants(
+                frequencies,
+                "RPG-Radiometer Physics",
+                name.removeprefix("rpg-").upper(),
+                _STATUS,
+                _VOLTAGES,
+                Lazy(f"{_RPG}.verdict:verdict"),
+                Lazy(f"{_RPG}.layouts:is_line_chart"),
+            ),
             short_name=name.removeprefix("rpg-"),
             abilities=Lazy(f"{_RPG}.abilities:abilities"),
             native_files={"*": NativeFile("rpg")},
@@ -53,13 +71,5 @@ DECLARATIONS = (
     Format("rpg-vlt", f"{_RPG}.vlt", (".vlt",), MODELS),
     Format("rpg-ascii", f"{_RPG}.text", (".asc",), MODELS),
     Format("rpg-netcdf", f"{_RPG}.vendor_netcdf", (".nc",), MODELS, has_met_real_files=True),
-    Format(
-        "radiometer-network",
-        "obs.instruments.radiometer.conventions.reading",
-        (".nc",),
-        MODELS,
-        has_met_real_files=True,
-        is_product=True,
-    ),
     Format("bufr", f"{_RPG}.bufr", (".bufr", ".buf")),
 )

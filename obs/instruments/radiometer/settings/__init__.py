@@ -15,7 +15,7 @@ from obs.instruments.radiometer.settings.training import RadiometerTrain
 
 
 class ChannelSettings(Settings):
-    """One channel. Keys that are left out take the values of RPG's radiometers at that frequency."""
+    """One channel. Keys that are left out take the model's values at that frequency."""
 
     frequency: Gigahertz
     """Centre frequency (GHz); for a double-sideband channel, that of the sideband which the files name."""

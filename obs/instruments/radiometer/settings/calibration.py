@@ -72,8 +72,10 @@ class Tip(Settings):
     """Highest zenith brightness temperature (K) that counts as clear sky, by channel frequency. By default 50
     K at 31 GHz, and no limit elsewhere.
     """
-    min_correlation: float = Field(0.9995, gt=0, lt=1)
-    """Lowest correlation of opacity with air mass for a tip curve to be accepted."""
+    min_correlation: float | None = Field(None, gt=0, lt=1)
+    """Lowest correlation of opacity with air mass for a tip curve to be accepted. The default is the model's:
+    0.9995 for RPG's, and 0.98 for Radiometrics', whose tips span only two air masses.
+    """
     max_chi_square: float = Field(1, gt=0)
     """Largest χ² of the scatter about the fitted line, per degree of freedom and in units of the channel's
     `noise`.

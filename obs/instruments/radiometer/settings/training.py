@@ -56,8 +56,10 @@ class RadiometerTrain(Settings):
     """Surface sensors to take as inputs too."""
     elevations: Elevations = Field([90])
     """Elevations (degrees) for each of which a retrieval is trained. Profiles are retrieved at zenith."""
-    scan_elevations: Elevations = Field([90, 30, 19.2, 5.4])
-    """Elevations (degrees) of the instrument's scan. The default is what RPG's two usual scans have in common."""
+    scan_elevations: Elevations | None = None
+    """Elevations (degrees) of the instrument's scan. The default is the model's: for RPG's it is 90, 30, 19.2 and
+    5.4, which their two usual scans have in common.
+    """
     heights: list[Annotated[float, Field(ge=0, le=30_000), quantity("m")]] | None = Field(None, min_length=2)
     """Heights (m) of the retrieved profiles; by default 63 levels up to 10 km."""
     hidden_nodes: int = Field(12, ge=1, le=200)

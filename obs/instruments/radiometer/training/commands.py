@@ -12,6 +12,7 @@ from obs.data.staging import Staging
 from obs.errors import NoDataError, UsageError, suggest
 from obs.formats.coefficients import prior as prior_file
 from obs.instruments.radiometer.coefficients.ret_writing import to_text
+from obs.instruments.radiometer.models import constants_of
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.training import simulation
 from obs.instruments.radiometer.training.ascents import Ensemble, prepare
@@ -19,7 +20,6 @@ from obs.instruments.radiometer.training.prior import make_prior, score_prior
 from obs.instruments.radiometer.training.retrievals import UNITS, Score, Trainer
 from obs.version import VERSION
 
-_DEFAULT_PRODUCTS = ("lwp", "iwv", "temperature", "temperature_scan", "humidity")
 _SHOWN_HEIGHTS = (0, 500, 1000, 2000, 4000, 8000)
 
 
@@ -52,7 +52,7 @@ def train(
     staging: Staging,
 ) -> str:
     """Stage `<product>.ret`, `prior.nc` and `report.csv`. Returns a summary of the report."""
-    products = _known(products or _DEFAULT_PRODUCTS, (*UNITS, "prior"))
+    products = _known(products or constants_of(scope.settings.model).trained_products, (*UNITS, "prior"))
     trainer = Trainer(_ensemble(soundings, scope), scope)
     days = trainer.ensemble.time[[0, -1]].astype("M8[D]")
     notes = [

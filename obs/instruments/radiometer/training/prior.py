@@ -3,7 +3,7 @@
 import numpy as np
 
 from obs.formats.coefficients.prior import Prior
-from obs.instruments.radiometer.channels import is_opaque, noise_at
+from obs.instruments.radiometer.channels import is_opaque, noise_at, scan_elevations_of
 from obs.instruments.radiometer.estimation.fit import Estimator, Observations
 from obs.instruments.radiometer.predictors import SENSOR_NOISE
 from obs.instruments.radiometer.training.retrievals import PROFILE_TOP, Score, Trainer, scores
@@ -52,7 +52,7 @@ def make_prior(air: Atmosphere) -> Prior:
 def score_prior(prior: Prior, trainer: Trainer) -> tuple[list[Score], float]:
     """How optimal estimation does with noisy zenith, scan and surface observations; and how often it converges."""
     settings, frequency = trainer.scope.settings, trainer.frequency
-    slanted = [angle for angle in settings.train.scan_elevations if angle != 90]
+    slanted = [angle for angle in scan_elevations_of(settings) if angle != 90]
     scanned = np.flatnonzero(is_opaque(frequency))
     channels = np.r_[np.arange(len(frequency)), np.tile(scanned, len(slanted))]
     elevations = np.r_[np.full(len(frequency), 90.0), np.repeat(slanted, len(scanned))]

@@ -8,7 +8,7 @@ import numpy as np
 
 from obs.config.scope import Scope
 from obs.errors import ObsError
-from obs.instruments.radiometer.channels import in_oxygen_band, is_opaque, noise_at
+from obs.instruments.radiometer.channels import in_oxygen_band, is_opaque, noise_at, scan_elevations_of
 from obs.instruments.radiometer.coefficients.model import Coefficients, Predictor, Retrieval
 from obs.instruments.radiometer.matching import channel_index, comma_separated
 from obs.instruments.radiometer.predictors import SENSOR_NOISE
@@ -97,7 +97,7 @@ class Trainer:
     @cached_property
     def _angles(self) -> list[float]:
         special = [angle for each in self.settings.products.values() for angle in each.elevations or ()]
-        return sorted({90.0, *self.settings.elevations, *self.settings.scan_elevations, *special})
+        return sorted({90.0, *self.settings.elevations, *scan_elevations_of(self.scope.settings), *special})
 
     @cached_property
     def _sky(self) -> Sky:
@@ -157,7 +157,7 @@ class Trainer:
 
         The order is that of `.RET` files: by angle for networks, and by channel for regressions.
         """
-        angles = sorted(own.elevations or self.settings.scan_elevations, reverse=True)
+        angles = sorted(own.elevations or scan_elevations_of(self.scope.settings), reverse=True)
         scanned = channels[is_opaque(self.frequency[channels])]
         needed, lowest = scanned, 54.5
         if (

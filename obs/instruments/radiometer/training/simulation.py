@@ -6,7 +6,7 @@ import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block
-from obs.instruments.radiometer.channels import channels_at, frequencies_of
+from obs.instruments.radiometer.channels import channels_at, frequencies_of, scan_elevations_of
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.training.ascents import Ensemble
 from obs.physics import thermo
@@ -53,8 +53,9 @@ def simulate(ensemble: Ensemble, products: Sequence[str], scope: Scope[Radiomete
             elevation=np.tile(np.array(settings.elevations, float), len(time)),
         )
     if "tb_scan" in products:
-        axes = {"elevation": np.array(settings.scan_elevations, float), **channels}
-        yield Block.new("tb_scan", time, axes, **observe(air, settings.scan_elevations, scope)._asdict())
+        angles = scan_elevations_of(scope.settings)
+        axes = {"elevation": np.array(angles, float), **channels}
+        yield Block.new("tb_scan", time, axes, **observe(air, angles, scope)._asdict())
     if "weather" in products:
         yield Block.new("weather", time, **surface_readings(air))
     if "atmosphere" in products:

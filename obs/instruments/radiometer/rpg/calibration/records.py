@@ -1,6 +1,6 @@
 """What records of voltages look at, and the receiver that they were taken with."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,7 @@ from obs.data.times import to_datetime64
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
 from obs.instruments.radiometer import health
+from obs.instruments.radiometer.calibration import entries
 from obs.instruments.radiometer.calibration.channel_values import by_channel
 from obs.instruments.radiometer.rpg import abscal
 from obs.instruments.radiometer.settings import Radiometer
@@ -105,7 +106,7 @@ class Calibrator:
         receiver = recorded_receiver(block)
         if entry is None:
             return receiver
-        stored = self._from_history(entry)
+        stored = self.from_history(entry)
         given = {name: {**stored.get(name, {}), **getattr(entry, name)} for name in Receiver._fields}
         changed = {
             name: by_channel(getattr(receiver, name), values, block["frequency"], name, entry, self.scope)
@@ -115,7 +116,8 @@ class Calibrator:
         receiver = receiver._replace(**changed)
         return receiver._replace(alpha=np.where(is_dicke(block), 1, receiver.alpha))
 
-    def _from_history(self, entry: RadiometerCalibration) -> Mapping[str, Mapping[float, float]]:
+    def from_history(self, entry: RadiometerCalibration) -> Mapping[str, Mapping[float, float]]:
+        """By name and frequency, the parameters in the entry's `abscal`."""
         if entry.abscal is None:
             return {}
         path = entry.abscal.path
@@ -153,7 +155,22 @@ class Calibrator:
                 "calibrations", f"{entry.abscal.path}: {getattr(error, 'strerror', error)}"
             ) from None
 
-    def check(self) -> None:
-        """Raises for an entry whose `abscal` cannot be used."""
-        for entry in self.scope.settings.calibrations:
-            self._from_history(entry)
+
+def check(scope: Scope[Radiometer]) -> None:
+    """Raises for an entry whose `abscal` cannot be used."""
+    calibrator = Calibrator(scope)
+    for entry in scope.settings.calibrations:
+        calibrator.from_history(entry)
+
+
+def gathered_voltages(blocks: Iterable[Block], scope: Scope[Radiometer]) -> Block:
+    """All voltages that a calibration can be derived from, as one block."""
+    block = entries.gathered(blocks, scope, "voltage")
+    return block.take(diodes_agree(block))
+
+
+def rough_brightness(voltages: Block) -> Block:
+    """The voltages with the `tb` that the file's own parameters give."""
+    block = voltages.take(diodes_agree(voltages))
+    with np.errstate(all="ignore"):
+        return block.assign(tb=recorded_receiver(block).scene(block["voltage"], diode_is_on(block)[:, None]))

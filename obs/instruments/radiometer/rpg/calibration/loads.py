@@ -9,15 +9,16 @@ from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.errors import ObsError, UsageError
 from obs.instruments.radiometer.calibration import entries
-from obs.instruments.radiometer.calibration.records import (
+from obs.instruments.radiometer.channels import receiver_numbers
+from obs.instruments.radiometer.flags import Flag
+from obs.instruments.radiometer.rpg.calibration.records import (
     Calibrator,
     diode_is_on,
+    gathered_voltages,
     is_dicke,
     on_target,
     recorded_receiver,
 )
-from obs.instruments.radiometer.channels import receiver_numbers
-from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array
 from obs.physics.microwave import receiver as physics
@@ -151,7 +152,7 @@ def _last_cycle(block: Block, last_of: Array) -> Block:
 @np.errstate(all="ignore")
 def gain(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
     """The gain, from the last view of the ambient target."""
-    block = entries.gathered(blocks, scope, "voltage")
+    block = gathered_voltages(blocks, scope)
     loads = _Loads(_last_cycle(block, on_target(block) & ~diode_is_on(block)), scope)
     views = [loads.view(loads.is_hot, False, "the ambient target")]
     notes = [f"Gain calibration on the target at {loads.hot_load[0]:.2f} K"]
@@ -163,7 +164,7 @@ def gain(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
 @np.errstate(all="ignore")
 def noise(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
     """Gain and system temperature, from the last view of the ambient target with the diode off and on."""
-    block = entries.gathered(blocks, scope, "voltage")
+    block = gathered_voltages(blocks, scope)
     loads = _Loads(_last_cycle(block, on_target(block) & diode_is_on(block)), scope)
     views = loads.with_diode(loads.is_hot, "the ambient target")
     notes = [f"Noise calibration on the target at {loads.hot_load[0]:.2f} K"]
@@ -178,7 +179,7 @@ def ln2(blocks: Blocks, scope: Scope[Radiometer]) -> Derived:
 
     Each receiver is calibrated by itself, so that a fault in one does not cost the other.
     """
-    block, settings = entries.gathered(blocks, scope, "voltage"), scope.settings.calibrate.ln2
+    block, settings = gathered_voltages(blocks, scope), scope.settings.calibrate.ln2
     numbers = receiver_numbers(block["frequency"])
     if settings.receiver and settings.receiver not in numbers:
         raise scope.error("calibrate.ln2.receiver", f"the data have {numbers.max()} receivers")

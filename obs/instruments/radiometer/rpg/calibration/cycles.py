@@ -6,7 +6,7 @@ import numpy as np
 
 from obs.data.block import Block
 from obs.data.times import to_seconds
-from obs.instruments.radiometer.calibration.records import (
+from obs.instruments.radiometer.rpg.calibration.records import (
     Calibrator,
     diode_is_on,
     diodes_agree,

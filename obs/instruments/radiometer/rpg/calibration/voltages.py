@@ -12,11 +12,11 @@ from obs.data.block import Block, by_layout, join
 from obs.data.flags import flag_variable
 from obs.data.need import Need
 from obs.data.times import duration
-from obs.instruments.radiometer.calibration.cycles import VIEW_SECONDS, receiver_for
-from obs.instruments.radiometer.calibration.line_charts import as_one_spectrum
-from obs.instruments.radiometer.calibration.records import SCAN_BIT, Calibrator, on_target
 from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.matching import SAME_SAMPLE, SAME_SCAN
+from obs.instruments.radiometer.rpg.calibration.cycles import VIEW_SECONDS, receiver_for
+from obs.instruments.radiometer.rpg.calibration.line_charts import as_one_spectrum
+from obs.instruments.radiometer.rpg.calibration.records import SCAN_BIT, Calibrator, on_target
 from obs.instruments.radiometer.rpg.layouts import is_line_chart
 from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array

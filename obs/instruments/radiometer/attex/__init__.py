@@ -1,0 +1,1 @@
+"""The temperature profilers of Attex."""
