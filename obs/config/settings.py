@@ -1,6 +1,7 @@
 """The base of every model of settings, and the types of their values."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -159,3 +160,19 @@ FilePaths = Annotated[
     Field(min_length=1),
     BeforeValidator(lambda v: v if isinstance(v, list) else [v], json_schema_input_type=str | list[str]),
 ]
+
+
+def locations_in(value: object) -> Iterator[Location]:
+    """Every path in some settings."""
+    if isinstance(value, Location):
+        yield value
+    elif isinstance(value, BaseModel | dict | list | tuple):
+        parts = (
+            vars(value).values()
+            if isinstance(value, BaseModel)
+            else value.values()
+            if isinstance(value, dict)
+            else value
+        )
+        for part in parts:
+            yield from locations_in(part)

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from obs import registry
-from obs.config.settings import Location
+from obs.config.settings import Location, locations_in
 from obs.config.table import Table
 from obs.data.report import log
 from obs.data.times import Period
@@ -17,7 +17,7 @@ from obs.errors import InputError, ObsError, UsageError
 from obs.formats.archives import Archive, OpenArchives, is_archive
 from obs.formats.base import InputFile, spill
 from obs.formats.choice import SOUNDING_TABLE, TABLE, all_formats, format_named, is_never_data, recognise
-from obs.formats.locations import is_pattern, matches, walk
+from obs.formats.locations import files_at, is_pattern, matches, walk
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
 
@@ -93,7 +93,13 @@ class Finder:
     def report_passed_over(self, inputs: Iterable[Input]) -> None:
         """Say in one line which files of the directories and archives are not among `inputs`."""
         read = {_key(item.file) for item in inputs}
-        labels = [label for key, label in self._seen.items() if key not in read]
+        unread = {key: label for key, label in self._seen.items() if key not in read}
+        named = self._named_by_definition() if unread else set()
+        # A folder of coefficients may hold more sets than are in use, and nobody takes those for data.
+        folders = {path.parent for path in named} - {path.parent for path, _ in read}
+        labels = [
+            label for (path, _), label in unread.items() if path not in named and path.parent not in folders
+        ]
         self._seen.clear()
         for label in labels:
             log.debug("%s: passed over", label)
@@ -103,6 +109,12 @@ class Finder:
                 f" and {more} more (-vv lists them)" if more > 0 else ""
             )
             self.request.report.warn("passed over, as no instrument's data in a format that obs reads", names)
+
+    def _named_by_definition(self) -> set[Path]:
+        """The files, such as coefficients, that the instruments' settings name apart from their sources."""
+        instruments = self.observatory.instruments.values() if self.observatory else ()
+        settings = [value for each in instruments for key, value in each if key != "source"]
+        return {path.resolve() for location in locations_in(settings) for path in files_at(location)}
 
     def _members(self, file: InputFile) -> Sequence[InputFile] | None:
         if not is_archive(file):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from obs.config.settings import Location
+from obs.config.settings import Location, locations_in
 from obs.data.origin import OUTPUT_PREFIX
 from obs.data.provenance import Definition, Source
 from obs.data.report import Report
@@ -23,7 +23,7 @@ from obs.pipeline.observatory import Observatory
 from obs.pipeline.session import journal_directory
 from obs.recipes.jobs import FIGURES, Job
 from obs.recipes.survey import Facts, FactsCache
-from obs.recipes.tasks import BoundTask, digest_of, locations_in
+from obs.recipes.tasks import BoundTask, digest_of
 from obs.schedule.program import Program
 from obs.version import VERSION
 

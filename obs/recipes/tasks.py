@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
 
 from obs.config.document import Document
 from obs.config.scope import STAGES
@@ -137,22 +136,6 @@ class BoundTask:
         if self.task.split == "none":
             return self.name
         return f"{self.name} {period.start.astype(f'M8[{_UNITS[self.task.split]}]')}"
-
-
-def locations_in(value: object) -> Iterator[Location]:
-    """Every path in some settings."""
-    if isinstance(value, Location):
-        yield value
-    elif isinstance(value, BaseModel | dict | list | tuple):
-        parts = (
-            vars(value).values()
-            if isinstance(value, BaseModel)
-            else value.values()
-            if isinstance(value, dict)
-            else value
-        )
-        for part in parts:
-            yield from locations_in(part)
 
 
 def bind(recipe: Recipe, document: Document) -> dict[str, BoundTask]:

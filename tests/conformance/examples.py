@@ -16,6 +16,7 @@ from obs.schedule.program import Program
 from obs.schedule.satellites import load_orbits
 from tests.instruments.lidar import examples as lidar
 from tests.instruments.radiometer import examples as radiometer
+from tests.instruments.radiometer import other_makes
 from tests.instruments.scintillometer import examples as scintillometer
 from tests.schedule.test_satellites import navigation_file
 from tests.support import ROOT, times
@@ -57,6 +58,7 @@ DATA = {
     "jsonl": _own("tb.jsonl"),
     "journal": _journal,
     **radiometer.EXAMPLES,
+    **other_makes.EXAMPLES,
     **lidar.EXAMPLES,
     **scintillometer.EXAMPLES,
 }

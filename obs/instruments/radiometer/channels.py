@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from obs.instruments.radiometer.declarations import Band
 from obs.instruments.radiometer.matching import CHANNEL_TOLERANCE
 from obs.instruments.radiometer.models import constants_of
 from obs.instruments.radiometer.settings import ChannelSettings, Radiometer
@@ -46,6 +47,10 @@ def _given(frequency: float, settings: Radiometer) -> ChannelSettings:
     return next(fitting, ChannelSettings.model_construct(frequency=frequency))
 
 
+def _band(frequency: float, settings: Radiometer) -> Band | None:
+    return next((each for each in constants_of(settings.model).bands if frequency < each.top), None)
+
+
 def channels_at(frequencies: Iterable[float], settings: Radiometer) -> list[Channel]:
     """The pass band and beam width of the channel at each frequency (GHz), as the forward model needs them."""
     channels = []
@@ -57,7 +62,7 @@ def channels_at(frequencies: Iterable[float], settings: Radiometer) -> list[Chan
             3.5 if frequency < 40 else 1.8 if frequency < 60 else 2.0,
             _WATER_LINE if is_mixed else None,
         )
-        if band := next((each for each in constants_of(settings.model).bands if frequency < each.top), None):
+        if band := _band(frequency, settings):
             usual = usual._replace(bandwidth=band.bandwidth, beamwidth=band.beamwidth)
         given = _given(frequency, settings)
         channels.append(
@@ -68,9 +73,12 @@ def channels_at(frequencies: Iterable[float], settings: Radiometer) -> list[Chan
 
 def noise_at(frequencies: Iterable[float], settings: Radiometer) -> Array:
     """The error of each channel, in K."""
-    return np.array(
-        [_given(f, settings).noise or next(k for top, k in _NOISE.items() if f < top) for f in frequencies]
-    )
+
+    def usual(frequency: float) -> float:
+        band = _band(frequency, settings)
+        return band.noise if band and band.noise else next(k for top, k in _NOISE.items() if frequency < top)
+
+    return np.array([_given(f, settings).noise or usual(f) for f in frequencies])
 
 
 def scan_elevations_of(settings: Radiometer) -> list[float]:

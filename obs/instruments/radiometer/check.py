@@ -2,6 +2,7 @@
 
 from obs import registry
 from obs.config.scope import Scope
+from obs.instruments.radiometer.cloud_lidar import CloudLidar
 from obs.instruments.radiometer.estimation import step as estimation
 from obs.instruments.radiometer.models import constants_of
 from obs.instruments.radiometer.needs import PRIMARY
@@ -25,6 +26,8 @@ def check(scope: Scope[Radiometer]) -> None:
             product.step(iter(()), scope)  # it loads its files at once
     if settings.process.spectral_check:
         SpectralTest(settings.process.spectral_check, scope)
+    if settings.cloud_base:
+        CloudLidar(scope)
     if settings.slave:
         slave_scope(scope)
     if (voltages := constants_of(settings.model).voltages) and voltages.check:

@@ -55,6 +55,7 @@ class Band(NamedTuple):
     top: float
     bandwidth: float
     beamwidth: float
+    noise: float | None = None  # K, where it is not the usual
 
 
 class Constants(NamedTuple):

@@ -1,8 +1,8 @@
 """The clear-sky offset of the liquid water path.
 
 Liquid cloud makes the window channel flicker. Where it has been steady
-for a while, the water path retrieved is the retrieval's own offset. Only the past is used, so a live
-pipe never waits and a result never changes when more data come.
+for a while, or a lidar has seen no cloud, the water path retrieved is the retrieval's own offset. Only
+the past is used, so a result never changes when more data come.
 """
 
 from collections import deque
@@ -31,16 +31,24 @@ class OffsetTracker:
     _found: float = -np.inf
 
     def follow(
-        self, time: Array, lwp: Array, tb: Array, spread: Array, infrared: Array
+        self,
+        time: Array,
+        lwp: Array,
+        tb: Array,
+        spread: Array,
+        infrared: Array,
+        cloudiness: Array | None = None,
     ) -> tuple[Array, Array]:
         """The offset and its age for each sample; 0 and NaN where none is held.
 
         `lwp` is NaN for samples that say nothing about the sky, and infinite for those in rain.
-        `spread` is the standard deviation within a sample that is itself an average.
+        `spread` is the standard deviation within a sample that is itself an average. `cloudiness` is a lidar's:
+        0 if it saw a clear sky, more if it saw cloud, and NaN if it cannot tell.
         """
         seconds = to_seconds(time)
         bins = np.floor(seconds / BIN_SECONDS)
-        samples = np.column_stack([lwp, tb, spread, infrared]).astype(np.float64)
+        lidar = np.full(len(time), np.nan) if cloudiness is None else cloudiness
+        samples = np.column_stack([lwp, tb, spread, infrared, lidar]).astype(np.float64)
         offset, found = np.empty((2, len(time)))
         for first, last in pairwise([0, *(np.flatnonzero(np.diff(bins)) + 1), len(bins)]):
             if bins[first] != self._bin:
@@ -53,9 +61,9 @@ class OffsetTracker:
         return np.where(is_held, offset, 0), np.where(is_held, age, np.nan)
 
     def _close_bin(self) -> None:
-        samples = np.concatenate([np.empty((0, 4)), *self._samples])
+        samples = np.concatenate([np.empty((0, 5)), *self._samples])
         self._samples, samples = [], samples[~np.isnan(samples[:, 0])]
-        if len(samples) < _MIN_SAMPLES and not samples[:, 2].any():
+        if len(samples) < _MIN_SAMPLES and not samples[:, 2].any() and np.isnan(samples[:, 4]).all():
             return
         length = self.settings.window / BIN_SECONDS
         self._recent.append((self._bin, float(samples[:, 0].mean()) if self._is_clear(samples) else None))
@@ -74,10 +82,11 @@ class OffsetTracker:
         return 2 if self._recent[-1][0] - self._recent[0][0] >= length / 2 else length
 
     def _is_clear(self, samples: Array) -> bool:
-        lwp, tb, spread, infrared = samples.T
+        lwp, tb, spread, infrared, cloudiness = samples.T
         variance = (tb.var(ddof=1) if len(tb) > 1 else 0) + np.mean(spread**2)
         return bool(
-            variance <= self.settings.max_std**2
+            ((cloudiness == 0).all() or variance <= self.settings.max_std**2)
+            and not (cloudiness > 0).any()
             and abs(lwp.mean()) <= self.settings.max_offset
             and not (infrared > self.settings.max_infrared).any()
         )

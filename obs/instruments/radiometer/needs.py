@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from obs.config.scope import Scope
 from obs.declarations import Ingredient, Margin
 from obs.instruments.radiometer.models import constants_of
-from obs.instruments.radiometer.settings import Radiometer
+from obs.instruments.radiometer.settings import CloudBaseSource, Radiometer
 from obs.instruments.radiometer.settings.retrieval import RadiometerRetrieve
 
 BIN_SECONDS = 120
@@ -83,12 +83,13 @@ def with_defaults(scope: Scope[Radiometer]) -> Radiometer:
 def is_configured(product: str, scope: Scope[Radiometer]) -> bool:
     """Whether the definition lists a product.
 
-    If it lists none, `lwp` is tried so that the user learns which key is lacking. A slave needs no products.
+    If it lists none, the model's first is tried so that the user learns which key is lacking. A slave needs no
+    products.
     """
     if getattr(scope.settings.retrieve, product):
         return True
     is_slave = any(getattr(other, "slave", None) == scope.name for other in scope.instruments.values())
-    return product == "lwp" and not (
+    return product == constants_of(scope.settings.model).trained_products[0] and not (
         scope.products or is_slave or any(each for _, each in scope.settings.retrieve)
     )
 
@@ -105,7 +106,16 @@ def ingredients(product: str, scope: Scope[Radiometer]) -> Iterator[Ingredient]:
         names = (*names, settings.humidity.temperature)
     if product == "delay" and settings.delay and settings.delay_may_use_iwv:
         names = (*names, "iwv") if settings.delay.method is None else ("iwv", "weather")
-    return map(Ingredient, names)
+    yield from map(Ingredient, names)
+    if lidar := cloud_lidar_for(product, scope):
+        yield Ingredient("cloud_base", lidar.instrument)
+
+
+def cloud_lidar_for(product: str, scope: Scope[Radiometer]) -> CloudBaseSource | None:
+    """The lidar that helps with a product, if there is one."""
+    lwp = scope.settings.retrieve.lwp
+    has_offset = product == "lwp" and lwp and lwp.offset_correction and lwp.method == "statistical"
+    return scope.settings.cloud_base if has_offset or product == "liquid_water" else None
 
 
 def product_margin(product: str, scope: Scope[Radiometer]) -> Margin:
@@ -119,6 +129,8 @@ def product_margin(product: str, scope: Scope[Radiometer]) -> Margin:
         both -= getattr(settings, "tolerance", 0)
     if product == "tip" or (product == "sky_map" and not getattr(settings, "period", None)):
         both += LONGEST_SWEEP + 2 * SWEEP_PAUSE
+    if lidar := cloud_lidar_for(product, scope):
+        both += lidar.tolerance
     if product == "tip" and retrieve.tip:
         return both + retrieve.tip.memory, both
     lwp = retrieve.lwp if product == "lwp" else None

@@ -9,11 +9,12 @@ from obs.config.scope import Scope, SettingsError
 from obs.data.block import Block, Value
 from obs.data.flags import flag_variable
 from obs.data.units import conversion
+from obs.instruments.radiometer.cloud_lidar import CLOUDINESS, CloudLidar
 from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.lwp_offset import OffsetTracker
 from obs.instruments.radiometer.matching import above_horizon, window_channel
 from obs.instruments.radiometer.models import is_partial_spectrum
-from obs.instruments.radiometer.needs import PRIMARY
+from obs.instruments.radiometer.needs import PRIMARY, cloud_lidar_for
 from obs.instruments.radiometer.predictors import Sensors
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.statistical import Estimate, load_retriever
@@ -33,6 +34,9 @@ def retrieve(blocks: Blocks, wanted: list[str], scope: Scope[Radiometer]) -> Blo
     maker, brightness = _StatisticalProducts(wanted, scope), scope.pending("tb", "tb_scan")
     periods = {name: getattr(scope.settings.retrieve, name).average for name in wanted}
     blocks = transform(blocks, brightness, maker.sensors.attach, needs=maker.sensors.needs)
+    if "lwp" in wanted and cloud_lidar_for("lwp", scope):
+        lidar = CloudLidar(scope)
+        blocks = transform(blocks, scope.pending("tb"), lidar.attach, needs=[lidar.need])
     for period in dict.fromkeys(periods.values()):
         products = [name for name in wanted if periods[name] == period]
         blocks = transform(
@@ -124,7 +128,7 @@ class _StatisticalProducts:
             telling = np.where(is_zenith & (flags & ~(Flag.OUTSIDE_TRAINING | Flag.RAIN) == 0), plain, np.nan)
             telling = np.where(flags & Flag.RAIN, np.inf, telling)
             offset, age = self.tracker.follow(
-                block.moments, telling, block["tb"][:, channel], spread, block["irt_1"]
+                block.moments, telling, block["tb"][:, channel], spread, block["irt_1"], block.get(CLOUDINESS)
             )
         # Each elevation has coefficients of its own, and so another offset.
         offset = np.where(is_zenith, offset, 0).astype(np.float32)

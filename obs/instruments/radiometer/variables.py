@@ -97,6 +97,9 @@ ENTRIES = {
         "kg m-3", "liquid water content", "mass_concentration_of_cloud_liquid_water_in_air", limits=(0, 0.01)
     ),
     "cloud_top_height": Entry("m", "cloud top above the instrument"),
+    "base_is_from_lidar": Entry(
+        "1", "1 if a lidar gave the cloud base, 0 if the infrared sky did", averaging="bits"
+    ),
     "convective": Entry("1", "1 if the boundary layer is convective, 0 if stable", averaging="bits"),
     "satellite": Entry(None, "name of the satellite"),
     "air_mass": Entry("1", "slant path over vertical path"),

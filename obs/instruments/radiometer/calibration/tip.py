@@ -18,6 +18,7 @@ from obs.instruments.radiometer.calibration.tip_curve import (
     TRANSPARENT_BELOW,
     Outcome,
     Verdict,
+    is_tipped,
     tip_of_brightness,
 )
 from obs.instruments.radiometer.matching import comma_separated
@@ -59,8 +60,9 @@ def tip(blocks: Blocks, scope: Scope[Radiometer], voltage_tips: VoltageTips | No
         raise NoDataError(
             "this method needs voltage, tb or tb_scan that has not been calibrated, and there is none"
         )
-    if not any((block["frequency"] < TRANSPARENT_BELOW).any() for block in measured):
-        raise ObsError(f"calibration refused: no channel is below {TRANSPARENT_BELOW:g} GHz")
+    if not any((is_tipped(block["frequency"], scope)).any() for block in measured):
+        among = " and among calibrate.tip.frequencies" * bool(scope.settings.calibrate.tip.frequencies)
+        raise ObsError(f"calibration refused: no channel is below {TRANSPARENT_BELOW:g} GHz{among}")
     voltages = voltage_tips if any(block.product == "voltage" for block in measured) else None
     tips = list((voltages.find if voltages else _of_brightness)(recorded, scope))
     good = sorted(
@@ -71,7 +73,7 @@ def tip(blocks: Blocks, scope: Scope[Radiometer], voltage_tips: VoltageTips | No
     if not good:
         none = "no record is marked as a tip" if voltages else "there is no scan in elevation"
         raise ObsError(f"calibration refused: {f'every tip failed, {reasons}' if refused else none}")
-    channels = {tuple(f for f in each.views["frequency"] if f < TRANSPARENT_BELOW) for each in good}
+    channels = {tuple(each.views["frequency"][is_tipped(each.views["frequency"], scope)]) for each in good}
     if len(channels) > 1 or any(each.views.is_of_another(good[0].views) for each in good):
         raise ObsError("the tips differ in their channels or instrument; part them with --from and --until")
     frequency = np.array(channels.pop())
@@ -111,7 +113,7 @@ def _of_brightness(recorded: list[Block], scope: Scope[Radiometer]) -> Iterator[
         flag_records(iter(pointed), as_processed), is_brightness, sensors.attach, needs=sensors.needs
     )
     for series in (join(each).sorted() for each in by_layout(filter(is_brightness, blocks))):
-        if (series["frequency"] < TRANSPARENT_BELOW).any():
+        if (is_tipped(series["frequency"], scope)).any():
             is_scan = series.product == "tb_scan"
             for each in series.runs(np.arange(len(series))) if is_scan else sweeps(series):
                 yield Tip(each, tip_of_brightness(each, scope))

@@ -56,6 +56,13 @@ class Outcome(NamedTuple):
         return cls(verdict, nothing, nothing, nothing, flags)
 
 
+def is_tipped(frequency: Array, scope: Scope[Radiometer]) -> Array:
+    """The channels that take part in tips."""
+    chosen = scope.settings.calibrate.tip.frequencies
+    is_chosen = channel_index(np.array(chosen), frequency) >= 0 if chosen else True
+    return np.asarray((frequency < TRANSPARENT_BELOW) & is_chosen)
+
+
 def least_correlation(scope: Scope[Radiometer]) -> float:
     """The correlation of opacity with air mass that a good tip has."""
     return scope.settings.calibrate.tip.min_correlation or constants_of(scope.settings.model).tip_correlation
@@ -87,7 +94,7 @@ def solve_tip(
 
 def tip_of_brightness(views: Block, scope: Scope[Radiometer]) -> Outcome:
     """The offsets from one record of `tb_scan`, or from one sweep of `tb`, in its transparent channels."""
-    views = views.take(views["frequency"] < TRANSPARENT_BELOW, "frequency")
+    views = views.take(is_tipped(views["frequency"], scope), "frequency")
     shape = len(views["elevation"]), len(views["frequency"])
     tb, flags = views["tb"].reshape(shape), views["quality_flag"].reshape(shape)
     surface = float(np.mean(views["air_temperature"]))

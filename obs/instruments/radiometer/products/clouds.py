@@ -7,6 +7,7 @@ import numpy as np
 from obs.config.scope import Scope
 from obs.data.block import Block
 from obs.data.flags import flags_on
+from obs.instruments.radiometer.cloud_lidar import CloudLidar
 from obs.instruments.radiometer.flags import UNUSABLE, Flag
 from obs.instruments.radiometer.products.ingredients import (
     Ingredients,
@@ -24,6 +25,7 @@ from obs.steps.engine import Blocks
 
 _SEARCH_HEIGHTS = np.r_[0:1000:25, 1000:3000:50, 3000:10001:100].astype(np.float64)
 _NO_LIQUID = 0.02  # kg m-2: what noise and offset give under a clear sky
+_INFRARED_ACCURACY = 1.0  # K (manual, section 3.6)
 _SAME_CLOUD = 60.0  # seconds
 
 
@@ -37,8 +39,11 @@ def _sky(infrared: Block, settings: CloudBase) -> tuple[Array, Array]:
 
 
 def _base(height: Array, temperature: Array, sky: Array, settings: CloudBase) -> Array:
+    """The lowest height at which the air is as warm as the sky looks; NaN if it is nowhere."""
+    excess = np.where(sky >= settings.min_temperature, sky, np.nan)[:, None] - temperature
+    # A sky that is clearly warmer than the air at the ground is no fog. Its cloud can lie only in an inversion.
     return profiles.first_crossing(
-        height, np.where(sky >= settings.min_temperature, sky, np.nan)[:, None] - temperature
+        height, np.where(excess[:, :1] > _INFRARED_ACCURACY, _INFRARED_ACCURACY - excess, excess)
     )
 
 
@@ -73,14 +78,22 @@ def liquid_water(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
     """Add a liquid water profile for each temperature profile: one cloud that holds the whole water path, or
     none.
     """
-    settings = scope.settings.retrieve.liquid_water
+    settings, lidar = (
+        scope.settings.retrieve.liquid_water,
+        CloudLidar(scope) if scope.settings.cloud_base else None,
+    )
     assert settings
 
     def make(parts: Ingredients) -> Block:
         height, temperature = parts.height, parts.block["temperature"]
         lwp = parts.nearest("lwp", lambda block: block["lwp"])
+        without_infrared = parts.flags.copy()
         sky = parts.nearest("infrared", lambda b: _sky(b, settings)[0], lambda b: _sky(b, settings)[1])
-        base = _base(height, temperature, sky, settings)
+        base, is_from_lidar = _base(height, temperature, sky, settings), np.zeros(len(sky), bool)
+        if lidar:
+            seen, is_from_lidar = lidar.base(parts.block, parts.context)
+            base = np.where(is_from_lidar, seen, base)
+            parts.flags = np.where(is_from_lidar, without_infrared, parts.flags)
         pressure = thermo.hydrostatic_pressure(parts.surface_pressure(), height, temperature)
         rate = clouds.condensation_rate(
             *(profiles.at_height(each, height, base) for each in (temperature, pressure))
@@ -92,11 +105,20 @@ def liquid_water(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
             "cloud_base_height": np.where(is_clear, np.nan, base),
             "cloud_top_height": np.where(is_clear, np.nan, top),
         }
-        is_thin = ~is_clear & (lwp < scope.settings.process.min_cloud_lwp) & np.isfinite(base)
+        values |= {"base_is_from_lidar": is_from_lidar.astype(np.int8)} if lidar else {}
+        is_thin = (
+            ~is_clear & ~is_from_lidar & (lwp < scope.settings.process.min_cloud_lwp) & np.isfinite(base)
+        )
         flags = parts.flags | Flag.THIN_CLOUD * is_thin
         return flagged_product("liquid_water", parts.block, {"height": height}, flags, scope, **values)
 
     source = scope.settings.retrieve.temperature_for("liquid_water")
     return add_derived_product(
-        blocks, source, ["lwp", "infrared", "weather"], min(settings.tolerance, _SAME_CLOUD), make, scope
+        blocks,
+        source,
+        ["lwp", "infrared", "weather"],
+        min(settings.tolerance, _SAME_CLOUD),
+        make,
+        scope,
+        of_others=[lidar.need] if lidar else [],
     )

@@ -1,6 +1,6 @@
 """Gathering what a product is made from, and making its block."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -138,11 +138,13 @@ def add_derived_product(
     make: Callable[[Ingredients], Block],
     scope: Scope[Radiometer],
     looks_ahead: bool = True,
+    of_others: Sequence[Need] = (),
 ) -> Blocks:
     """Call `make` on the zenith records of `base`, with the `others` within `tolerance` (s), and add its
     results.
 
-    The records may have been retrieved in this run or read from a file.
+    The records may have been retrieved in this run or read from a file. `of_others` is what `make` needs of other
+    instruments.
     """
     needs = {product: scope.need(product, tolerance, tolerance * looks_ahead) for product in others}
 
@@ -155,6 +157,6 @@ def add_derived_product(
         blocks,
         lambda b: b.instrument == scope.name and b.product == base,
         step,
-        needs=list(needs.values()),
+        needs=[*needs.values(), *of_others],
         keep=True,
     )

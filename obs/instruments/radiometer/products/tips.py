@@ -8,7 +8,11 @@ from obs.config.scope import Scope
 from obs.data.block import Block, join
 from obs.data.flags import flag_variable
 from obs.data.times import duration
-from obs.instruments.radiometer.calibration.tip_curve import TRANSPARENT_BELOW, Verdict, tip_of_brightness
+from obs.instruments.radiometer.calibration.tip_curve import (
+    Verdict,
+    is_tipped,
+    tip_of_brightness,
+)
 from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.predictors import Sensors
 from obs.instruments.radiometer.settings import Radiometer
@@ -35,7 +39,7 @@ def tip(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
         return scope.pending("tb", "tb_scan")(block) and "air_temperature" not in block
 
     def one_tip(views: Block) -> Iterator[Block]:
-        frequency = views["frequency"][views["frequency"] < TRANSPARENT_BELOW]
+        frequency = views["frequency"][is_tipped(views["frequency"], scope)]
         if (
             not len(frequency)
             or (outcome := tip_of_brightness(views, scope)).verdict == Verdict.FEW_ELEVATIONS

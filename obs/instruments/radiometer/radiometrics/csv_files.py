@@ -9,7 +9,7 @@ from obs.data.block import Block
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
 from obs.instruments.radiometer.radiometrics import level_0, level_2
-from obs.instruments.radiometer.radiometrics.records import HEADER_START, Records, Table
+from obs.instruments.radiometer.radiometrics.records import Records, Table, as_written
 from obs.instruments.radiometer.radiometrics.sensors import (
     housekeeping,
     weather_and_infrared,
@@ -17,15 +17,15 @@ from obs.instruments.radiometer.radiometrics.sensors import (
     with_rain,
 )
 
-_HEADER = re.compile(rf"^ *{HEADER_START}\d+,", re.MULTILINE)
+_HEADER = re.compile(r"^ *Record, *Date/Time, *\d+,", re.MULTILINE)
 # An lv0 file opens with free text, and files that were cut for a network may have lost their headers.
-_DATA_LINE = re.compile(r"^ *\d+,\d\d/\d\d/\d{2,4} \d\d:\d\d:\d\d,(\d+),", re.MULTILINE)
+_DATA_LINE = re.compile(r"^ *\d+, *\d\d/\d\d/\d{2,4} \d\d:\d\d:\d\d, *(\d+),", re.MULTILINE)
 _TELLING_TYPES = ({"99"}, {"41", "51"}, {"16", "26"}, {"201", "401"})
 
 
 def recognise(file: InputFile) -> bool:
     """Whether it has a header line or, from its first line on, the types of record that go together."""
-    text = file.head_text
+    text = as_written(file.head_text)
     if _HEADER.search(text):
         return True
     kinds = set(_DATA_LINE.findall(text)) if _DATA_LINE.match(text) else set()

@@ -34,7 +34,14 @@ _MP3000A = Constants(
         _lazy("calibration:calibrate"), _lazy("calibration:margin"), {"tip": _lazy("tips:tip")}
     ),
     verdict=_lazy("verdict:verdict"),
-    bands=(Band(26, 0.3, 6.0), Band(40, 0.3, 5.2), Band(70, 0.3, 2.5)),
+    # The noise is that between successive records of the instrument at Lindenberg, far more than a HATPRO's.
+    bands=(
+        Band(26, 0.3, 6.0),
+        Band(40, 0.3, 5.2),
+        Band(53, 0.3, 2.5),
+        Band(57.5, 0.3, 2.5, 0.9),
+        Band(70, 0.3, 2.5, 2.0),
+    ),
     trained_products=("lwp", "iwv", "temperature", "humidity"),
     tip_correlation=_TIP_CORRELATION,
 )

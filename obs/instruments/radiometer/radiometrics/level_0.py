@@ -38,7 +38,7 @@ class Configuration:
         """Files that were joined have several lists of channels."""
         found, channels = cls(), dict[float, list[float]]()
         for line_number, text in records.texts:
-            text = text.strip(", ")
+            text = re.sub(", +", ",", text).strip(", ")
             if text == _CHANNEL_TITLES:
                 channels = found.calibrations[line_number] = {}
             elif match := _SERIAL_NUMBER.match(text):

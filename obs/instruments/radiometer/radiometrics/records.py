@@ -17,11 +17,12 @@ from obs.formats.base import ReadOptions
 from obs.instruments.radiometer.text_fields import has_all_decimals, in_utc, moment, number, report_lines
 from obs.physics.arrays import Array
 
-HEADER_START = "Record,Date/Time,"
 TIP_VIEW = 17
 _FREE_TEXT, _ERROR_REPORT = 99, 0
 _TEXT_COLUMNS = ("GPS Date/Time", "Status", "LV2 Processor", "Title")
 _RAIN_STATES = {"N": 0.0, "Y": 1.0, "0": 0.0, "1": 1.0}
+_FREQUENCY, _HEIGHT = r"\d{1,3}\.\d+", r"\d{1,3}(?:\.\d+)?(?:[eE][-+]?\d\d?)?"
+_SEPARATOR = re.compile(r'^ *"?(?:Record|\d+)"?([,;\t]) *"?(?:Date/Time|\d\d/)', re.MULTILINE)
 _LOW_RECEIVER_BELOW = 40.0  # GHz; tips use only this receiver
 
 
@@ -83,8 +84,9 @@ class Table:
 
     def add(self, line_number: int, when: datetime, fields: list[str], has_end: bool) -> None:
         """Add the values of a line, or raise `ValueError`."""
-        if len(fields) == len(self.names) + 1 and not fields[-1].strip():
-            fields, has_end = fields[:-1], True
+        while len(fields) not in self.field_counts and fields and not fields[-1].strip():
+            fields = fields[:-1]  # some lines end in a comma, and a spreadsheet pads them all
+            has_end = has_end or len(fields) == len(self.names)
         if len(fields) not in self.field_counts:
             raise ValueError("it has too few or too many fields")
         is_one_letter = self.names[len(fields) - 1] in ("DataQuality", "Rain") and fields[-1].strip()
@@ -104,8 +106,15 @@ class Table:
         self.labels.append(label)
 
 
+def as_written(text: str) -> str:
+    """With commas between the fields and no quotes, even if a spreadsheet has saved it otherwise."""
+    if (separator := _SEPARATOR.search(text)) and separator[1] != ",":
+        text = text.replace(",", ".").replace(separator[1], ",")
+    return text.replace('"', "")
+
+
 def _numbered(names: tuple[str, ...], prefix: str) -> dict[int, float]:
-    pattern = re.compile(rf"{re.escape(prefix)} *(\d{{1,3}}\.\d+)", re.ASCII)
+    pattern = re.compile(rf"{re.escape(prefix)} *({_FREQUENCY if prefix else _HEIGHT})", re.ASCII)
     return {index: float(found[1]) for index, name in enumerate(names) if (found := pattern.fullmatch(name))}
 
 
@@ -113,7 +122,7 @@ def _is_sound(name: str) -> bool:
     """Whether a column's name has a whole number where it should have one: a frequency, or a height."""
     if "Ch " in name:
         return bool(re.fullmatch(r"(.* )?Ch +\d{1,3}(\.\d+)?", name, re.ASCII))
-    return bool(re.search(r"[A-Za-z]", name) or re.fullmatch(r"\d{1,3}\.\d+|", name, re.ASCII))
+    return bool(re.search(r"[A-Za-z]", name) or re.fullmatch(_HEIGHT, name, re.ASCII))
 
 
 @dataclass
@@ -131,7 +140,7 @@ class Records:
     @classmethod
     def parse(cls, text: str, options: ReadOptions) -> "Records":
         """Damaged lines are reported and passed over."""
-        records, lines = cls(options), text.split("\n")
+        records, lines = cls(options), as_written(text).split("\n")
         for line_number, line in enumerate(lines, 1):
             try:
                 if line.strip(", \t"):
@@ -160,7 +169,7 @@ class Records:
         if kind == _FREE_TEXT:
             self.texts.append((line_number, ",".join(fields)))
         elif (counter.strip(), stamp.strip()) == ("Record", "Date/Time"):
-            names = tuple(name.strip() for name in fields)
+            names = tuple(name.strip() for name in ",".join(fields).rstrip(", ").split(","))
             # The records under a damaged header must not fall to the one before it.
             self._headers[kind] = names if has_end and all(map(_is_sound, names)) else ()
             self._current.clear()

@@ -12,8 +12,8 @@ from obs.errors import ObsError
 from obs.instruments.radiometer.calibration import entries
 from obs.instruments.radiometer.calibration import tip as offsets
 from obs.instruments.radiometer.calibration.tip_curve import (
-    TRANSPARENT_BELOW,
     Verdict,
+    is_tipped,
     least_correlation,
     solve_tip,
 )
@@ -93,7 +93,7 @@ def _of_voltages(recorded: list[Block], scope: Scope[Radiometer]) -> _Found:
         raise ObsError("calibration refused: the voltages hold no whole tip")
     is_used = np.isfinite(voltages["voltage"][np.concatenate(tips)]).any(axis=0)
     views = Views.of(voltages, np.arange(len(voltages)), scope)
-    views = views.take(is_used & (voltages["frequency"] < TRANSPARENT_BELOW), "frequency")
+    views = views.take(is_used & (is_tipped(voltages["frequency"], scope)), "frequency")
     surface = _surface_temperature([block for block in recorded if block.product == "weather"], voltages.time)
     rain = voltages.time[voltages["rain_flag"] != 0] if "rain_flag" in voltages else voltages.time[:0]
     drying = duration(scope.settings.process.drying_time)

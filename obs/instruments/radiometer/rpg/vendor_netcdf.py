@@ -111,7 +111,11 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
             count = len(axes["elevation"])
             values = {"tb": scan[:, :count].copy()}
             values |= {"air_temperature": scan[:, -1, 0].copy()} if scan.shape[1] > count else {}
-            values |= {"azimuth": column("azimuth")} if "azimuth" in held else {}
+            # The scan's azimuth is packed into its angles. Real files have only noise in the variable of that name.
+            if packed := np.nan_to_num(unpack_angles(floats(held["scan_angles"]))[1][:1]).sum():
+                values["azimuth"] = np.full(len(time), packed)
+            elif "azimuth" in held:
+                values["azimuth"] = column("azimuth")
         else:
             values |= {name: column(name) for name in _ANGLES if name in held}
         flags = np.nan_to_num(column("flags")).astype(np.int16)

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from obs.config.health import Health
 from obs.config.history import History
-from obs.config.settings import Angle, Gigahertz, Name, Settings, TemperatureDifference
+from obs.config.settings import Angle, Duration, Gigahertz, Name, Settings, TemperatureDifference
 from obs.config.site import Instrument
 from obs.instruments.radiometer.settings.calibration import RadiometerCalibrate, RadiometerCalibration
 from obs.instruments.radiometer.settings.process import RadiometerProcess
@@ -49,6 +49,15 @@ class RadiometerHealth(Health):
     """Warn if the two sensors of the ambient target differ by more than this."""
 
 
+class CloudBaseSource(Settings):
+    """A lidar beside the radiometer, whose cloud base is better than any that the radiometer can give."""
+
+    instrument: Name
+    """The instrument of the site whose `cloud_base` is used."""
+    tolerance: Duration = 60
+    """Largest time difference (s) to one of its records. Where there is none, the radiometer goes by itself."""
+
+
 class Radiometer(Instrument):
     """A microwave radiometer."""
 
@@ -58,6 +67,8 @@ class Radiometer(Instrument):
     """Gas absorption model: Rosenkranz 1998, ITU-R P.676-12, or Rosenkranz 1998 with pyrtlib's line widths."""
     slave: Name | None = None
     """Another radiometer of the site, whose channels `obs process` adds to this one's."""
+    cloud_base: CloudBaseSource | None = None
+    """A lidar that tells the LWP offset when the sky is clear, and places the liquid layer of `liquid_water`."""
     azimuth_sense: Literal["clockwise", "counterclockwise"] | None = None
     """How the positioner counts, seen from above: `counterclockwise` if its 90° is west. By default clockwise."""
     moving_platform: bool = False

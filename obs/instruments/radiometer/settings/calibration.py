@@ -66,6 +66,8 @@ class Nitrogen(Settings):
 class Tip(Settings):
     """Settings of the tip-curve calibration, `--derive tip`, and of the product `tip`."""
 
+    frequencies: list[Gigahertz] | None = Field(None, min_length=1)
+    """The channels to tip; by default all below 40 GHz. One that suffers interference would fail every tip."""
     min_elevation: Angle = Field(19, ge=5, lt=90)
     """Lowest elevation (degrees) that is used in a tip curve."""
     max_zenith_tb: dict[Gigahertz, Temperature] = Field(default_factory=dict)

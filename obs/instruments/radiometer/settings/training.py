@@ -4,7 +4,16 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from obs.config.settings import Fraction, Gigahertz, Length, Settings, Temperature, WaterPath, quantity
+from obs.config.settings import (
+    Fraction,
+    Gigahertz,
+    Length,
+    Settings,
+    Temperature,
+    TemperatureDifference,
+    WaterPath,
+    quantity,
+)
 
 Elevations = Annotated[list[Annotated[float, Field(ge=3, le=90), quantity("degree")]], Field(min_length=1)]
 Method = Literal["linear", "quadratic", "neural"]
@@ -66,6 +75,10 @@ class RadiometerTrain(Settings):
     """Number of nodes in the hidden layer of a neural network."""
     test_share: float = Field(0.2, ge=0.05, le=0.5)
     """The share of days that is held out, to test the retrievals on."""
+    colder_copies: TemperatureDifference = Field(0, ge=0, le=20)
+    """Train also on a copy of each ascent that is this much colder (K) at the ground, with the same relative
+    humidity. It serves a site that has colder and drier days than the ascents.
+    """
     ascents: Ascents = Ascents()
     """Which soundings are accepted, and how clouds are put in them."""
     products: dict[

@@ -72,6 +72,26 @@ def prepare(blocks: Iterable[Block], settings: Ascents, altitude: float | None) 
     temperature, vapour = (
         np.reshape([found[key][n] for key in keys], (-1, len(MODEL_HEIGHTS))) for n in (1, 2)
     )
+    air = _with_clouds(surface, temperature, vapour, settings)
+    is_dry = (air.liquid.max(axis=1) <= _RAINING) & (air.lwp <= settings.max_lwp)
+    rejected += Counter({"with raining cloud": int((~is_dry).sum())})
+    time, station = np.array([key[0] for key in keys], "M8[us]"), np.array([key[1] for key in keys], str)
+    return Ensemble(time[is_dry], station[is_dry], air.take(is_dry), rejected)
+
+
+def with_colder_copies(air: Atmosphere, rows: Array, cooling: float, settings: Ascents) -> Atmosphere:
+    """The ascents, followed by those of `rows` cooled by `cooling` (K) at the ground and by nothing at 10 km.
+
+    The copies keep their relative humidity, so they are drier too.
+    """
+    own = air.take(rows)
+    temperature = own.temperature - cooling * np.clip(1 - MODEL_HEIGHTS / _SHIFT_DEPTH, 0, 1)
+    vapour = thermo.absolute_humidity(thermo.relative_humidity(own.vapour, own.temperature), temperature)
+    copies = _with_clouds(own.pressure[:, 0], temperature, vapour, settings)
+    return Atmosphere(MODEL_HEIGHTS, *map(np.vstack, zip(air[1:], copies[1:], strict=True)))
+
+
+def _with_clouds(surface: Array, temperature: Array, vapour: Array, settings: Ascents) -> Atmosphere:
     pressure = thermo.moist_pressure(surface, MODEL_HEIGHTS, temperature, vapour)
     in_cloud = (thermo.relative_humidity(vapour, temperature) > settings.cloud_humidity) & (
         temperature > settings.cloud_temperature
@@ -79,11 +99,7 @@ def prepare(blocks: Iterable[Block], settings: Ascents, altitude: float | None) 
     liquid = clouds.modified_adiabatic_liquid(
         MODEL_HEIGHTS, temperature, pressure, in_cloud[:, 1:] & in_cloud[:, :-1]
     )
-    air = Atmosphere(MODEL_HEIGHTS, pressure, temperature, vapour, liquid)
-    is_dry = (liquid.max(axis=1) <= _RAINING) & (air.lwp <= settings.max_lwp)
-    rejected += Counter({"with raining cloud": int((~is_dry).sum())})
-    time, station = np.array([key[0] for key in keys], "M8[us]"), np.array([key[1] for key in keys], str)
-    return Ensemble(time[is_dry], station[is_dry], air.take(is_dry), rejected)
+    return Atmosphere(MODEL_HEIGHTS, pressure, temperature, vapour, liquid)
 
 
 def _levels(block: Block) -> Levels:

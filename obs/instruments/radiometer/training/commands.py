@@ -55,9 +55,12 @@ def train(
     products = _known(products or constants_of(scope.settings.model).trained_products, (*UNITS, "prior"))
     trainer = Trainer(_ensemble(soundings, scope), scope)
     days = trainer.ensemble.time[[0, -1]].astype("M8[D]")
+    cooling = scope.settings.train.colder_copies
+    copies = f" (half of them copies, {cooling:g} K colder)" if cooling else ""
     notes = [
         f"Trained by obs {VERSION} for {scope.name} at {scope.site.id}, with {scope.settings.absorption}",
-        f"{(~trainer.is_test).sum()} ascents to train and {trainer.is_test.sum()} to test, {days[0]} to {days[1]}",
+        f"{(~trainer.is_test).sum()} ascents to train{copies} and {trainer.is_test.sum()} to test, "
+        f"{days[0]} to {days[1]}",
         trainer.ensemble.account,
     ]
     tested, remarks = list[Score](), []

@@ -14,7 +14,7 @@ from obs.instruments.radiometer.matching import channel_index, comma_separated
 from obs.instruments.radiometer.predictors import SENSOR_NOISE
 from obs.instruments.radiometer.settings import Radiometer
 from obs.instruments.radiometer.settings.training import Trained
-from obs.instruments.radiometer.training.ascents import Ensemble
+from obs.instruments.radiometer.training.ascents import Ensemble, with_colder_copies
 from obs.instruments.radiometer.training.simulation import all_frequencies, observe, surface_readings
 from obs.physics.arrays import Array, interpolate_columns
 from obs.physics.constants import DECIBELS_PER_NEPER
@@ -91,6 +91,9 @@ class Trainer:
                 f"{(~self.is_test).sum()} ascents to train on and {self.is_test.sum()} of other days to test on "
                 f"are too few; at least {_MIN_ASCENTS} and 2 are needed, and some years of them are best"
             )
+        if cooling := self.settings.colder_copies:  # only real ascents are tested on
+            self.air = with_colder_copies(self.air, ~self.is_test, cooling, self.settings.ascents)
+            self.is_test = np.r_[self.is_test, np.zeros((~self.is_test).sum(), bool)]
         usual = self.air.height[self.air.height <= PROFILE_TOP]
         self.heights = np.sort(self.settings.heights) if self.settings.heights else usual
 

@@ -11,9 +11,9 @@ from obs.instruments.radiometer.calibration import entries
 from obs.instruments.radiometer.calibration import tip as tips
 from obs.instruments.radiometer.calibration.tip import Tip
 from obs.instruments.radiometer.calibration.tip_curve import (
-    TRANSPARENT_BELOW,
     Outcome,
     Verdict,
+    is_tipped,
     solve_tip,
 )
 from obs.instruments.radiometer.flags import Flag
@@ -44,7 +44,7 @@ def _receiver_keys(good: list[Tip], frequency: Array, scope: Scope[Radiometer]) 
     last = good[-1].receiver
     assert last
     mean = Receiver(*np.mean([each.receiver for each in good if each.receiver], axis=0))
-    load = Calibrator(scope).target(good[-1].views)[0, good[-1].views["frequency"] < TRANSPARENT_BELOW]
+    load = Calibrator(scope).target(good[-1].views)[0, is_tipped(good[-1].views["frequency"], scope)]
     return {
         **entries.receiver_keys(frequency, mean.after_gain_calibration(last.voltage(load), load)),
         "cycles": "gain",
@@ -56,7 +56,7 @@ def _of_voltages(recorded: list[Block], scope: Scope[Radiometer]) -> Iterator[Ti
     marked = block.take((block["status_word"] >> _TIP_BIT & 1 == 1) & ~on_target(block) & ~diode_is_on(block))
     gaps = np.r_[0, np.diff(to_seconds(marked.time)) > _TIP_SECONDS / 10]
     for run in marked.runs(np.cumsum(gaps)) if len(marked) else ():
-        yield Tip(run, *_tip_from_voltages(run, block, block["frequency"] < TRANSPARENT_BELOW, scope))
+        yield Tip(run, *_tip_from_voltages(run, block, is_tipped(block["frequency"], scope), scope))
 
 
 def _tip_from_voltages(
