@@ -16,7 +16,7 @@ from obs.errors import UsageError
 
 STAGES = ("calibrate", "process", "retrieve")
 
-S = TypeVar("S", bound=Instrument)
+S = TypeVar("S", bound=Instrument, covariant=True)
 
 
 class SettingsError(UsageError):

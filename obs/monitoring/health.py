@@ -45,6 +45,7 @@ def check_data(request: Request) -> Iterator[Finding]:
     if site and not request.inputs and period.start == EARLIEST:
         health = site.instruments[request.instruments[0]].health or Health()
         period = Period(end - duration(health.window), period.end)
+    chosen = next(iter(request.instruments), "")
     seen: dict[str, Observation] = defaultdict(Observation)
     report = Report(silent=True)
     try:
@@ -59,14 +60,14 @@ def check_data(request: Request) -> Iterator[Finding]:
     except NoDataError:
         pass
     except (ObsError, OSError) as error:
-        yield Finding(Status.UNKNOWN, "data", str(error), *request.instruments[:1])
+        yield Finding(Status.UNKNOWN, "data", str(error), chosen)
         return
     if report.damaged:
         yield Finding(
             Status.WARNING,
             "damage",
             "damaged input was passed over; obs info tells where",
-            *request.instruments[:1],
+            chosen,
         )
     for name in request.instruments or list(seen) or [""]:
         if seen[name].newest == -np.inf or not site or name not in site.instruments:

@@ -105,8 +105,8 @@ def _filled(series: Sequence[Block], start: np.datetime64, end: np.datetime64) -
     for block in series:
         firsts = block["time_bounds"][:, 0] if "time_bounds" in block else block.time
         if "time_bounds" not in block and len(block) > 2:
-            steps = np.diff(block.time.view(np.int64))
-            is_regular = steps <= min(1.5 * np.median(steps), _LONGEST_STEP)
+            steps = np.diff(block.time).astype(np.int64)
+            is_regular = steps <= min(1.5 * float(np.median(steps)), _LONGEST_STEP)
             firsts = np.r_[firsts[:1], np.where(is_regular, firsts[:-1], firsts[1:])]
         spans = np.column_stack(
             [(moments - start) / (end - start) * _BINS for moments in (firsts, block.moments)]
