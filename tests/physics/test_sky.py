@@ -32,6 +32,15 @@ def test_at_the_pole_the_suns_elevation_is_its_declination():
 def test_angular_distances_by_hand():
     pairs = [(90, 0, 30, 123), (0, 350, 0, 20), (45, 10, 45, 100), (150, 20, 30, 200), (10, 0, -10, 180)]
     near(angular_distance(*np.array(pairs, float).T), [60, 30, 60, 0, 180], 1e-5)
+    near(
+        angular_distance(60, 0, 45, 45), np.degrees(np.arccos(0.8623724)), 1e-4
+    )  # the cosine is √6 / 4 + 1 / 4
+
+
+def test_rounding_leaves_equal_and_opposite_directions_their_distance():
+    elevation = np.arange(90.0)
+    near(angular_distance(elevation, 0, elevation, 0), 0, 1e-5)
+    near(angular_distance(elevation, 0, -elevation, 180), 180, 1e-5)
 
 
 def test_a_gps_satellite_against_an_independent_program():

@@ -73,6 +73,12 @@ def test_pressure_against_the_standard_atmosphere():
     close(pressure[:, [4, 20, 40]], np.outer([1, 0.5], [89874.6, 54019.9, 26436.3]), 3e-5)
 
 
+def test_heights_against_the_standard_atmosphere():
+    pressure = array(101325, 95460.8, 89874.6, 79495.2, 70108.5)
+    height = array(0, 500, 1000, 2000, 3000)
+    near(thermo.hypsometric_height(pressure, 288.15 - 0.0065 * height), height, 0.2)
+
+
 def test_pressure_in_isothermal_air_of_constant_vapour_density():
     # dp/dz = -g (p - c) / (Rd T), with c = ρv (Rv - Rd) T. The first level lies above the barometer.
     height, offset = np.arange(20, 1000, 20.0), 0.02 * (461.5 - 287.05) * 300

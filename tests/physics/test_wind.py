@@ -3,7 +3,14 @@
 import numpy as np
 
 from obs.physics.doppler import stresses
-from obs.physics.doppler.wind import dual_doppler, fit_wind, speed_and_direction, unfolded
+from obs.physics.doppler.wind import (
+    continues_from_below,
+    dual_doppler,
+    fit_wind,
+    slowest_alias,
+    speed_and_direction,
+    unfolded,
+)
 from tests.physics.support import NAN, array, close, near, where
 
 WIND, BAND = array(6, -8, 0.5), 38.8
@@ -97,6 +104,32 @@ def test_four_beams_cannot_tell_a_wind_from_its_alias():
     velocity, is_ambiguous = unfolded(beams, given, BAND, seems_folded)
     near(velocity, given)
     assert is_ambiguous.tolist() == [False, True, True, True]
+
+
+def test_the_slowest_alias_by_hand():
+    # Four beams at 60° read u and v only up to 38.8 / cos 60° = 77.6 m/s, with a vertical beam or without.
+    wind = np.array([[20, 0, 1], [3, -30, 0], [70, 70, 0], [NAN, NAN, NAN]])
+    expected = [57.6, np.hypot(3, 47.6), np.hypot(7.6, 7.6), np.inf]
+    for beams in (cone(4, 60, 0), np.r_[cone(4, 60, 0), cone(4, 60, 0.1), [[0, 0, 1]]]):
+        close(slowest_alias(beams, wind, BAND), expected, 0.02)
+    for count in (5, 8):
+        assert np.isposinf(slowest_alias(cone(count), wind, BAND)).all()
+
+
+def test_a_level_is_joined_to_a_sure_one_by_steps_of_300_metres_and_under_a_quarter_of_the_band():
+    levels = [  # height, u, v, w, is sure, is joined
+        (50, 10, 0, 0, False, False),
+        (100, 10, 0, 0, True, True),
+        (200, 16, 7.9, 5, False, True),
+        (300, NAN, NAN, NAN, True, False),
+        (400, 22, 15.9, 0, False, False),
+        (500, 16, 7.9, 0, False, True),
+        (801, 16, 7.9, 0, False, False),
+        (900, -30, 0, 0, True, True),
+        (1000, -30, 10, 0, False, False),
+    ]
+    table = np.array(levels)
+    assert where(continues_from_below(table[:, 1:4], table[:, 0], table[:, 4] > 0, 40)) == where(table[:, 5])
 
 
 def test_speed_and_direction_by_hand():
