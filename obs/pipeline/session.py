@@ -35,6 +35,9 @@ from obs.registry import GENERIC_MODEL
 Order = Literal["file", "time", "strict"]
 
 _STDIN = "standard input"
+_NOT_THE_SOURCE = (
+    "it was read in place of the site's source; in a shell loop, end the command with </dev/null"
+)
 # For data whose definition, and so whose real margin, is not known until they are read.
 _AMPLE_MARGIN = (2 * 86400.0, 86400.0)
 _SECTIONS = {"calibrate": "calibrations", "process": "process"}
@@ -70,6 +73,8 @@ class Session:
             piped = _piped(head, request.report)
         elif head or "-" in request.inputs:
             self.inputs += finder.identified(spill(sys.stdin.buffer, _STDIN, self.cleanup, head), named=True)
+            if self.observatory and not (self.inputs or request.inputs):
+                request.report.warn(_STDIN, _NOT_THE_SOURCE)
         elif not (request.inputs or request.known) and piped is None:
             self.inputs, piped = self._sources(finder), self._simulated()
         self._is_piped = piped is not None
