@@ -24,7 +24,8 @@ def command(
         Option(
             "--kind",
             metavar="KIND",
-            help="time, profile, skew-t, path, saturation or filters. Default: what suits the data.",
+            help="time, profile or skew-t; for a scintillometer path, saturation or filters; for a lidar "
+            "calibration or hard-target. Default: what suits the data.",
         ),
     ] = None,
 ) -> int:

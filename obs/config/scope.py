@@ -43,6 +43,7 @@ class Scope(Generic[S]):
         None  # of the whole site, for blocks that come from no input of this instrument
     )
     period: Period = ALL_TIME  # that is asked for; the blocks also fill a margin around it
+    is_last_stage: bool = True  # False if the run takes its results on to a later stage
     _said: set[str] = field(default_factory=set)
 
     def pending(self, *products: str) -> Callable[[Block], bool]:

@@ -241,7 +241,7 @@ class Block:
         if self.product != "sounding":  # each level names its station, so many stations can share a file
             traits |= self.identity
         for name, value in self.settings.items():
-            traits[f"setting {name}"] = json.dumps(value, sort_keys=True)
+            traits[f"setting {name}"] = _SORTED_JSON.encode(value)
         for name, v in self.variables.items():
             form = (v.dims, v.data.dtype.kind, v.attrs.get("units"), v.attrs.get("flag_meanings"))
             traits[f"variable {name}"] = (*form, v.data.shape[1:] if v.in_time else v.data.tobytes())
@@ -289,14 +289,16 @@ def _attribute(value: Any) -> Any:
     return value if is_plain else json.dumps(value)
 
 
+_SORTED_JSON = json.JSONEncoder(sort_keys=True)
 _IDENTITY = ("product", "site", "instrument", "stages", "simulated")
 
 
 def _check_shapes(product: str, variables: Mapping[str, Variable]) -> None:
     sizes: dict[str, int] = {}
     for name, v in variables.items():
-        fits = len(v.dims) == v.data.ndim and "time" not in v.dims[1:]
-        if not fits or any(sizes.setdefault(d, n) != n for d, n in zip(v.dims, v.data.shape, strict=True)):
+        shape = v.data.shape
+        fits = len(v.dims) == len(shape) and "time" not in v.dims[1:]
+        if not fits or tuple(map(sizes.setdefault, v.dims, shape)) != shape:
             raise ValueError(
                 f"{product}: {name}{v.dims} has shape {v.data.shape}, which does not fit {sizes}"
             )

@@ -5,6 +5,7 @@ The text below each flag gives its cause and remedy, and is printed in the refer
 
 from collections.abc import Mapping
 from enum import IntFlag
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -59,10 +60,14 @@ class WeatherFlag(IntFlag):
 
 def flag_variable(meanings: type[IntFlag], dims: tuple[str, ...], bits: Array) -> Variable:
     """A `quality_flag` holding `bits`."""
-    masks = [int(flag) for flag in meanings]
-    names = " ".join(str(flag.name).lower() for flag in meanings)
-    attrs = {**describe("quality_flag"), "flag_masks": masks, "flag_meanings": names}
+    masks, names = _masks_and_names(meanings)
+    attrs = {**describe("quality_flag"), "flag_masks": list(masks), "flag_meanings": names}
     return Variable(dims, bits.astype(np.int16 if max(masks) < 2**15 else np.int32, copy=False), attrs)
+
+
+@cache
+def _masks_and_names(meanings: type[IntFlag]) -> tuple[tuple[int, ...], str]:
+    return tuple(map(int, meanings)), " ".join(str(flag.name).lower() for flag in meanings)
 
 
 def along(values: Array, ndim: int) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from threading import Thread
 from typing import Any, Literal
@@ -105,7 +106,9 @@ class Source:
 
 def unite(groups: Iterable[Iterable[Source]]) -> tuple[Source, ...]:
     """Merge groups of sources, keeping each source once, in order of first appearance."""
-    return tuple(dict.fromkeys(source for group in groups for source in group))
+    sources = list(chain.from_iterable(groups))
+    # Most repeats are the very same object, and its identity is far quicker to hash than its fields.
+    return tuple(dict.fromkeys(dict(zip(map(id, sources), sources, strict=True)).values()))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.collections import QuadMesh
 
 FLAGGED = "#b4b4b4"
+_FLAG_LABEL_WIDTH = 24  # characters that fit into the left margin
 _COLUMNS = 1400
 # The cells of a section. They are larger than a pixel, since a smaller one may not be painted at all.
 _CELLS_ACROSS, _CELLS_UP = 860, 230
@@ -265,7 +267,8 @@ def flag_strip(axes: "Axes", flags: dict[str, Array], time: TimeAxis) -> None:
         vmax=1.2,
         rasterized=True,
     )
-    axes.set_yticks(range(len(flags)), [plain(name.replace("_", " ")) for name in flags], fontsize=7)
+    labels = [plain(fill(name.replace("_", " "), _FLAG_LABEL_WIDTH)) for name in flags]
+    axes.set_yticks(range(len(flags)), labels, fontsize=7, linespacing=0.8)
     axes.grid(False)
 
 

@@ -100,6 +100,9 @@ class NoUpwardWind(IntFlag):
     PRECIPITATION = 2
     """The vertical velocity is that of falling drops.
     Remedy: The horizontal wind can still be used."""
+    NO_WIND = 4
+    """The level has no horizontal wind either, usually for lack of signal.
+    Remedy: Look at `quality_flag`, which gives the cause."""
 
 
 def with_reasons(block: Block, name: str, tests: Mapping[F, Array]) -> Block:

@@ -28,8 +28,10 @@ def process(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
     blocks = (flagged_rays(block, settings) if is_ray(block) else block for block in blocks)
     is_wind = scope.pending("wind")
     blocks = (flagged_wind(block, settings) if is_wind(block) else block for block in blocks)
-    blocks = each_sweep_apart(flagging_precipitation(blocks, scope), scope)
-    if period := settings.process.average:
+    blocks, period = flagging_precipitation(blocks, scope), settings.process.average
+    if scope.is_last_stage or period:  # `retrieve` finds the sweeps itself, and is faster on large blocks
+        blocks = each_sweep_apart(blocks, scope)
+    if period:
         return transform(
             blocks,
             lambda block: is_ray(block) and block["sweep_mode"][0] == Mode.FIXED,

@@ -1,11 +1,12 @@
 """The wind profile of each sweep."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
 from obs.config.scope import Scope
-from obs.data.block import Block
+from obs.data.block import Block, join
 from obs.data.flags import flagged
 from obs.instruments.lidar.calibrate import scanner_angles
 from obs.instruments.lidar.flags import Flag, NoUpwardWind, with_reasons
@@ -53,9 +54,10 @@ def winds(blocks: Blocks, scope: Scope[Lidar]) -> Blocks:
                 "elevation, with no pause longer than process.sweep_gap"
             )
         block = block.take(np.isin(block["sweep_mode"], (Mode.PPI, Mode.DBS)))
-        for sweep in block.runs(block["sweep_start"]) if len(block) else ():
-            if profile := _profile(sweep, scope):
-                yield scope.made(profile)
+        sweeps = block.runs(block["sweep_start"]) if len(block) else ()
+        found = filter(None, (_profile(sweep, scope) for sweep in sweeps))
+        # Joined, since each later step has a cost for every block, however small.
+        yield from (scope.made(join(alike)) for _, alike in groupby(found, lambda profile: profile.layout))
 
     return transform(blocks, lambda b: is_ray(b) and not is_stare(b), profiles, whole=whole, keep=True)
 
@@ -137,7 +139,11 @@ def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
         Flag.NEAR_RANGE: nearest < scope.settings.min_range,
         Flag.ALIASED: is_ambiguous & is_solved,
     }
-    reasons = {NoUpwardWind.PRECIPITATION: is_wet, NoUpwardWind.SCAN_CANNOT_GIVE_IT: ~is_wet}
+    reasons = {
+        NoUpwardWind.PRECIPITATION: is_wet,
+        NoUpwardWind.NO_WIND: ~is_solved,
+        NoUpwardWind.SCAN_CANNOT_GIVE_IT: is_solved,
+    }
     profile = with_reasons(profile, "w", reasons)
     return flagged(profile, {flag: test[None] for flag, test in tests.items()}, like="u")
 

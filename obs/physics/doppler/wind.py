@@ -58,11 +58,14 @@ def fit_wind(beams: Array, velocity: Array, min_rays: int, outlier: float | None
         return WindFit(wind, error, np.sqrt(squares / count), correlation, used)
 
 
+def _outer_products(beams: Array) -> Array:
+    """Each beam's outer product with itself, as a row."""
+    return np.asarray((beams[:, :, None] * beams[:, None, :]).reshape(len(beams), -1))
+
+
 def _solved(beams: Array, measured: Array, used: Array, min_rays: int) -> tuple[Array, Array]:
     size = beams.shape[1]
-    normal = (used.T @ (beams[:, :, None] * beams[:, None, :]).reshape(len(beams), -1)).reshape(
-        -1, size, size
-    )
+    normal = (used.T @ _outer_products(beams)).reshape(-1, size, size)
     is_solvable = (used.sum(axis=0) >= min_rays) & (np.abs(np.linalg.det(normal)) > 1e-12)
     covariance = np.full(normal.shape, np.nan)
     covariance[is_solvable] = np.linalg.inv(normal[is_solvable])
@@ -79,7 +82,8 @@ def _outliers(
     Leaving a ray out needs no new fit: its leverage tells how the residuals would change.
     """
     residual = used * (measured - beams @ wind.T)
-    miss = residual / (1 - np.einsum("ri,gij,rj->rg", beams, covariance, beams, optimize=True))
+    leverage = _outer_products(beams) @ covariance.reshape(len(covariance), -1).T
+    miss = residual / (1 - leverage)
     gain = np.nan_to_num(residual * miss, posinf=0, neginf=0)
     freedom = used.sum(axis=0) - beams.shape[1] - 1
     scatter = np.sqrt(np.maximum((residual**2).sum(axis=0) - gain, 0) / freedom)

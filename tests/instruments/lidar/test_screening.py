@@ -182,3 +182,10 @@ def test_a_missing_noise_in_cloud_is_not_called_noise():
     found = last_window("w_stats", rays)
     assert np.isnan(found["noise"][20]) and found["quality_flag"][20] == Flag.CLOUD
     assert all(each.variables["noise"].limits for each in registry.all_products() if each.name == "w_stats")
+
+
+@pytest.mark.parametrize(("azimuth", "reason"), [(range(0, 360, 45), 0), (range(0, 100, 10), 1)])
+def test_a_level_with_no_signal_is_not_blamed_on_the_scan(azimuth, reason):
+    written(scan(list(azimuth), 60, snr=np.where(np.arange(40) < 30, 0.2, 0)))
+    flags = run("retrieve", products="wind")["wind"]["w_quality_flag"][0]
+    assert (flags[5:30] == reason).all() and (flags[30:] == 4).all()
