@@ -12,7 +12,7 @@ from obs.instruments.scintillometer.geometry import Geometry, by_path, is_usable
 from obs.instruments.scintillometer.method import TWO_WAVELENGTHS, Retrieval
 from obs.instruments.scintillometer.stability import direction, position_of
 from obs.instruments.scintillometer.structure import positive, sensitivities
-from obs.instruments.scintillometer.wavelengths import is_hill_doubtful, two_wavelengths
+from obs.instruments.scintillometer.wavelengths import is_dew_doubtful, is_hill_doubtful, two_wavelengths
 from obs.instruments.scintillometer.weather import air_of, is_anemometer_still
 from obs.physics.arrays import Array
 from obs.physics.scintillation import fluxes, refractivity
@@ -102,8 +102,8 @@ def _fluxes(block: Block, sign: Array, layer: Layer, retrieval: Retrieval) -> Bl
             values = _suffixed(results, suffix) | values
         return block.assign(**values, **measured)
     results, measured, tests = _branch(block, sign, layer, retrieval)
-    branches = _both_branches(block, sign, results, layer, retrieval)
-    return flagged(block.assign(**results, **measured, **branches), tests)
+    block = flagged(block, tests)
+    return block.assign(**results, **measured, **_both_branches(block, sign, results, layer, retrieval))
 
 
 def _suffixed(results: Results, suffix: str) -> Results:
@@ -165,6 +165,8 @@ def _branch(
         Flag.IMPLAUSIBLE_FLUX: ((heat_fluxes < flux.limits[0]) | (heat_fluxes > flux.limits[1])).any(axis=0),
         Flag.NO_SOLUTION: np.isnan(heat_fluxes[0]) & ~is_lacking & (np.isfinite(records.ct) | ~is_explained),
     }
+    if retrieval.method in TWO_WAVELENGTHS and "r_tq" in block:
+        tests[Flag.SIGN_UNCERTAIN] = is_dew_doubtful(block, results["latent_heat_flux"])
     if retrieval.method == "hill":
         tests[Flag.CORRELATION] = is_hill_doubtful(block, air, results | measured, retrieval)
     if retrieval.method == "free-convection":

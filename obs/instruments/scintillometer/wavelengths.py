@@ -14,6 +14,7 @@ _STEP = 0.01  # for derivatives by finite differences
 # With a downward heat flux, a correlation of temperature and humidity above the first means dew in moist air,
 # and above the second in any air.
 _DEW_CORRELATION, _SURE_CORRELATION, _DEW_HUMIDITY = 0.3, 0.7, 0.8
+_SLIGHT_DEW = 10.0  # W m-2; a smaller flux is within the usual error, whichever way it goes
 # Hill's method is flagged where the measured covariance gives an LE that differs by both of these.
 _LATENT_TOLERANCE, _LATENT_SHARE = 25.0, 0.25
 
@@ -56,7 +57,11 @@ def two_wavelengths(
         base.correlation
         > np.where(is_moist, np.minimum(_DEW_CORRELATION, correlation / 2), _SURE_CORRELATION)
     )
-    is_guess = (sign < 0) & ~is_dew & (base.correlation > -_DEW_CORRELATION)  # the sign of the latent flux
+    # In stable air, a weak correlation leaves the direction of the latent flux a guess.
+    measured = base.correlation if (stated := block.get("r_tq")) is None else stated
+    is_guess = (sign < 0) & np.where(
+        is_dew, measured < _SURE_CORRELATION, base.correlation > -_DEW_CORRELATION
+    )
     uncertainties += [
         Uncertainty(ct=relative_error.similarity / 2),
         Uncertainty(cq=relative_error.similarity / 2),
@@ -66,6 +71,14 @@ def two_wavelengths(
         air, sign * np.sqrt(base.ct2) + 0 * base.cq2, wind, np.where(is_dew, -1, 1) * np.sqrt(base.cq2)
     )
     return records, uncertainties, {**base._asdict(), "r_tq": base.correlation}
+
+
+def is_dew_doubtful(block: Block, latent: Array) -> Array:
+    """Where a sizeable downward `latent` heat flux (W m-2) rests on a weak correlation.
+
+    Such a correlation is as usual at dusk, while the surface still evaporates and H passes through zero.
+    """
+    return np.asarray((latent < -_SLIGHT_DEW) & (block["r_tq"] < _SURE_CORRELATION))
 
 
 def _roots(block: Block, correlation: Array, beams: list[Sensitivity]) -> tuple[Scalars, Scalars]:

@@ -365,6 +365,19 @@ def test_against_eddy_covariance_at_finse(samples, name, method):
     assert 0.85 < np.polyfit(true, ours, 1)[0] < 1.15 and np.sqrt(np.mean((ours - true) ** 2)) < 15
 
 
+@pytest.mark.parametrize("method", ["bichromatic", "hill"])
+def test_doubtful_dew_at_finse_is_flagged_or_within_its_error(samples, method):
+    found = flux(
+        "-c", samples.parent / "sites/finse.yaml", "-i", "oms", "--set", f"retrieve.flux.method={method}"
+    )
+    true = np.loadtxt(samples / "colocated/finse/eddy-covariance.csv", delimiter=",", skiprows=1, usecols=2)
+    ours, is_good = found["latent_heat_flux"], found["quality_flag"] == 0
+    assert is_good.mean() > 0.9 and (ours > 0)[is_good & (true > 15)].all()
+    is_dew = ours < 0
+    assert is_dew.any() and (found["latent_heat_flux_error"] >= -ours)[is_dew].all()
+    assert np.isfinite(found["sensible_heat_flux_unstable"][raised(found, "SIGN_UNCERTAIN")]).all()
+
+
 def over_a_mast(wind, net_radiation, **options):
     """The fluxes of half-hours from 09:00 on, with a Cn² that gives about 100 W/m²."""
     stamps = np.datetime64("2024-06-01T09:00") + 30 * np.arange(1, len(wind) + 1)
