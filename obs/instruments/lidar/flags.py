@@ -18,14 +18,17 @@ class Flag(IntFlag):
     """There is no measurement.
     Remedy: Look at the input for that time."""
     NOISE = 2
-    """The SNR is below its threshold of 0.008 or, in `w_stats`, the noise is above 1 m/s.
+    """The SNR is below its threshold of 0.008, or a WindCube rejects the gate. In `w_stats`, it also marks
+    noise above 1 m/s.
     Remedy: This is usual above the aerosol. Give the background files too, or average more pulses for each
     ray."""
     NEAR_RANGE = 4
-    """The gate is nearer than 90 m (50 m for a Pro), where the outgoing pulse disturbs it.
+    """The gate is nearer than 90 m (50 m for a Pro), where the outgoing pulse disturbs it. A WindCube has
+    no such limit.
     Remedy: Scan at a low elevation to see lower heights."""
     HARD_TARGET = 8
-    """A strong, thin return is at rest, at up to 10° of elevation.
+    """A beam at up to 10° of elevation has a strong, thin return with no velocity, as from a mast or a
+    building. In statistics, it marks a gate whose velocity never changes.
     Remedy: Move the scan past the obstacle, or use it to calibrate the heading."""
     TRANSITION = 16
     """The scanner was on its way to a sweep.
@@ -37,8 +40,8 @@ class Flag(IntFlag):
     """There are too few rays, or their directions do not fix the wind.
     Remedy: Scan with more beams, or over a wider sector."""
     POOR_FIT = 128
-    """A residual or error is above 2 m/s, few rays are left, two lidars' beams are within 30° of parallel, or
-    a TKE is smaller than its error.
+    """A wind's residual or error is above 2 m/s, or it rests on few rays (under six, or under a tenth of the
+    scan). It also marks two lidars' beams within 30° of parallel, and a TKE that is smaller than its error.
     Remedy: Average over several scans, or scan with more beams."""
     BELOW_RANGE = 256
     """The mixing layer or the fog ends below the first usable gate.
@@ -60,9 +63,11 @@ class Flag(IntFlag):
     Remedy: Leave it out: it is noise that has passed the threshold."""
     CLOUD = 16384
     """The gate is in cloud or fog: its SNR is above 1, or its backscatter above 5e-5 m⁻¹ sr⁻¹.
-    Remedy: The measurement is sound. Winds use such gates, and turbulence does not."""
+    Remedy: The measurement is sound. Winds use such gates, and turbulence does not. In bright haze, raise
+    `process.max_snr` and `process.cloud_backscatter`."""
     PRECIPITATION = 32768
-    """Everything falls for minutes. Slow drizzle and snow are missed.
+    """A deep layer of the vertical beam sinks at 1 m/s or more for minutes, as rain does. Slow drizzle and
+    snow are missed.
     Remedy: The velocity is that of the drops, so do not take it for the air's."""
     ALIASED = 65536
     """The velocity is beyond the Nyquist velocity, or the wind cannot be told from a folded one.

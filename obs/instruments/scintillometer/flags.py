@@ -44,19 +44,20 @@ class ScintillometerFlag(IntFlag):
     """A weather value that the flux needs is unknown.
     Remedy: Name a mast in `weather.instrument`, or give fixed values under `weather`."""
     WEATHER_SUBSTITUTED = auto()
-    """The instrument's own or typed-in value has stepped in for a sensor.
-    Remedy: Mend the mast's data. To vouch for typed-in values, give them under `weather`."""
+    """The instrument's own reading, or a value typed into it, was used because a sensor gave none.
+    Remedy: Mend the mast's data. If the typed-in values are right, give them under `weather`."""
     NO_SOLUTION = auto()
     """The similarity equations have no solution, as in stable air with weak wind.
     Remedy: None: similarity theory does not hold then."""
     SIGN_UNCERTAIN = auto()
-    """The evidence for the direction of the flux is weak, or it disagrees.
+    """The evidence for the direction of the flux is weak, or it disagrees. With two wavelengths, it also marks
+    over 10 W/m² of dew that rests on an r_Tq under 0.7.
     Remedy: Both branches are kept. A temperature difference or net radiation from a mast helps most."""
     IMPLAUSIBLE_FLUX = auto()
     """A flux is outside `retrieve.flux.limits`.
     Remedy: Check the heights, the path length and the weather."""
     SPIKE = auto()
-    """A record is over `process.spike_ratio` (3) times the median of its neighbours.
+    """A record is over `process.spike_ratio` (3) times the median of its neighbours. Live data are not tested.
     Remedy: Leave it out. Birds, vehicles and spray are the usual causes."""
     NO_UNSTABLE_SOLUTION = auto()
     """The equations have no solution for an upward flux.
@@ -68,7 +69,8 @@ class ScintillometerFlag(IntFlag):
     """A value lies outside the range that is physically possible.
     Remedy: Check the units, the calibration and the sensor. The list of variables gives the ranges."""
     STUCK = auto()
-    """The series has kept exactly one value for too long.
+    """Cn² has kept exactly one value for too long. Or the anemometer has read exactly 0 for two hours while H is
+    over 50 W/m², which is not tested on live data.
     Remedy: Check whether the sensor, its logger or the vendor's program has hung."""
     NOT_CONVECTIVE = auto()
     """The method is `free-convection`, but the air is stable or the wind adds over 15 % to the flux.
