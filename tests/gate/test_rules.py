@@ -205,7 +205,7 @@ def test_live_data_are_flagged_only_once_they_have_been_stuck_for_that_long():
 
 
 def test_blocks_that_are_not_wanted_or_lack_the_variable_get_no_stuck_flag():
-    untouched = stuck_flags(hanging(), lambda block: False) + stuck_flags(
+    untouched = stuck_flags(hanging(), lambda block: block.product != "lwp") + stuck_flags(
         made("lwp", elevation=np.full(40, 90.0))
     )
     assert sum(map(len, untouched)) == 140 and not any("quality_flag" in block for block in untouched)

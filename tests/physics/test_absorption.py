@@ -65,6 +65,16 @@ def test_the_published_oxygen_widths_are_narrower_in_cold_air():
     )
 
 
+def test_in_thin_air_the_water_line_has_its_doppler_width():
+    # ITU-R P.676-12: at a line's centre γ = 0.1820 f S / Δf dB/km, and Doppler's width is 1.46e-6 f / √θ.
+    theta, vapour_pressure = 1.5, 1e-5
+    strength = 0.1079 * 0.1 * vapour_pressure / 100 * theta**3.5 * np.exp(2.144 * (1 - theta))
+    found = gas_absorption(
+        "p676", array(22.23508), array(1e-3), array(200), array(vapour_pressure / 461.5 / 200)
+    )
+    close(4342.94 * found[0], 0.1820 * strength * theta**0.5 / 1.46e-6, 1e-3)
+
+
 def test_cloud_water():
     found = liquid_absorption(array(22.24, 31.4, 90, 183.91), array(293.15, 253.15, 273.15, 253.15))
     close(found, [0.06018358, 0.2981867, 0.9943738, 2.034153], 1e-6)

@@ -127,6 +127,9 @@ def test_errors_agree_with_solving_again():
     for source, difference in zip(sources, differences, strict=True):
         close(fluxes.errors(records, layer, solution, [source]), np.abs(difference), 0.01)
     close(fluxes.errors(records, layer, solution, iter(sources)), np.linalg.norm(differences, axis=0), 0.01)
+    # One source may move both structure parameters at once.
+    together = fluxes.errors(records, layer, solution, [Uncertainty(ct=share, cq=1e-3)])
+    close(together, np.abs(differences[0] + differences[1]), 0.01)
     assert np.isnan(solution.sensible).tolist() == [False, False, True]
 
 

@@ -103,6 +103,11 @@ def test_a_floor_needs_six_bins():
         near(noise_floor.floor_coefficients(bins, curved=False), [expected] * 2)
 
 
+def test_a_floor_needs_a_quarter_of_the_bins():
+    bins = bins_of(np.full((2, 40), 1.01), np.arange(40) < np.c_[[10, 9]])
+    near(noise_floor.floor_coefficients(bins, curved=False), [[1.01, 0, 0], [NAN] * 3])
+
+
 def test_the_floor_is_evaluated_as_a_polynomial():
     near(noise_floor.polynomial(np.array([[1.0, 2, 3], [0, 0, 1]]), array(-1, 0.5)), [[2, 2.75], [1, 0.25]])
 
@@ -140,6 +145,13 @@ def test_no_step_is_found_in_too_few_rays_or_where_a_cloud_comes():
     is_noise = np.ones((64, 6), bool)
     is_noise[30:, 0] = False
     assert steps(np.full((64, 6), 1.25), is_noise) == []
+
+
+def test_no_step_is_found_when_aerosol_clears_and_more_bins_are_noise():
+    level = 1 + np.random.default_rng(0).normal(0, 1e-3, (200, 120))
+    is_noise = np.ones(level.shape, bool)
+    is_noise[:140, :95] = False
+    assert steps(level, is_noise) == []
 
 
 def test_steps_in_calibrations_need_confirming():

@@ -49,6 +49,15 @@ def test_the_top_of_a_mixed_layer_and_of_an_inversion():
     assert is_convective.tolist() == [True, False, False]
 
 
+def test_an_inversion_is_judged_at_100_metres_and_ends_where_the_gradient_changes_sign():
+    height = array(0, 20, 60, 100, 120, 200, 400)
+    # The first cools below 50 m, which does not count. Its gradient is +10 K/km at 160 m and -30 K/km at 300 m.
+    dented = 280 + array(0, 0.5, 0.3, 1, 1.2, 2, -4)
+    # The second is warmer than the ground at 100 m, but not at 120 m: +10 K/km at 80 m, and -20 K/km at 110 m.
+    shallow = 280 + array(0, -0.1, -0.3, 0.1, -0.3, -1, -3)
+    near(profiles.boundary_layer(height, np.array([dented, shallow]), 0.5)[0], [195, 90], 1e-6)
+
+
 def test_delays_by_hand():
     # 20 kg m-2 at 270 K: 461.5 · 20 · (0.221e-6 + 3739e-6 / 270) m. Bevis's rule of thumb is 6.5 mm for each kg m-2.
     humidity = np.array([[0.02, 0.01, 0], [0.04, 0.02, 0]])

@@ -29,6 +29,12 @@ def test_at_the_pole_the_suns_elevation_is_its_declination():
     near(sun_position(np.array(times, "M8[us]"), 90, 0)[0], [0, 23.438, 0, -23.438, -7.785], 0.004)
 
 
+def test_the_tilt_of_the_earths_axis_shrinks_by_47_seconds_in_a_century():
+    # The mean obliquity is 23° 26′ 21.4″ in 2000 (Meeus, equation 22.2).
+    solstices = np.array(["1950-06-21T23:36", "2050-06-21T03:33"], "M8[us]")
+    near(sun_position(solstices, 90, 0)[0], 23 + 26 / 60 + (21.4 + array(23.4, -23.4)) / 3600, 0.0015)
+
+
 def test_angular_distances_by_hand():
     pairs = [(90, 0, 30, 123), (0, 350, 0, 20), (45, 10, 45, 100), (150, 20, 30, 200), (10, 0, -10, 180)]
     near(angular_distance(*np.array(pairs, float).T), [60, 30, 60, 0, 180], 1e-5)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import ndimage, special, stats
 
 from obs.physics.doppler import structure, turbulence
 from obs.physics.doppler.structure import Estimate, Probe
@@ -146,6 +146,17 @@ def test_neighbouring_gates_separate_noise_from_turbulence(step):
     close(strength.error[5], largest * np.sqrt(2 / (3 * 64)) / (far - near_by), 1e-6)
 
 
+@pytest.mark.parametrize("step", [1, 2])
+def test_neighbouring_gates_give_the_same_from_either_end_of_the_beam(step):
+    random = np.random.default_rng(0)
+    anomaly = random.normal(size=(40, 20)) + random.normal(size=(40, 20)).cumsum(axis=1)
+    anomaly[random.random(anomaly.shape) < 0.1] = NAN
+    (noise, strength), (other_noise, other) = (
+        structure.from_gates(each, step, 4, 6, np.ones(20)) for each in (anomaly, anomaly[:, ::-1])
+    )
+    close([noise, strength.value], np.array([other_noise, other.value])[:, ::-1], 1e-6)
+
+
 def test_three_gates_give_the_noise_but_no_dissipation_rate():
     found, strength = structure.from_gates(
         gates_with(np.full(3, 0.04), 0.2, 1), 1, 4, 4 * 2 ** (2 / 3), np.ones(3)
@@ -196,3 +207,9 @@ def test_synthetic_turbulence_has_von_karmans_outer_scale():
         np.diff([von_karman(20, 0, 40), von_karman(0, 40, 40), von_karman(256, 256, 40)]),
         0.01,
     )
+
+
+def test_the_pulse_smooths_synthetic_turbulence_as_scipys_gaussian_filter_does():
+    sharp, smooth = (von_karman_plane(Impulse(), (16, 63), (4, 2), 1, 40, (0, 0, pulse)) for pulse in (0, 20))
+    deviation = 20 / 2.35482 / 2  # from the width at half maximum, in grid points
+    near(smooth, ndimage.gaussian_filter1d(sharp, deviation, mode="wrap", truncate=6), 1e-4 * smooth.max())

@@ -46,6 +46,13 @@ def test_three_beams_give_no_error_and_a_narrow_sector_gives_no_wind():
         assert np.isnan(fit_wind(beams, beams @ WIND[:, None], 3).wind).all()
 
 
+def test_a_gate_that_sees_only_a_narrow_sector_does_not_spoil_the_others():
+    beams = cone(144)
+    velocity = np.tile(beams @ WIND[:, None], 3)
+    velocity[8:, 1] = velocity[:, 2] = NAN
+    near(fit_wind(beams, velocity, 3).wind, [WIND, [NAN] * 3, [NAN] * 3])
+
+
 def test_outliers_against_a_fit_without_each_ray():
     random, beams = np.random.default_rng(1), cone(8)
     velocity = (beams @ WIND)[:, None] + random.normal(0, 1, (8, 60)) * random.uniform(0.05, 0.5, 60)
