@@ -208,6 +208,8 @@ class Format:
     signature: bytes = b""
     # Instead of `models`, for a format that all models of a family may have, whoever declares them.
     family: Family | None = None
+    # A file holds one series of a product. In a directory, another that would get its name is numbered.
+    holds_one_series: bool = False
 
     def function(self, name: str) -> Any:
         """One of the module's functions, or None."""

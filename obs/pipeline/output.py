@@ -169,10 +169,29 @@ def _noting_origins(blocks: Iterable[Block], origins: set[Path]) -> Iterator[Blo
 
 def _by_path(blocks: Iterable[Block], destination: Destination, spool: Spool) -> dict[Path, list[Ticket]]:
     files: dict[Path, list[Ticket]] = {}
+    layouts: dict[tuple[Path, str], list[Hashable]] = {}
+    is_numbered = destination.is_directory and destination.writer.holds_one_series
     for block in blocks:
         for path, part in destination.template(block).split(block):
+            if is_numbered:
+                path = _numbered(path, part, layouts.setdefault((path, part.product), []), destination)
             files.setdefault(path, []).append(spool.put(part))
     return files
+
+
+def _numbered(path: Path, block: Block, seen: list[Hashable], destination: Destination) -> Path:
+    """The path itself for the first layout `seen` there, and one that ends in `_2`, `_3`, ... for the others."""
+    if is_new := block.layout not in seen:
+        seen.append(block.layout)
+    if not (index := seen.index(block.layout)):
+        return path
+    other = path.with_stem(f"{path.stem}_{index + 1}")
+    if is_new:
+        destination.options.report.warn(
+            str(path),
+            f"it cannot also hold {block.product} of another layout, which is kept apart in {other.name}",
+        )
+    return other
 
 
 def save(

@@ -133,5 +133,6 @@ def _retrieved(blocks: Iterator[Block], step: Step, scope: Scope[Any], replaced:
         yield block
     if dropped and not has_made:
         scope.warn(
-            f"the input's {' and '.join(sorted(dropped))} would be used only if the definition made none"
+            f"the {' and '.join(sorted(dropped))} among the inputs is not used, because this run retrieves its "
+            "own; but the other inputs gave none"
         )

@@ -188,6 +188,20 @@ def test_our_own_cfradial_gives_the_same_wind():
         np.testing.assert_allclose(again[name], first[name], atol=1e-5)
 
 
+@pytest.mark.parametrize("form", ["cfradial", "arm"])
+@pytest.mark.parametrize("verb", ["convert", "process"])
+def test_a_directory_takes_rays_of_every_range_axis(verb, form):
+    """The vertical rays have their own ranges, and here they would get the same name as another series."""
+    windcube("a.nc")
+    rays = list(obs.read("a.nc"))
+    later = [each.take(slice(8), "range").assign(time=each.time + np.timedelta64(1, "m")) for each in rays]
+    obs.write([*rays, *later], "all.nc")
+    assert "is kept apart" in cli(verb, "all.nc", "--to", form, "-o", "out/").errors
+    assert sorted((len(each), len(each["range"])) for each in obs.read("out")) == sorted(
+        (len(each), len(each["range"])) for each in (*rays, *later)
+    )
+
+
 def test_rejected_gates_stay_rejected_through_cfradial():
     cli("process", windcube("a.nc", "vad", DBS[:1] + DBS[2:]), "--to", "cfradial", "-o", "b.nc")
     flags = run("process", "b.nc")["rays"]["quality_flag"]

@@ -26,5 +26,5 @@ _EXCHANGE = "obs.instruments.lidar.exchange"
 DECLARATIONS = (
     Model("doppler-lidar", FAMILY, _ANY_LIDAR, short_name="lidar"),
     Format("cloudnet-lidar", f"{_EXCHANGE}.cloudnet", (), _MODELS, has_met_real_files=True),
-    Format("cfradial", f"{_EXCHANGE}.cfradial", (), _MODELS, has_met_real_files=True),
+    Format("cfradial", f"{_EXCHANGE}.cfradial", (), _MODELS, has_met_real_files=True, holds_one_series=True),
 )

@@ -68,6 +68,7 @@ DECLARATIONS = (
         has_met_real_files=True,
         detects_cut_lines=True,
         drops_cut_records=True,
+        holds_one_series=True,
     ),
     Format("halo-wind-profile", f"{_HALO}.wind_profile", (".hpl",), MODELS),
     # Nothing in a background tells that it is complete, but it is written in one go.
@@ -89,5 +90,6 @@ DECLARATIONS = (
         MODELS,
         has_met_real_files=True,
         drops_cut_records=True,
+        holds_one_series=True,
     ),
 )
