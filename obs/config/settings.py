@@ -1,9 +1,9 @@
 """The base of every model of settings, and the types of their values."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from itertools import product
 from pathlib import Path
@@ -22,7 +22,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError, core_schema
 
-from obs.data.times import parse_iso, to_datetime
+from obs.data.times import Period, parse_iso, to_datetime
 from obs.data.units import parse_quantity
 from obs.errors import suggest
 
@@ -47,7 +47,7 @@ class Settings(BaseModel):
     @classmethod
     def _only_known_keys(cls, value: object) -> object:
         if isinstance(value, dict):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
+            known = [each.alias or name for name, each in cls.model_fields.items()]
             for key in value:
                 if key not in known:
                     raise mistake(f"unknown key; {suggest(str(key), known)}", key)
@@ -131,6 +131,8 @@ class Location:
 
     written: str
     base: str = ""
+    # For a store of dated files: the period in which one of them can be used. A recipe redoes only that period.
+    period_served: Callable[[Path], Period] | None = field(default=None, compare=False)
 
     @property
     def path(self) -> Path:

@@ -29,6 +29,7 @@ _COLUMNS = 1400
 # The cells of a section. They are larger than a pixel, since a smaller one may not be painted at all.
 _CELLS_ACROSS, _CELLS_UP = 860, 230
 _SECOND = 1 / 86400
+_MOST_IN_LEGEND = 22
 _LEGEND: dict[str, Any] = {
     "loc": "upper left",
     "bbox_to_anchor": (1.005, 1),
@@ -143,7 +144,16 @@ def lines(axes: "Axes", block: Block, names: Sequence[str], time: TimeAxis, labe
         first.label if len(names) == 1 else f"{label or first.title.split()[-1]} ({pretty_unit(first.unit)})"
     )
     if len(handles := axes.get_legend_handles_labels()[0]) > 1:
-        axes.legend(ncols=-(-len(handles) // 9), columnspacing=0.6, handlelength=1, **_LEGEND)
+        # Two columns fit in the margin. More lines than these hold are shades in order, so some can go unnamed.
+        named = np.linspace(0, len(handles) - 1, min(len(handles), _MOST_IN_LEGEND)).round().astype(int)
+        axes.legend(
+            handles=[handles[index] for index in named],
+            ncols=1 + (len(named) > 9),
+            columnspacing=0.6,
+            handlelength=1,
+            labelspacing=0.5 if len(named) <= 18 else 0.2,
+            **_LEGEND,
+        )
 
 
 def _fit(axes: "Axes", good: Array) -> None:

@@ -77,7 +77,7 @@ class Planner:
     done: dict[str, dict[str, Any]]
     strict: bool = False
     periods: dict[str, Period] = field(default_factory=dict)  # of tasks that need more than `period`
-    _files: dict[str, dict[str, str]] = field(default_factory=dict)
+    _files: dict[str, list[tuple[str, str, int, int]]] = field(default_factory=dict)
 
     def candidates(self, task: BoundTask) -> list[Candidate]:
         """The files of the task's source, or the outputs of the tasks that it reads."""
@@ -187,7 +187,7 @@ class Planner:
         self, task: BoundTask, period: Period, wide: Period, files: list[tuple[Candidate, Facts]]
     ) -> Unit:
         definition = task.definition_for(wide)
-        named = self._named_files(definition)
+        named = self._named_files(definition, wide)
         steps = [
             selection_step(wide),
             *(step.plain() for step in task.task.steps),
@@ -257,18 +257,24 @@ class Planner:
             )
         }
 
-    def _named_files(self, definition: Definition) -> dict[str, str]:
-        """The files that settings name, each with its recorded path."""
+    def _named_files(self, definition: Definition, period: Period) -> dict[str, str]:
+        """The files that settings name and that can serve in a period, each with its recorded path."""
         if definition.key not in self._files:
             site = Observatory.carried(definition)
             scopes = [site.scope(name, "plan", Report()) for name in site.instruments]
             settings = [(scope.settings, Program.of(scope).measurement) for scope in scopes]
-            self._files[definition.key] = {
-                str(path): _recorded(path, location, site)
+            self._files[definition.key] = [
+                (str(path), _recorded(path, location, site), ticks(served.start), ticks(served.end))
                 for location in locations_in(settings)
                 for path in files_at(location)
-            }
-        return self._files[definition.key]
+                for served in [_period_served(path, location)]
+            ]
+        start, end = ticks(period.start), ticks(period.end)
+        return {
+            path: recorded
+            for path, recorded, first, last in self._files[definition.key]
+            if first < end and last > start
+        }
 
     def _reason(self, title: str, key: dict[str, str]) -> str:
         if (entry := self.done.get(title)) is None:
@@ -285,6 +291,11 @@ def _span(candidate: Candidate, facts: Facts) -> tuple[int, int]:
     """The first and last moment of a file. An average stamped at a period's end belongs to that period."""
     start, end = candidate.limits or (facts.start, facts.end + 1)
     return max(facts.start, start), min(facts.end, end - 1)
+
+
+def _period_served(path: Path, location: Location) -> Period:
+    """A file that is named outright serves at all times."""
+    return location.period_served(path) if location.period_served and path != location.path else ALL_TIME
 
 
 def _source(task: BoundTask, name: str) -> list[Location]:

@@ -98,6 +98,7 @@ INDICES = ("lifted_index", "ko_index", "total_totals_index", "k_index", "showalt
 # The variables that the spike and rain filters act on, by product. The sliding mean also takes the weather.
 FILTERED: dict[str, tuple[str, ...]] = {
     **{name: (name,) for name in ("tb", "lwp", "iwv", "attenuation")},
+    "tb_scan": ("tb",),
     **dict.fromkeys(("temperature", "temperature_scan", "temperature_composite"), ("temperature",)),
     "infrared": ("irt",),
     "delay": ("wet_delay",),

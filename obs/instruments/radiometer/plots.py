@@ -114,6 +114,7 @@ def _tip(block: Block, elevation: Array, tb: Array) -> Drawing:
     radiating = (
         np.median(block["air_temperature"]) if "air_temperature" in block else 285
     ) - _RADIATING_BELOW_SURFACE
+    has_tips = bool((frequency < 40).any())
 
     def draw(axes: list[Axes]) -> None:
         colours, high = colormaps["viridis"](np.linspace(0, 0.92, len(frequency))), mass <= _MAX_AIR_MASS
@@ -135,8 +136,9 @@ def _tip(block: Block, elevation: Array, tb: Array) -> Drawing:
         axes[0].set(xlabel="elevation (°)", ylabel="Tb (K)")
         axes[0].legend(title="GHz", loc="upper left", bbox_to_anchor=(1, 1.03), frameon=False, fontsize=7)
         axes[1].set(xlabel="air mass (–)", ylabel=f"opacity for Tmr = {radiating:.0f} K (Np)", xlim=(0, None))
+        axes[1].set_visible(has_tips)
 
-    return Drawing(title_of(block, "median scan and tip curves"), [3], draw, columns=2)
+    return Drawing(title_of(block, "median scan" + " and tip curves" * has_tips), [3], draw, columns=2)
 
 
 def _as_sky(axes: Axes, mesh: ScalarMappable, quantity: Quantity) -> None:

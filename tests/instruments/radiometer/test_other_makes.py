@@ -268,3 +268,16 @@ def test_a_renamed_file_gives_a_recipe_that_runs(tmp_path, make, model):
     cli("run", "recipe.yaml")
     assert list(Path("products").glob("*/*_tb*_20240301.nc"))
     assert Path("products/quicklooks/20240301.html").exists()
+
+
+@pytest.mark.parametrize(
+    "make", [made_up.level_0, made_up.level_1, made_up.level_2, made_up.line_of_sight, made_up.mtp5]
+)
+def test_a_growing_file_gives_what_the_whole_one_does(tmp_path, make):
+    content = make(tmp_path).read_bytes()
+    Path("data").mkdir()
+    for size in (*range(len(content) // 2, len(content), len(content) // 9), len(content)):
+        Path("data/growing").write_bytes(content[:size])
+        cli("process", "data", "--state", "state.json", "-o", "live.nc", code=None)
+    cli("process", "data", "-o", "whole.nc")
+    assert_same(products(obs.read("live.nc")), products(obs.read("whole.nc")))

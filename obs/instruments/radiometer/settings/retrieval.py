@@ -1,8 +1,9 @@
 """The keys of a radiometer's `retrieve`."""
 
-from typing import Literal, Self
+from dataclasses import replace
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from obs.config.averaging import Averaged
 from obs.config.settings import (
@@ -19,6 +20,12 @@ from obs.config.settings import (
     WaterPath,
     mistake,
 )
+from obs.declarations import Lazy
+
+_PERIOD_SERVED = Lazy("obs.instruments.radiometer.products.navigation:period_served")
+_NavigationPath = Annotated[
+    FilePath, AfterValidator(lambda path: replace(path, period_served=_PERIOD_SERVED))
+]
 
 
 class Statistical(Settings):
@@ -196,7 +203,7 @@ class SkyMap(Settings):
 class Satellite(Averaged):
     """Water vapour, delay and attenuation of the samples that look at a navigation satellite."""
 
-    navigation: FilePath
+    navigation: _NavigationPath
     """A RINEX navigation file, a folder of them, or a pattern such as `nav/brdc{time:%j}0.{time:%y}n`."""
     max_distance: Angle = Field(2, gt=0)
     """Largest angle (degrees) between the beam's axis and the satellite."""
