@@ -18,6 +18,7 @@ nav:
       - upgrading.md
   - Instruments:
       - radiometer.md
+      - radiometer-makes.md
       - radiometer-methods.md
       - lidar.md
       - lidar-methods.md

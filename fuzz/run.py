@@ -49,7 +49,9 @@ def sealed_journal(content):
 SEALS = {"stream": sealed_stream, "journal": sealed_journal}
 # For these, a case is a list of changes to the values in the example.
 NETCDF = ("windcube", "cfradial")
-TARGETS = ("text", "binary", *SEALS, "auxiliary", "yaml", *NETCDF)
+# These are part of `text`, and have a target of their own for a deeper search.
+MAKERS = ("radiometrics", "attex")
+TARGETS = ("text", "binary", *SEALS, "auxiliary", "yaml", *NETCDF, *MAKERS)
 
 
 def processed(path):
@@ -64,7 +66,7 @@ def examples(target, directory):
         (directory / name).mkdir()
         content = (path := make(directory / name)).read_bytes()
         kind = name if name in SEALS else "text" if is_text(content) else "binary"
-        if target in NETCDF:
+        if target in (*NETCDF, *MAKERS):
             if name.startswith(target):
                 yield name, path, processed
         elif (loaded or kind == target) and not content.startswith((b"CDF", b"\x89HDF")):

@@ -25,6 +25,7 @@ from obs.steps.gate import judged, with_own_meanings
 _ABSURD_TB = 1e4
 _INFRARED_LIMITS = (175.0, 340.0)  # a dead sensor rests at -99 °C or below
 _VENDOR_MARKS = {"cloud_base_height": 10_000.0, "attenuation": 100.0}
+_SAME_SITE = 0.5  # degrees of arc, about 55 km
 _LEAST_WETTING = 10.0  # seconds; the rain sensor also answers to a single drop, which leaves the radome dry
 
 
@@ -76,11 +77,25 @@ class _Tests:
             irt, (low, high) = block["irt"], _INFRARED_LIMITS
             tests = {Flag.MISSING: np.isnan(irt), Flag.TOO_LOW: irt < low, Flag.TOO_HIGH: irt > high}
             return flagged(block, tests | {Flag.RAIN: _rain(block)}, like="irt")
+        self._compare_position(block)
         never = np.zeros(len(block), bool)
         damaged = block["status_word"] == health.NO_STATUS if "status_word" in block else never
         alarm = block["alarm"] != 0 if "alarm" in block else never
         block = flagged(block, {Flag.DAMAGED_RECORD: damaged, Flag.RECEIVER_FAULT: alarm})
         return health.with_conditions(block, self.scope)
+
+    def _compare_position(self, housekeeping: Block) -> None:
+        """Another site's files, or a longitude of the wrong sign, would give plausible wrong results."""
+        if self.scope.settings.moving_platform or not (stated := self.scope.position):
+            return
+        latitude, longitude = gps_position(housekeeping)
+        apart = angular_distance(latitude, longitude, np.asarray(stated[0]), np.asarray(stated[1]))
+        is_fixed = np.isfinite(apart)
+        if is_fixed.any() and (apart[is_fixed] > _SAME_SITE).all():
+            self.scope.warn(
+                f"its GPS is at {np.nanmedian(latitude):.1f}° N, {np.nanmedian(longitude):.1f}° E, far from the "
+                f"site at {stated[0]:g}° N, {stated[1]:g}° E; check the site file, or set moving_platform"
+            )
 
     def through_radome(self, block: Block, context: Context, rain_sensors: list[Need]) -> Block:
         if "tb" in block and "frequency" not in block:

@@ -94,6 +94,15 @@ def test_the_liquid_layer_begins_at_the_lidars_base():
     assert_same({"": found}, {"": retrieved("liquid_water", block_size=7)})
 
 
+@pytest.mark.parametrize(("lwp", "is_clear"), [(0.005, True), (0.1, False)])
+def test_water_beyond_the_lidars_range_is_left_to_the_infrared(lwp, is_clear):
+    site(np.nan, lwp=lwp)
+    found = retrieved("liquid_water")
+    assert (found["base_is_from_lidar"] == is_clear).all() and (
+        (found["quality_flag"] == 0) == is_clear
+    ).all()
+
+
 @pytest.mark.parametrize("name", ["ceilometer", "hatpro"])
 def test_the_lidar_must_be_another_instrument_of_the_site(name):
     site(800)

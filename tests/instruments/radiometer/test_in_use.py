@@ -82,3 +82,13 @@ def test_a_recipe_redoes_the_day_for_which_a_nearer_navigation_file_comes(naviga
     assert second[0] == "G05"
     Path("nav/brdc1000.24n").write_text(orbits)
     assert satellite_and_age() == second
+
+
+@pytest.mark.parametrize(
+    ("gps", "longitude", "is_told"),
+    [((14.12, 52.21), 14.1, False), ((14.12, 52.21), -14.1, True), ((0, 0), 14.1, False)],
+)
+def test_a_site_far_from_the_gps_is_told(gps, longitude, is_told):
+    files.hkd("a.HKD", range(5), position=gps)
+    done = cli("process", "a.HKD", "--set", "latitude=52.2", "--set", f"longitude={longitude}", "-o", "a.nc")
+    assert ("its GPS is at 52.2° N, 14.1° E" in done.errors) == is_told

@@ -161,6 +161,19 @@ def test_the_mtp5s_scans_give_the_temperature_of_its_thermometer(samples, real):
     assert np.median(np.abs(excess)) < 1
 
 
+def test_the_wvr1100s_brightness_gives_the_vendors_vapour(samples, real):
+    Path("site.yaml").write_text("site: {id: roof}\ninstruments: {wvr: {model: radiometrics-wvr1100}}")
+    cli("train", "-c", "site.yaml", samples / VIENNA, "-p", "iwv", "-o", "trained")
+    path = real / "radiometrics-los/20100926_0005.los"
+    ours = one("iwv", obs.retrieve(path, overrides={"retrieve.iwv.coefficients": "trained/iwv.ret"}))
+    vendors = one("iwv", obs.read(path))
+    is_zenith = vendors["elevation"] == 90
+    print("WVR-1100, ours and the vendor's:", ours["iwv"], vendors["iwv"][is_zenith])
+    good = ours.take(ours["quality_flag"] == 0)
+    np.testing.assert_array_equal(good.time, vendors.time[is_zenith])
+    np.testing.assert_allclose(good["iwv"], vendors["iwv"][is_zenith], rtol=0.1)
+
+
 def test_the_diode_temperature_comes_from_the_history_or_the_tip_file(tmp_path):
     made_up.level_0(tmp_path)
     np.testing.assert_allclose(one("tb", obs.calibrate("lv0.csv"))["tb"], [made_up.SKY] * 2, atol=1e-3)

@@ -92,6 +92,8 @@ def liquid_water(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:
         base, is_from_lidar = _base(height, temperature, sky, settings), np.zeros(len(sky), bool)
         if lidar:
             seen, is_from_lidar = lidar.base(parts.block, parts.context)
+            # Water that the lidar does not see lies beyond its range.
+            is_from_lidar &= np.isfinite(seen) | ~(lwp > _NO_LIQUID)
             base = np.where(is_from_lidar, seen, base)
             parts.flags = np.where(is_from_lidar, without_infrared, parts.flags)
         pressure = thermo.hydrostatic_pressure(parts.surface_pressure(), height, temperature)
