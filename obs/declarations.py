@@ -43,6 +43,10 @@ def lazy_in(package: str) -> Callable[[str], Lazy]:
     return lambda target: Lazy(f"{package}.{target}")
 
 
+# Put before a product's name, this asks for the product as the input holds it, and not as it is retrieved.
+AS_READ = "input_"
+
+
 class Ingredient(NamedTuple):
     """A product that a step needs, of its own instrument unless another is named.
 

@@ -10,7 +10,7 @@ from obs.data.block import Block
 from obs.data.ordering import ordered_stretches
 from obs.data.report import Report
 from obs.data.times import Every
-from obs.declarations import Step
+from obs.declarations import AS_READ, Step
 from obs.errors import UsageError, suggest
 from obs.pipeline.account import Account
 from obs.pipeline.graph import averaging_of
@@ -71,6 +71,8 @@ def _chained(blocks: Iterator[Block], account: Account, drops_unneeded: bool) ->
         if drops_unneeded:
             blocks = _only_needed(blocks, scope, read_later)
         replaced = {node.product for node in nodes if (node.instrument, node.product) in read_later}
+        if still_read := {name for name in replaced if (scope.name, AS_READ + name) in read_later}:
+            blocks = _set_aside(blocks, scope.pending(*still_read))
         is_made = scope.finished(*scope.products)
         blocks = _gated(account.watch(_retrieved(blocks, work.step, scope, replaced), scope), is_made)
     # Last, so that one product is never made from the averages of another.
@@ -114,6 +116,11 @@ def _only_needed(blocks: Iterator[Block], scope: Scope[Any], needed: set[Series]
     """Dropped early, large blocks do not pile up behind a step that waits."""
     is_input = scope.pending()
     return (block for block in blocks if not is_input(block) or (block.instrument, block.product) in needed)
+
+
+def _set_aside(blocks: Iterator[Block], wanted: Wanted) -> Iterator[Block]:
+    """Rename the input's blocks of a product that is about to be retrieved, so that the two are not mixed."""
+    return (replace(block, product=AS_READ + block.product) if wanted(block) else block for block in blocks)
 
 
 def _retrieved(blocks: Iterator[Block], step: Step, scope: Scope[Any], replaced: set[str]) -> Iterator[Block]:

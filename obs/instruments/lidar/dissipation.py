@@ -12,7 +12,7 @@ from obs.data.need import Need
 from obs.data.times import duration
 from obs.instruments.lidar.beam_series import USUAL_WIND, BeamSeries
 from obs.instruments.lidar.flags import NoRate
-from obs.instruments.lidar.needs import WIND_AGE, borrowed_wind
+from obs.instruments.lidar.needs import INPUT_WIND, WIND_AGE, borrowed_wind
 from obs.instruments.lidar.product_settings import VerticalStatistics
 from obs.instruments.lidar.settings import Lidar
 from obs.instruments.lidar.windows import Window
@@ -33,7 +33,7 @@ _LAGS = np.unique(np.r_[1:6, np.rint(5 * 1.4 ** np.arange(16))]).astype(int)
 
 
 class MeanWind(NamedTuple):
-    """The wind (m/s) at each height in a window. A mast or a constant gives only the speed."""
+    """The wind (m/s) at each height in a window. Only the scans give u and v; other sources give the speed."""
 
     speed: Array
     u: Array
@@ -41,10 +41,13 @@ class MeanWind(NamedTuple):
 
 
 def wind_needs(scope: Scope[Lidar]) -> list[Need]:
-    """The lidar's own wind and the one that it borrows, in that order of preference."""
+    """The lidar's own wind and the one that it borrows, in that order. Scans come before ready-made profiles."""
     before, borrowed = scope.settings.retrieve.w_stats.window + WIND_AGE, borrowed_wind(scope)
-    others = [scope.need(borrowed.product, before, 0, borrowed.instrument)] if borrowed else []
-    return [scope.need("wind", before, 0), *others]
+    needs = [scope.need(product, before, 0) for product in ("wind", INPUT_WIND)]
+    if borrowed:
+        products = ("wind", INPUT_WIND) if borrowed.product == "wind" else (borrowed.product,)
+        needs += [scope.need(product, before, 0, borrowed.instrument) for product in products]
+    return needs
 
 
 def mean_wind(window: Window, height: Array, scope: Scope[Lidar]) -> MeanWind:
@@ -73,7 +76,7 @@ def _good(block: Block, name: str) -> Array:
 def _winds(window: Window, need: Need, height: Array) -> Iterator[tuple[np.datetime64, Array]]:
     """The time of each record, and its speed, u and v on `height`."""
     for winds in window.context.series(need):
-        age = WIND_AGE if need.product == "wind" else 0
+        age = 0 if need.product == "weather" else WIND_AGE
         winds = winds.take((winds.moments >= window.start - duration(age)) & (winds.moments < window.end))
         if "wind_speed" not in winds or not len(winds):
             continue
@@ -84,6 +87,8 @@ def _winds(window: Window, need: Need, height: Array) -> Iterator[tuple[np.datet
             )
             continue
         profiles = np.stack([_good(winds, name) for name in ("wind_speed", "u", "v")], axis=1)
+        if need.product == INPUT_WIND:  # its directions may not count from north
+            profiles[:, 1:] = np.nan
         for time, profile in zip(winds.time, profiles, strict=True):
             if (is_good := np.isfinite(profile[0])).any():
                 levels = winds["height"][is_good]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from obs.config.scope import Scope
-from obs.declarations import Ingredient, Margin
+from obs.declarations import AS_READ, Ingredient, Margin
 from obs.instruments.lidar.settings import Lidar
 
 VERTICAL = "vertical_rays"  # the intermediate product of the rays that point to the zenith
@@ -19,6 +19,8 @@ NEIGHBOUR_SECONDS = 60.0
 BACKGROUND_AGE = 3600.0
 # Scans from this long before a window still give its wind.
 WIND_AGE = 1800.0
+# The wind profiles that another program has made, such as the vendor's or Cloudnet's.
+INPUT_WIND = AS_READ + "wind"
 
 
 def navigation_reach(settings: Lidar) -> float:
@@ -58,9 +60,11 @@ def borrowed_wind(scope: Scope[Lidar]) -> Ingredient | None:
 
 def statistics_needs(scope: Scope[Lidar]) -> Iterator[Ingredient]:
     """The vertical rays, and the wind that carries the air past them."""
-    yield from (Ingredient(VERTICAL), Ingredient("wind"))
+    yield from (Ingredient(VERTICAL), Ingredient("wind"), Ingredient(INPUT_WIND))
     if borrowed := borrowed_wind(scope):
         yield borrowed
+        if borrowed.product == "wind":
+            yield borrowed._replace(product=INPUT_WIND)
 
 
 def statistics_margin(scope: Scope[Lidar]) -> Margin:

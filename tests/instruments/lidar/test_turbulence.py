@@ -132,6 +132,20 @@ def test_the_wind_may_come_from_a_scan_another_lidar_or_a_mast(source):
     np.testing.assert_allclose(found["w_stats"]["dissipation_rate"][-1, 3:], expected[3:], rtol=1e-3)
 
 
+@pytest.mark.parametrize(("has_scan", "speed"), [(False, 8), (True, 5)])
+def test_the_vendors_wind_gives_a_rate_where_there_are_no_scans(has_scan, speed):
+    rays = turbulent_stare(5, 30, 3)[0]
+    expected = last_window("w_stats", rays, **with_wind(speed))["dissipation_rate"]
+    written(rays, *[scan(np.arange(0, 360, 45), 75, 600.5)] * has_scan, to="arm")
+    levels = "".join(f"{height} 270.00 8.00\n" for height in range(30, 1230, 30))
+    Path("data/Processed_Wind_Profile_0_20240301_001000.hpl").write_text("40\n" + levels)
+    assert "wind" not in cli("retrieve", "data", "-c", site(), "-p", "w_stats", "-o", "a.nc").errors
+    found = products(obs.read("a.nc"))
+    assert list(found) == ["w_stats"]
+    np.testing.assert_allclose(found["w_stats"]["dissipation_rate"][-1, 3:], expected[3:], rtol=1e-3)
+    assert_same(found, run("retrieve", config="site.yaml", products="w_stats", block_size=50))
+
+
 def test_a_leaning_stare_has_the_wind_taken_out():
     rays, _ = turbulent_stare(5, 30, 3)
     circle = scan(np.arange(0, 360, 45), 75, 600.5)
