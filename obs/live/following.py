@@ -108,6 +108,8 @@ class FileFeed:
     observatory: Observatory
     name: str
     ledger: Ledger
+    # The periods whose delivered records the last poll found to be no longer those of their files.
+    rewritten: list[Period] = field(default_factory=list)
     _recent: list[Path] = field(default_factory=list)
     _products: set[str] = field(default_factory=set)
     _refused: set[Path] = field(default_factory=set)
@@ -116,19 +118,21 @@ class FileFeed:
 
     def mark(self) -> dict[str, Any]:
         """The position from which a later run resumes."""
-        return {"files": dict(self.ledger.files), "counts": dict(self.ledger.counts)}
+        return {name: dict(getattr(self.ledger, name)) for name in ("files", "counts", "checksums")}
 
     def products(self) -> set[str]:
         """The products of the files that have been read so far."""
         return self._products
 
     def poll(self, is_last: bool) -> Iterator[Block]:
-        """The new records of all files, in time order."""
-        changed = {
-            path: status
-            for path, status in self._statuses(is_last).items()
-            if self.ledger.has_changed(path, status)
-        }
+        """The new records of all files, in time order, and then all those of any file that has been rewritten."""
+        self.rewritten, statuses = [], self._statuses(is_last)
+        yield from self._read_changed(statuses)
+        if self.rewritten:
+            yield from self._read_changed(statuses)
+
+    def _read_changed(self, statuses: dict[Path, os.stat_result]) -> Iterator[Block]:
+        changed = {path: status for path, status in statuses.items() if self.ledger.has_changed(path, status)}
         if not changed:
             return
         request, progress = self.finder.request, self.ledger.begin(changed)
@@ -155,6 +159,9 @@ class FileFeed:
         self._products.update(product for entry in progress.files.values() for product in entry["series"])
         yield from blocks
         self.ledger.accept(progress)
+        for path, series in progress.rewritten.items():
+            request.report.warn(path, "it has been rewritten, so all its records are taken in again")
+            self.rewritten += series.values()
 
     def history(self, period: Period) -> Iterator[Block]:
         """The records of a period that have been delivered, read once more."""

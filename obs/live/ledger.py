@@ -3,6 +3,7 @@
 import hashlib
 import os
 import time
+import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,17 +32,30 @@ def _signature(block: Block, record: int = 0) -> str:
     return hashlib.sha256(block.product.encode() + values).hexdigest()[:16]
 
 
+def _checksum(block: Block, before: int) -> int:
+    """Carry a checksum of records forward. It does not depend on where blocks are cut."""
+    if not len(block):
+        return before
+    numbers = [v.data for v in block.variables.values() if v.in_time and v.data.dtype.kind in "fiM"]
+    rows = [np.ascontiguousarray(data).reshape(len(block), -1).view(np.uint8) for data in numbers]
+    return zlib.crc32(np.concatenate(rows, axis=1).data, before)
+
+
 @dataclass
 class Ledger:
     """Counts the delivered records of each series.
 
-    A series is identified by its first record, so a file may be renamed or have its header rewritten.
+    A series is identified by its first record, so a file may be renamed or have its header rewritten. If records
+    that were delivered have changed since, the series is forgotten, and so is delivered again from its start.
     """
 
     # By path: `look`, its size and age; `series`, for each product its signature and first and last time;
     # `read`, the bytes that were read; `last`, for each product the signature of its last record.
     files: dict[str, dict[str, Any]] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)  # of records delivered, by signature
+    checksums: dict[str, int] = field(default_factory=dict)  # of those records
+    # Found in a pass: for each rewritten file, the signatures to forget and the period that each covered.
+    rewritten: dict[Path, dict[str, Period]] = field(default_factory=dict)
 
     def has_changed(self, path: Path, status: os.stat_result) -> bool:
         """Whether the file is new, has been written to, or has just come to count as finished."""
@@ -52,27 +66,39 @@ class Ledger:
         before = self.files.get(str(path), {}).get("series", {})
         series = progress.files[str(path)]["series"] = dict(before)
         passed: dict[str, int] = {}
+        checksums: dict[str, int] = {}
         skip_until: dict[str, int | None] = {}
+        rewritten: set[str] = set()
         for block in blocks:
             ticks, product = block.time.view(np.int64), block.product
+            former, first, last = before.get(product, (None, 0, 0))
             if product not in passed:
-                signature, passed[product] = _signature(block), 0
-                _, first, last = before.get(product, (None, 0, 0))
+                signature, passed[product], checksums[product] = _signature(block), 0, 0
+                is_unknown = former is not None and signature not in self.counts
                 # A logger that drops its oldest rows gives the same records a new beginning.
-                skip_until[product] = (
-                    last if signature not in self.counts and first < ticks[0] <= last else None
-                )
+                skip_until[product] = last if is_unknown and first < ticks[0] <= last else None
                 series[product] = [signature, int(ticks[0]), 0]
+                if is_unknown and ticks[0] <= first and former in self.counts:
+                    rewritten.add(product)
             signature = series[product][0]
-            is_new = passed[product] + np.arange(len(block)) >= self.counts.get(signature, 0)
+            known = self.counts.get(signature, 0) - passed[product]  # how many of the block were delivered
+            if former == signature and 0 < known <= len(block) and signature in self.checksums:
+                if _checksum(block.take(slice(known)), checksums[product]) != self.checksums[signature]:
+                    rewritten.add(product)
+            if product in rewritten:
+                span = Period(*np.array([min(first, last) - 1, max(first, last) + 1]).view(block.time.dtype))
+                progress.rewritten.setdefault(path, {})[former] = span
+                continue
+            is_new = np.arange(len(block)) >= known
             if (until := skip_until[product]) is not None:
                 is_new &= ticks > until
             passed[product] += len(block)
+            checksums[product] = _checksum(block, checksums[product])
             series[product][2] = int(ticks[-1])
             progress.files[str(path)].setdefault("last", {})[product] = _signature(block, len(block) - 1)
-            progress.counts[signature] = max(
-                passed[product], self.counts.get(signature, 0), progress.counts.get(signature, 0)
-            )
+            if passed[product] >= max(self.counts.get(signature, 0), progress.counts.get(signature, 0)):
+                progress.counts[signature] = passed[product]
+                progress.checksums[signature] = checksums[product]
             if is_new.any():
                 yield block if is_new.all() else block.take(is_new)
 
@@ -89,6 +115,7 @@ class Ledger:
         ).keys() != entry["series"].keys():
             return None
         series, last, counts = dict(entry["series"]), dict(entry["last"]), {}
+        checksums: dict[str, int] = {}
         for product, (signature, first, end) in entry["series"].items():
             own = [block for block in blocks if block.product == product]
             places = [
@@ -106,7 +133,12 @@ class Ledger:
                 _signature(own[-1], len(own[-1]) - 1),
                 self.counts[signature] + sum(map(len, later)),
             )
+            if signature in self.checksums:
+                checksums[signature] = self.checksums[signature]
+                for block in later:
+                    checksums[signature] = _checksum(block, checksums[signature])
         progress.files[str(path)] |= {"series": series, "last": last}
+        progress.checksums |= checksums
         progress.counts |= counts
         return new
 
@@ -141,3 +173,9 @@ class Ledger:
         """Take note that a pass has been delivered."""
         self.files |= progress.files
         self.counts |= progress.counts
+        self.checksums |= progress.checksums
+        for path, series in progress.rewritten.items():
+            self.look_again(path)
+            for signature in series:
+                self.counts.pop(signature, None)
+                self.checksums.pop(signature, None)

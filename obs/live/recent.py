@@ -4,6 +4,7 @@ import io
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,12 @@ class Recent:
         self.start, self._blocks, self._size, self._unsaved, self._segments = start, [], 0, [], []
         for block in blocks:
             self.add(block)
+
+    def replace(self, period: Period, blocks: Iterable[Block]) -> None:
+        """Put these records in place of those of a period."""
+        outside = (Period(EARLIEST, period.start), Period(period.end, LATEST))
+        kept = [part for block in self._blocks for each in outside if len(part := within(block, each))]
+        self.reset(self.start, chain(kept, blocks))
 
     def forget_before(self, start: np.datetime64) -> None:
         """Drop what no margin reaches any more."""

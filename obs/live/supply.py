@@ -176,11 +176,17 @@ class Supply:
                 self._recent[name].add(block)
                 self.newest[name] = max(self.newest.get(name, EARLIEST), block.end)
                 span = Period(interval_starts(block).min() - TICK, block.end + TICK)
-                for (
-                    user
-                ) in users:  # a result looks back by the first margin, so later results depend on this block
+                # A result looks back by the first margin, so later results depend on this block.
+                for user in users:
                     self.mark(user, span.widened(*reversed(self.margins[user])))
                 concerned.update(users)
+            for period in feed.rewritten if isinstance(feed, FileFeed) else ():
+                if feed.has_lost(period):
+                    self._recent[name].reset(LATEST, ())
+                else:
+                    self._recent[name].replace(period, feed.history(period))
+                for user in users:
+                    self.mark(user, period.widened(*reversed(self.margins[user])))
         return concerned
 
     def mark(self, name: str, period: Period) -> None:

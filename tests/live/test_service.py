@@ -213,3 +213,29 @@ def test_a_cut_ray_costs_itself_alone():
     cli("run", "recipe.yaml", code=3)
     cli("run", "recipe.yaml")
     assert {"20240301.html", "20240302.html"} <= set(os.listdir("out/q"))
+
+
+REWRITES = {
+    "a gap is filled": {1: 3, 2: 4, 3: 5, 4: 6, 5: 7},
+    "a value is corrected": {1: 3, 2: 9, 5: 7},
+    "the first value is corrected": {1: 9, 2: 4, 5: 7, 6: 8},
+    "a row is taken out": {1: 3, 5: 7, 6: 8},
+    "an earlier row is added": {0: 2, 1: 3, 2: 4, 5: 7},
+}
+
+
+@pytest.mark.parametrize("command", ["acquire", "process"])
+@pytest.mark.parametrize("rewritten", REWRITES.values(), ids=REWRITES)
+def test_a_file_that_is_rewritten_is_taken_in_anew(command, rewritten):
+    Path("site.yaml").write_text(
+        "site: {id: a}\ninstruments: {m: {model: weather-station, source: {files: in.csv}}}"
+    )
+    first, said = {1: 3, 2: 4, 5: 7}, []
+    for rows in (first, rewritten, rewritten | {7: 1}):
+        lines = (f"2024-03-01 12:0{minute},{speed}\n" for minute, speed in rows.items())
+        Path("in.csv").write_text("time,wind_speed\n" + "".join(lines))
+        said.append("has been rewritten" in cli(command, *STATE, "-o", "out.nc").errors)
+    found = sorted((int(row["time"][14:16]), row["wind_speed"]) for row in records("convert", "out.nc"))
+    # Acquisition takes back nothing that it has delivered.
+    assert found == sorted({*rows.items(), *(first.items() if command == "acquire" else ())})
+    assert said == [False, True, False]
