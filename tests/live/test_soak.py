@@ -1,6 +1,6 @@
 """A service that is killed, runs out of disk, and gets late and purged files still gives the products of a batch run.
 
-`OBS_SOAK_HOURS=48 pytest tests/live/test_soak.py` is the long form.
+`OBS_SOAK_HOURS=24 pytest -s tests/live/test_soak.py` is the long form, and prints what each service went through.
 """
 
 import json
@@ -8,9 +8,9 @@ import os
 import random
 import resource
 import shutil
-import signal
 import subprocess
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,8 @@ from tests.support import ROOT, assert_same, cli, environment, products
 
 HOURS = int(os.environ.get("OBS_SOAK_HOURS", 2))
 START = np.datetime64("2024-06-21T23:00")
-STEPS = 5 * HOURS
+FAULTS = ("kill at work", "full disk", "kill at rest", "none")  # one of each in every hour
+PATIENCE = 30 * HOURS  # seconds; the radiometer's margin makes a late hour cost more than the first
 OUTPUT = "/{product}_{time:%Y%m%d}.nc"
 
 
@@ -56,57 +57,91 @@ def has_taken_in(paths):
     return all((known.get(str(path.absolute())) or [0])[0] == path.stat().st_size for path in paths)
 
 
-@pytest.mark.parametrize("instrument", ["hatpro", "lidar", "xlas"])
+class Service:
+    def __init__(self, arguments):
+        self.command, self.process = ["obs", *arguments, "--follow"], None
+        self.restart()
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+            self.relay.wait()
+
+    def restart(self):
+        self.kill()
+        with open("errors.log", "ab") as errors:  # through `cat`, or a full disk would stop the log too
+            self.relay = subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=errors)
+        with self.relay.stdin:
+            self.process = subprocess.Popen(self.command, env=environment(), stderr=self.relay.stdin)
+
+    def limit_files(self, size):
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+
+    def catch_up(self):
+        present = [path for path in Path("data").rglob("*") if path.is_file()]
+        wait_for(lambda: has_taken_in(present) or self.process.poll() is not None, PATIENCE)
+        assert self.process.poll() is None, Path("errors.log").read_text()
+
+
+def failures():
+    return Path("errors.log").read_text().count("trying again")
+
+
+@pytest.mark.parametrize("instrument", ["hatpro", "lidar", "xlas", *(["mwsc", "sls"] if HOURS > 2 else [])])
 def test_live_products_equal_those_of_a_batch_run(instrument):
     shutil.copytree(ROOT / "site-configs/demo", "demo")
-    chance, files = random.Random(instrument), recorded_files(instrument)
-    site = ["retrieve", "-c", "demo/site.yaml", "-i", instrument, "--set", "source={files: data}"]
+    chance, files, count = random.Random(instrument), recorded_files(instrument), Counter()
+    site = ["retrieve", "-c", "demo/site.yaml", "-i", instrument]
+    site += ["--set", f"source={{files: '{Path('data').absolute()}'}}"]
     grow(files, HOURS)
-    site[-1] = f"source={{files: '{Path('data').absolute()}'}}"
     cli(*site, "-o", "batch" + OUTPUT)
     shutil.rmtree("data")
     Path("data").mkdir()
-    late = {
-        path: files.pop(path)
-        for path in [chance.choice([p for p, (hour, _) in files.items() if hour == HOURS - 2])]
-    }
+    # One file of every second hour comes when the next hour is over, and its neighbours are purged.
+    late = {}
+    for hour in range(0, HOURS - 1, 2):
+        path = chance.choice([path for path, (own, _) in files.items() if own == hour])
+        late[hour + 1] = {path: files.pop(path)}
     live = [*site, "--state", "state.json", "-o", "live" + OUTPUT]
 
-    def start():
-        with open("errors.log", "ab") as errors:
-            relay = subprocess.Popen(
-                ["cat"], stdin=subprocess.PIPE, stdout=errors
-            )  # a full disk would stop the log too
-        with relay.stdin:
-            return subprocess.Popen(["obs", *live, "--follow"], env=environment(), stderr=relay.stdin)
-
-    service = start()
+    service = Service(live)
     try:
-        for step in range(1, STEPS + 1):
-            grow(files, HOURS * step / STEPS - (step < STEPS) * chance.uniform(0, 0.1))
-            time.sleep(chance.uniform(0.2, 1.0))
-            if step % 3 == 0:
-                service.kill()
-                service.wait()
-                service = start()
-            elif step % 7 == 5:  # no file may grow beyond a few bytes
-                resource.prlimit(service.pid, resource.RLIMIT_FSIZE, (100, resource.RLIM_INFINITY))
-            for path in Path("live").glob("*.nc"):
-                assert list(obs.read(path, strict=True)), "a reader saw half a file"
-        service.send_signal(signal.SIGKILL)
+        for hour in range(HOURS):
+            for quarter, fault in enumerate(chance.sample(FAULTS, 4), 1):
+                before = failures()
+                if fault == "full disk":
+                    service.catch_up()
+                    service.limit_files(100)
+                grow(files, hour + quarter / 4 - (quarter < 4) * chance.uniform(0, 0.1))
+                time.sleep(chance.uniform(0.2, 1.5))
+                if fault == "kill at rest":
+                    service.catch_up()
+                if fault == "full disk":
+                    count["full disks"] += 1
+                    service.limit_files(resource.RLIM_INFINITY)
+                    count["failed writes"] += failures() - before
+                elif fault != "none":
+                    count["kills"] += 1
+                    service.restart()
+                for path in Path("live").glob("*.nc"):
+                    assert list(obs.read(path, strict=True)), "a reader saw half a file"
+            service.catch_up()
+            for path in Path("data").glob(f"{hour - 1}/*"):
+                count["purged files"] += 1
+                path.unlink()
+            files = {path: entry for path, entry in files.items() if entry[0] > hour}
+            count["late files"] += hour in late
+            grow(late.get(hour, {}), HOURS)
     finally:
         service.kill()
-        service.wait()
-    cli(*live)
-    purged = [path for path, (hour, _) in files.items() if hour < HOURS - 1]
-    wait_for(lambda: has_taken_in(purged))
-    for path in purged:
-        path.unlink()
-    grow(late, HOURS)
     cli(*live)
 
     assert not {"Traceback", "internal"} & set(Path("errors.log").read_text().split())
     names = sorted(path.name for path in Path("batch").glob("*.nc"))
     assert names == sorted(path.name for path in Path("live").glob("*.nc"))
     for name in names:
-        assert_same(products(obs.read(Path("live", name))), products(obs.read(Path("batch", name))))
+        expected = products(obs.read(Path("batch", name)))
+        assert_same(products(obs.read(Path("live", name))), expected)
+        count["records"] += sum(map(len, expected.values()))
+    print(f"{instrument}: {HOURS} h, {len(names)} files, {dict(count)}")
