@@ -82,8 +82,9 @@ class Ledger:
                     rewritten.add(product)
             signature = series[product][0]
             known = self.counts.get(signature, 0) - passed[product]  # how many of the block were delivered
-            if former == signature and 0 < known <= len(block) and signature in self.checksums:
-                if _checksum(block.take(slice(known)), checksums[product]) != self.checksums[signature]:
+            if former == signature and 0 < known <= len(block):
+                found = _checksum(block.take(slice(known)), checksums[product])
+                if found != self.checksums.get(signature, found):  # an older state has no checksums
                     rewritten.add(product)
             if product in rewritten:
                 span = Period(*np.array([min(first, last) - 1, max(first, last) + 1]).view(block.time.dtype))
