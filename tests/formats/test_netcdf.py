@@ -269,3 +269,23 @@ def test_a_variable_that_is_needed_and_gone_is_named(written, name):
         f"needs the variable {name}"
         in cli("retrieve", "-c", written / "site.yaml", "x.nc", "-p", "iwv", code=2).errors
     )
+
+
+@needs["ncks"]
+@pytest.mark.parametrize(
+    ("iwv", "expected"),
+    [([10, np.nan, 13, 20], [10, np.nan, 13, 20]), ([np.nan, 10, 13, 20], [np.nan] * 4)],
+    ids=["NaN becomes the middle of the range", "NaN becomes the scale"],
+)
+def test_gaps_that_nco_spoils_in_packing_do_not_become_values(iwv, expected):
+    rows = "".join(f"2024-03-01T00:0{minute},{value}\n" for minute, value in enumerate(iwv))
+    Path("in.csv").write_text("time,iwv\n" + rows)
+    cli("convert", "in.csv", "-o", "in.nc")
+    shell("ncpdq -O in.nc x.nc")
+    assert "ncatted" in cli("convert", "x.nc", "-o", "out.nc").errors
+    np.testing.assert_allclose(read("out.nc")["iwv"], expected, atol=1e-3)
+
+
+def test_the_loss_of_the_flags_is_reported(written):
+    xarray.load_dataset(written / "iwv.nc").drop_vars("quality_flag").to_netcdf("x.nc")
+    assert "quality_flag is gone" in cli("convert", "x.nc", "-o", "out.nc").errors

@@ -115,6 +115,8 @@ class StoredProduct:
             self._say(
                 f"{', '.join(gone)} is gone, and {', '.join(added)} is new; obs goes by the names it wrote"
             )
+        if "quality_flag" in written and "quality_flag" not in sources:
+            self._say("quality_flag is gone, so values that were flagged now count as good")
         forms = {
             name: self._form(name, source) for name, source in (sources | {n: held[n] for n in added}).items()
         }
@@ -208,6 +210,8 @@ class StoredProduct:
         if is_whole and source.dtype.kind in "iu" and not (spread or is_encoded):
             return decoding.stored(source, index, dims).astype(dtype, copy=False)
         data = decoding.floats(source, index, units=form.units, dims=dims)
+        if _is_packed_without_mark(source):
+            data = self._without_packed_gaps(source, decoding.stored(source, index, dims), data)
         if spread:
             highest = np.fmax.reduce(data, axis=extra_axes)
             if (highest > np.fmin.reduce(data, axis=extra_axes)).any():
@@ -216,6 +220,15 @@ class StoredProduct:
         if form.dims == (name,) and not is_whole and getattr(source, "units", form.units) != form.units:
             data = np.array([float(f"{value:.12g}") for value in data])  # so that it joins with other files
         return self._whole(name, form, data).astype(dtype) if is_whole else data.astype(dtype, copy=False)
+
+    def _without_packed_gaps(self, source: "netCDF4.Variable[Any]", stored: Array, data: Array) -> Array:
+        """NCO packs NaN as 0, the middle of the range. If the first value is NaN, it packs all of them so."""
+        if (stored == 0).any():
+            self._say(
+                "NCO has packed it with NaN as the mark for no value, which loses values: all that it packed as 0 "
+                "count as missing. Run ncatted -a _FillValue,,m,f,-1e30 before ncpdq"
+            )
+        return np.where(stored == 0, np.nan, data)
 
     def _whole(self, name: str, form: _Form, data: Array) -> Array:
         """Flags and counts that were turned into floats. A flag that is not exactly 0 never becomes 0."""
@@ -226,3 +239,10 @@ class StoredProduct:
         elif (data % 1 > 0).any():
             self._say(f"{name} has been averaged: it tells which values are flagged, but no longer why")
         return np.where(np.isnan(data), "quality_flag" in name, np.ceil(data))
+
+
+def _is_packed_without_mark(source: "netCDF4.Variable[Any]") -> bool:
+    """Whether whole numbers with a scale have NaN as their fill value, which none of them can be."""
+    if source.dtype.kind != "i" or not getattr(source, "scale_factor", 0):
+        return False
+    return bool(np.isnan(getattr(source, "_FillValue", 0)))
