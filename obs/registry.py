@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 from obs.data.block import Block
+from obs.data.variables import variable_table
 from obs.declarations import Family, Format, Model, Product
 from obs.entry_points import installed, warn_of_plugin
 
@@ -22,6 +23,10 @@ class _Registry:
         """Why a declaration cannot be added; empty if it can."""
         if not isinstance(declaration, Family | Model | Format | Product):
             return f"it lists a {type(declaration).__name__}, which is no Family, Model, Format or Product"
+        # A variable's name stands for its units in every file and table.
+        for name, entry in getattr(declaration, "variables", {}).items():
+            if (units := variable_table()[name].units) != entry.units:
+                return f"there is a variable '{name}' already, in {units}"
         is_taken = (
             (isinstance(declaration, Model) and declaration.name in self.models)
             or (isinstance(declaration, Format) and declaration.name in self.formats)

@@ -27,7 +27,7 @@ def installed(tmp_path_factory):
 
 @pytest.fixture
 def gauge(installed, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(installed))
+    monkeypatch.setenv("PYTHONPATH", f"{ROOT}:{installed}")
     shutil.copy(EXAMPLE / "shower.tips", ".")
     Path("site.yaml").write_text(
         "site: {id: meadow}\ninstruments:\n"
@@ -62,6 +62,10 @@ def test_the_example_works_in_every_command(gauge):
         ("import a_library_that_is_missing", "a_library_that_is_missing"),
         ("DECLARATIONS = [7]", "no Family, Model"),
         ("from obs.plugin import *\nDECLARATIONS = [Model('table', Family('mine'))]", "'table' already"),
+        (
+            "from obs.plugin import *\nDECLARATIONS = [Family('mine', variables={'iwv': Entry('mm', 'IWV')})]",
+            "'iwv' already, in kg m-2",
+        ),
         ("from obs.plugin import *\nDECLARATIONS = [Format('mine', 'gone', ('.tips',), ('table',))]", "gone"),
     ],
 )
@@ -71,7 +75,7 @@ def test_a_broken_plugin_costs_one_warning(gauge, installed, monkeypatch, code, 
     (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: broken\nVersion: 1.0\n")
     (metadata / "entry_points.txt").write_text("[obs.instruments]\nbroken = broken:DECLARATIONS\n")
     Path("broken/broken.py").write_text(code)
-    monkeypatch.setenv("PYTHONPATH", f"{installed}:{Path('broken').resolve()}")
+    monkeypatch.setenv("PYTHONPATH", f"{ROOT}:{installed}:{Path('broken').resolve()}")
     result = shell("obs info shower.tips")
     assert "tips of tipping-bucket" in result.text
     assert result.errors.count("warning") == 1 and cause in result.errors
@@ -86,3 +90,19 @@ def test_xarray_opens_vendor_files():
         xarray.open_dataset("day", engine="obs")
     weather = xarray.open_dataset("day", engine="obs", product="weather", drop_variables="rain_flag")
     assert weather["air_temperature"].attrs["units"] == "K" and "rain_flag" not in weather
+
+
+def own_plugin(code, monkeypatch):
+    metadata = Path("own/own-1.0.dist-info")
+    metadata.mkdir(parents=True)
+    (metadata / "METADATA").write_text("Name: own\nVersion: 1.0\n")
+    (metadata / "entry_points.txt").write_text("[obs.instruments]\nown = own:DECLARATIONS\n")
+    Path("own/own.py").write_text(code)
+    monkeypatch.setenv("PYTHONPATH", f"{ROOT}:{Path('own').resolve()}")
+
+
+def test_a_variable_whose_name_is_in_use_is_averaged_as_the_plugin_says(gauge, monkeypatch):
+    # The radiometers' tip_count is averaged by its maximum.
+    code = (EXAMPLE / "obs_rain_gauge.py").read_text().replace("bucket_tips", "tip_count")
+    own_plugin(code, monkeypatch)
+    assert json.loads(shell("obs average shower.tips --every 10min --to jsonl").text)["tip_count"] == 12

@@ -50,7 +50,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         counts.append(tips)
     end = options.instrument.to_utc(np.array(times, "M8[us]"))
     yield Block.new(
-        "tips", end, time_bounds=np.stack([end - MINUTE, end], axis=1), tip_count=np.array(counts, np.int32)
+        "tips", end, time_bounds=np.stack([end - MINUTE, end], axis=1), bucket_tips=np.array(counts, np.int32)
     )
 
 
@@ -58,14 +58,14 @@ def rain(blocks: Iterator[Block], scope: Scope[RainGauge]) -> Iterator[Block]:
     """The step that adds the rainfall rate, in m/s, to the blocks."""
 
     def rate(tips: Block, _: object) -> Block:
-        depth = tips["tip_count"] * scope.settings.bucket / 1000
+        depth = tips["bucket_tips"] * scope.settings.bucket / 1000
         return scope.made(tips.derive("rain", tips.time, rainfall_rate=depth / 60))
 
     return transform(blocks, scope.pending("tips"), rate, keep=True)
 
 
 FAMILY = Family(
-    "rain gauge", RainGauge, variables={"tip_count": Entry("1", "tips of the bucket", averaging="sum")}
+    "rain gauge", RainGauge, variables={"bucket_tips": Entry("1", "tips of the bucket", averaging="sum")}
 )
 DECLARATIONS = (
     FAMILY,

@@ -188,7 +188,8 @@ class Groups:
         return mean
 
     def _entry(self, name: str) -> Entry | None:
-        return registry.product_of(self.block).variables.get(name) or variable_table().get(name)
+        product = registry.product_of(self.block)
+        return product.variables.get(name) or product.family.variables.get(name) or variable_table().get(name)
 
     def _combined(self, name: str) -> Variable:
         variable, entry = self.block.variables[name], self._entry(name)
