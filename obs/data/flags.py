@@ -56,6 +56,7 @@ class WeatherFlag(IntFlag):
     REJECTED = 2048
     """The instrument, or the program that wrote the file, calls the record bad.
     Remedy: Look at the instrument's own status for that time."""
+    GLOBAL_RADIATION = 4096
 
 
 def flag_variable(meanings: type[IntFlag], dims: tuple[str, ...], bits: Array) -> Variable:

@@ -70,7 +70,9 @@ COMMON = {
     "net_radiation": Entry(
         "W m-2", "net radiation", "surface_net_downward_radiative_flux", limits=(-500, 1500)
     ),
-    "global_radiation": Entry("W m-2", "global radiation", "surface_downwelling_shortwave_flux_in_air"),
+    "global_radiation": Entry(
+        "W m-2", "global radiation", "surface_downwelling_shortwave_flux_in_air", limits=(-50, 2200)
+    ),
     "soil_heat_flux": Entry("W m-2", "soil heat flux", "downward_heat_flux_in_soil", limits=(-500, 500)),
     "rain_flag": Entry("1", "rain sensor: 1 if wet", averaging="bits"),
     "temperature": Entry("K", "air temperature", "air_temperature", limits=(160, 335)),

@@ -10,6 +10,7 @@ from obs.data.block import Block, Variable
 from obs.data.flags import flags_on
 from obs.data.times import Every, duration, floor_time
 from obs.physics.arrays import Array
+from obs.steps.ascents import is_sounding
 from obs.steps.average import WEIGHT, Groups
 from obs.steps.context import Context
 from obs.steps.coverage import LONGEST_REACH, record_seconds
@@ -18,7 +19,9 @@ from obs.steps.gate import judged
 
 _HOUR = 3600.0
 _PARTIAL = "partial_average"  # a setting that marks hourly averages on their way to longer ones
-_COMPONENTS = ("wind_east", "wind_north")  # of a wind that has only a speed and a direction
+# For a wind that has only a speed and a direction: its components, and the speed wherever it has those.
+_COMPONENTS = ("wind_east", "wind_north", "wind_length")
+_OVERHANG = 0.1  # records may reach so far beyond an interval, as a share of it, without a warning
 
 
 def product_averages(
@@ -33,6 +36,10 @@ def product_averages(
     reach = min(every.longest, LONGEST_REACH)
 
     def first_pass(block: Block, context: Context) -> Iterable[Block]:
+        if is_sounding(block):
+            warn(f"{block.product} holds ascents, whose levels cannot be averaged; they are left as they are")
+            yield block
+            return
         seconds = record_seconds(block, period, context, (reach, reach))
         is_too_long = np.zeros(len(block), bool)
         if "time_bounds" in block:
@@ -43,6 +50,11 @@ def product_averages(
             block, seconds = block.take(~is_too_long), seconds[~is_too_long]
         if not len(block):
             return
+        if _overhangs(block, every):
+            warn(
+                f"records of {block.product} reach across the ends of the intervals of {every}; "
+                "each counts in full for the interval that holds its middle"
+            )
         block, starts = _with_wind_components(judged(block)), floor_time(block.moments, period)
         groups = Groups.of(block, starts, starts + duration(period), seconds)
         if not is_long:
@@ -67,6 +79,13 @@ def product_averages(
     )
 
 
+def _overhangs(block: Block, every: Every) -> bool:
+    if "time_bounds" not in block or registry.product_of(block).comes_from_scans:
+        return False
+    (starts, ends), own = every.bounds(block.moments), block["time_bounds"]
+    return bool((np.maximum(starts - own[:, 0], own[:, 1] - ends) > _OVERHANG * (ends - starts)).any())
+
+
 def _with_wind_components(block: Block) -> Block:
     if "wind_speed" not in block or "wind_direction" not in block:
         return block
@@ -82,7 +101,11 @@ def _with_wind_components(block: Block) -> Block:
         _good(block, "wind_speed"),
         np.radians(_good(block, "wind_direction").astype(np.float64)),
     )
-    components = (-strength * np.sin(angle), -strength * np.cos(angle))
+    components = (
+        -strength * np.sin(angle),
+        -strength * np.cos(angle),
+        np.where(np.isnan(angle), np.nan, strength),
+    )
     return block.assign(
         **{name: Variable(speed.dims, each) for name, each in zip(_COMPONENTS, components, strict=True)}
     )
@@ -95,13 +118,17 @@ def _good(block: Block, name: str) -> Array:
 
 def _finished(block: Block, every: Every) -> Block:
     """With the wind as the mean vector. Without a direction, as from a cup alone, its speed is the plain mean."""
-    east, north = ("u", "v") if "u" in block and "v" in block else _COMPONENTS
+    east, north = ("u", "v") if "u" in block and "v" in block else _COMPONENTS[:2]
     if "wind_speed" in block and east in block:
         u, v, kind = block[east], block[north], block["wind_speed"].dtype
-        has_vector = np.isfinite(u + v)
+        speed = np.hypot(u, v)
+        if (length := block.get(_COMPONENTS[2])) is not None:
+            # Speeds with no direction, as in a calm, count as if the wind had been as steady as for the rest.
+            speed = speed * block["wind_speed"] / np.where(length > 0, length, np.nan)
+        has_vector = np.isfinite(speed)
         direction = np.round(np.degrees(np.arctan2(-u, -v)), 9) % 360
         block = block.drop(*_COMPONENTS).assign(
-            wind_speed=np.where(has_vector, np.hypot(u, v), block["wind_speed"]).astype(kind),
+            wind_speed=np.where(has_vector, speed, block["wind_speed"]).astype(kind),
             wind_direction=np.where(has_vector, direction, block["wind_direction"]).astype(kind),
         )
     settings = {key: value for key, value in block.settings.items() if key != _PARTIAL}

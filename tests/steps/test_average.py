@@ -72,3 +72,35 @@ def test_the_site_file_gives_the_same_averages_as_the_command():
 
 def test_a_wrong_interval_is_named():
     assert "--every" in cli("average", table("iwv (kg m-2)", [1]), "--every", "often", code=2).errors
+
+
+@pytest.mark.parametrize("every", ["10min", "1d"])
+@pytest.mark.parametrize(
+    ("rows", "speed"),
+    [
+        (["0,"] * 4 + ["5,90"] * 6, 3),  # a calm has no direction
+        (["2,"] * 4 + ["10,90"] * 6, 6.8),  # the vane has failed, and the cup has not
+        (["0,", "0,", "3,0", "4,270"], 1.25),
+    ],
+)
+def test_speeds_without_a_direction_count(rows, speed, every):
+    (row,) = records("average", table("wind_speed (m/s),wind_direction (degree)", rows), "--every", every)
+    assert row["wind_speed"] == pytest.approx(speed)
+
+
+def test_impossible_radiation_is_left_out():
+    (row,) = records("average", table("global_radiation", [99999, 500, 600]), "--every", "3min")
+    assert (row["global_radiation"], row["quality_flag"]) == (550, 0)
+
+
+def test_the_levels_of_an_ascent_are_not_averaged(samples):
+    path = samples / "radiometer/soundings/wyoming_sounding.html"
+    assert "sounding holds ascents" in cli("average", path, "--every", "10min", "-o", "out.nc").errors
+    np.testing.assert_array_equal(*(obs.join(obs.read(each))["air_temperature"] for each in (path, "out.nc")))
+
+
+@pytest.mark.parametrize(("every", "fits"), [("45min", False), ("90min", True), ("2h", True)])
+def test_means_that_do_not_fit_into_the_intervals_are_reported(every, fits):
+    cli("average", table("iwv (kg m-2)", [10] * 180), "--every", "30min", "-o", "half.nc")
+    errors = cli("average", "half.nc", "--every", every, "-o", "out.nc").errors
+    assert ("reach across the ends" not in errors) == fits
