@@ -294,3 +294,17 @@ def test_a_growing_file_gives_what_the_whole_one_does(tmp_path, make):
         cli("process", "data", "--state", "state.json", "-o", "live.nc", code=None)
     cli("process", "data", "-o", "whole.nc")
     assert_same(products(obs.read("live.nc")), products(obs.read("whole.nc")))
+
+
+def test_the_delay_comes_from_the_zenith_among_slant_views(tmp_path):
+    found = one("delay", obs.retrieve(made_up.line_of_sight(tmp_path), products="delay"))
+    np.testing.assert_array_equal(found.time, times([10, 40]))
+    assert found["wet_delay"][0] == pytest.approx(0.1055, rel=0.03)  # the instrument's own DelCM
+    assert found["quality_flag"].tolist() == [0, Flag.IMPOSSIBLE]
+
+
+@pytest.mark.parametrize("form", ["rpg", "rpg-ascii"])
+def test_a_product_that_lacks_a_field_of_rpgs_file_does_not_stop_the_rest(tmp_path, form):
+    errors = cli("convert", made_up.level_1(tmp_path), "--to", form, "-o", f"{tmp_path}/out/").errors
+    assert "housekeeping is passed over" in errors
+    assert one("tb", obs.read(tmp_path / "out"))["tb"][0] == pytest.approx(made_up.SKY, abs=0.01)

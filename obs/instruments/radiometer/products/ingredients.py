@@ -101,7 +101,8 @@ class Ingredients:
 
     def has_near(self, product: str) -> Array:
         """For each record, whether `product` has one within the tolerance."""
-        return np.asarray(self.context.nearest(self.needs[product], lambda b: np.ones(len(b)), fill=0) > 0)
+        found = self.context.nearest(self.needs[product], lambda b: np.ones(len(b)), self.block.time, fill=0)
+        return np.asarray(found > 0)
 
     def profile(self, product: str, name: str, height: Array | None = None) -> Array:
         """The nearest profile `name` of `product`, interpolated to `height` (m) or else to the records' own

@@ -197,6 +197,8 @@ def cannot_hold(block: Block) -> str:
     """Why the block has no text form; empty if it has one."""
     if reason := writing.cannot_hold(block):
         return reason
+    if block.product == "infrared" and "wavelength" not in block:
+        return "the text form of .IRT files states the wavelengths, and these are unknown"
     extension = LAYOUTS[code_for(block)].extension
     return "" if extension in _CODES else f"the text form of .{extension} files is not published"
 

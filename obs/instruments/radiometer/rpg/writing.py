@@ -57,8 +57,9 @@ def extension_of(name: str) -> str:
 
 def cannot_hold(block: Block) -> str:
     """Why none of RPG's binary files can hold the block; empty if one can."""
-    try:
-        code_for(block)
+    try:  # only encoding a record shows whether the block has every field
+        layout, first = LAYOUTS[code := code_for(block)], block.take(slice(1))
+        encode(first, header_of(code, first), f"{layout.record_opening} {layout.record}")
     except UsageError as error:
         return str(error)
     return ""
