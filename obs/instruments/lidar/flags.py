@@ -41,7 +41,8 @@ class Flag(IntFlag):
     Remedy: Scan with more beams, or over a wider sector."""
     POOR_FIT = 128
     """A wind's residual or error is above 2 m/s, or it rests on few rays (under six, or under a tenth of the
-    scan). It also marks two lidars' beams within 30° of parallel, and a TKE that is smaller than its error.
+    scan), or on less than half a circle above 30° of elevation. It also marks two lidars' beams within 30° of
+    parallel, and a TKE that is smaller than its error.
     Remedy: Average over several scans, or scan with more beams."""
     BELOW_RANGE = 256
     """The mixing layer or the fog ends below the first usable gate.

@@ -22,6 +22,7 @@ from obs.physics.doppler.wind import (
     WindFit,
     continues_from_below,
     fit_wind,
+    folded_throughout,
     slowest_alias,
     speed_and_direction,
     unfolded,
@@ -32,6 +33,7 @@ _SAME_ELEVATION = 0.3  # degrees; within it, the gates of all rays count as bein
 # Below this elevation, or in less than a half circle, w cannot be told from the horizontal wind.
 _MIN_ELEVATION_FOR_W = 5.0
 _MIN_SECTOR_FOR_W = 180.0
+_MAX_ELEVATION_WITHOUT_W = 30.0  # above it, a w of 1 m/s passes for a horizontal wind of over 0.6 m/s
 _MAX_SLANT = 89.8
 _SPEED_GAIN = 0.01  # m/s for each metre of height, by which the fastest credible wind grows
 _STORM, _FASTEST_WIND = 50.0, 80.0  # m/s
@@ -113,6 +115,9 @@ def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
     band = velocity_band(sweep, scope.settings)
     velocity, is_ambiguous = unfolded(beams, velocity, band, folded > 0)
     fit = fit_wind(beams, velocity, 3 if len(sweep) == 3 else settings.min_rays, settings.outlier)
+    credible = _fastest_credible(height[kept], settings.max_surface_speed)
+    if not has_w:
+        is_ambiguous |= folded_throughout(beams, velocity, fit, band) < credible
     is_ambiguous |= _may_be_folded(beams, fit.wind, height[kept], band, is_ambiguous, scope)
 
     values = _fitted_variables(fit) | {"snr": mean_of(snr)}
@@ -131,6 +136,7 @@ def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
         **{name: each[None].astype(np.float32) for name, each in values.items()},
     ).with_settings(**sweep.settings)
     is_poor = (fit.residual > settings.max_residual) | (fit.error[:, :2].max(axis=1) > settings.max_error)
+    is_poor |= is_solved & (not has_w and nominal > _MAX_ELEVATION_WITHOUT_W)
     convincing = max(min(len(sweep) - 1, _CONVINCING_RAYS), _CONVINCING_SHARE * len(sweep))
     tests = {
         Flag.NO_SOLUTION: ~is_solved,
@@ -148,6 +154,10 @@ def _profile(sweep: Block, scope: Scope[Lidar]) -> Block | None:
     return flagged(profile, {flag: test[None] for flag, test in tests.items()}, like="u")
 
 
+def _fastest_credible(height: Array, at_surface: float) -> Array:
+    return np.asarray(np.minimum(at_surface + _SPEED_GAIN * height, max(_FASTEST_WIND, at_surface)))
+
+
 def _may_be_folded(
     beams: Array, wind: Array, height: Array, band: float, is_ambiguous: Array, scope: Scope[Lidar]
 ) -> Array:
@@ -162,7 +172,7 @@ def _may_be_folded(
             f"to be under {limit:g} m/s",
             "retrieve.wind.max_surface_speed",
         )
-    is_doubtful = rival < np.minimum(limit + _SPEED_GAIN * height, max(_FASTEST_WIND, limit))
+    is_doubtful = rival < _fastest_credible(height, limit)
     return is_doubtful & ~continues_from_below(wind, height, ~is_doubtful & ~is_ambiguous, band)
 
 

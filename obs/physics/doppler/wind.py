@@ -126,6 +126,18 @@ def unfolded(beams: Array, velocity: Array, band: float, seems_folded: Array) ->
     return velocity, is_ambiguous
 
 
+def folded_throughout(beams: Array, velocity: Array, fit: WindFit, band: float) -> Array:
+    """For each gate, the speed (m/s) of a wind that is folded in every ray and fits better than `fit`; else infinite.
+
+    In a narrow sector all rays fold together, and then look much like a slower wind from the other side.
+    """
+    speed, used = np.full(velocity.shape[1], np.inf), np.where(fit.used, velocity, np.nan)
+    for shift in (-band, band):
+        other = fit_wind(beams, used + shift, beams.shape[1] + 1)
+        speed = np.where(other.residual < fit.residual, np.hypot(*other.wind.T[:2]), speed)
+    return speed
+
+
 def slowest_alias(beams: Array, wind: Array, band: float) -> Array:
     """For each `wind(gate, component)` (m/s), the speed of the slowest other wind that the beams read the same.
 

@@ -37,6 +37,25 @@ def test_a_wide_sector_gives_no_w_and_a_narrow_one_no_wind():
     assert np.isnan(wind["w"]).all()
 
 
+@pytest.mark.parametrize(("elevation", "flag"), [(10, 0), (45, Flag.POOR_FIT), (75, Flag.POOR_FIT)])
+def test_an_updraught_does_not_pass_for_wind_in_a_steep_sector(elevation, flag):
+    written(scan(np.arange(0, 76, 15), elevation, wind=[3, -4, 1]))
+    wind = run("retrieve")["wind"].take(slice(5, None), "height")
+    assert (wind["quality_flag"] == flag).all()
+    assert (np.hypot(wind["u"] - 3, wind["v"] + 4) > 1).all() == bool(flag)
+
+
+@pytest.mark.parametrize("speed", [5, 12, 24, 28])
+def test_a_gusty_storm_that_folds_in_every_ray_of_a_sector(speed):
+    azimuth, random = np.arange(-30, 31, 5), np.random.default_rng(0)
+    velocity = speed * np.cos(np.radians(azimuth))[:, None] + random.normal(0, 1.5, (13, 40))
+    written(scan(azimuth % 360, 3, velocity=(velocity + 19.4) % 38.8 - 19.4))
+    wind = run("retrieve")["wind"].take(slice(5, None), "height")
+    is_good = wind["quality_flag"] == 0
+    assert np.abs(wind["v"] - speed)[is_good].max(initial=0) < 2
+    assert speed > 19.4 or is_good.mean() > 0.9
+
+
 def test_errors_match_the_scatter():
     rays = scan(np.tile(CIRCLE, 20), 60)
     written(
