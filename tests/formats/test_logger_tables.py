@@ -1,7 +1,7 @@
 """Tables as loggers and spreadsheets write them."""
 
 import struct
-from datetime import datetime
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -186,3 +186,16 @@ def test_a_vendors_log_with_its_columns_moved(name):
 def test_raw_laser_data_with_no_last_line_end(cut, code, count):
     text = "".join(f"2024-03-01 12:00:0{n}     1   {n}\r\n" + "2000 2100\r\n" * 200 + "\r\n" for n in (1, 2))
     assert len(records("convert", write(text[:-cut], "a.raw"), code=code)) == count
+
+
+@pytest.mark.parametrize("clock", [time(23, 50), timedelta(hours=23, minutes=50)])
+def test_a_workbook_with_date_and_time_in_two_columns(clock):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.active.append(["date", "time", "wind_speed"])
+    book.active.append([date(2024, 3, 1), clock, 3])
+    book.active.append([date(2024, 3, 1), timedelta(hours=24), 4])
+    book.save("mast.xlsx")
+    stamps = [row["time"] for row in records("convert", "mast.xlsx")]
+    assert stamps == ["2024-03-01T23:50:00Z", "2024-03-02T00:00:00Z"]

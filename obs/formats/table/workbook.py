@@ -70,7 +70,11 @@ def _text(cell: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime):  # stored as a fraction of a day, which is not exact
-        return (value + timedelta(microseconds=500)).isoformat(" ", "milliseconds")
+        text = (value + timedelta(microseconds=500)).isoformat(" ", "milliseconds")
+        return text.removesuffix(" 00:00:00.000")  # the time of day may have a column of its own
+    if isinstance(value, timedelta):  # a time of day in a format that allows 24:00
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, int | float) and re.search(r"[0#] ?%$", cell.number_format or ""):
         return f"{100 * value:.15g}%"
     return re.sub(r'[\t\r\n"]', " ", str(value))
