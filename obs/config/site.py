@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -61,6 +61,10 @@ class Instrument(Settings):
     """Brings the instrument's constants and defaults."""
     serial_number: str | None = None
     """For the record."""
+    only: dict[Literal["serial_number", "station"], str] | None = None
+    """Where its files also hold other instruments' records: the `serial_number` or `station` of this one.
+    Records that state another are left out.
+    """
     attributes: dict[AttributeName, AttributeText] = Field(default_factory=dict)
     """Global attributes for a network's files, such as `instrument_pid`. They win over the site's."""
     latitude: Latitude | None = None

@@ -21,7 +21,7 @@ from obs.formats.choice import all_formats
 from obs.formats.locations import files_at
 from obs.live.excerpts import GrowingHashes, excerpt
 from obs.live.ledger import Ledger, is_settled
-from obs.pipeline.inputs import Finder, Input, assign
+from obs.pipeline.inputs import Finder, Input, assign, warn_of_passed_over
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.reading import Reader
 
@@ -113,6 +113,7 @@ class FileFeed:
     _recent: list[Path] = field(default_factory=list)
     _products: set[str] = field(default_factory=set)
     _refused: set[Path] = field(default_factory=set)
+    _passed_over: set[str] = field(default_factory=set)
     _next_search: float = 0.0
     _hashes: GrowingHashes = field(default_factory=GrowingHashes)
 
@@ -138,6 +139,10 @@ class FileFeed:
         request, progress = self.finder.request, self.ledger.begin(changed)
         growing = {path for path, status in changed.items() if not is_settled(status)}
         inputs = [item for path, status in changed.items() for item in self._inputs(path, status, progress)]
+        # A file that is being written may not show its format yet.
+        labels = set(self.finder.passed_over(inputs)) - self._passed_over - set(map(str, growing))
+        warn_of_passed_over(sorted(labels), request.report)
+        self._passed_over |= labels
         request.paths_read.update(item.file.path.resolve() for item in inputs)
         for item in (item for item in inputs if item.file.path in growing and not item.file.member):
             with suppress(OSError):

@@ -10,7 +10,7 @@ from pathlib import Path
 from obs import registry
 from obs.config.settings import Location, locations_in
 from obs.config.table import Table
-from obs.data.report import log
+from obs.data.report import Report, log
 from obs.data.times import Period
 from obs.declarations import Format
 from obs.errors import InputError, ObsError, UsageError
@@ -92,6 +92,10 @@ class Finder:
 
     def report_passed_over(self, inputs: Iterable[Input]) -> None:
         """Say in one line which files of the directories and archives are not among `inputs`."""
+        warn_of_passed_over(self.passed_over(inputs), self.request.report)
+
+    def passed_over(self, inputs: Iterable[Input]) -> list[str]:
+        """The labels of the files that were looked at since the last call, and are not among `inputs`."""
         read = {_key(item.file) for item in inputs}
         unread = {key: label for key, label in self._seen.items() if key not in read}
         named = self._named_by_definition() if unread else set()
@@ -101,14 +105,7 @@ class Finder:
             label for (path, _), label in unread.items() if path not in named and path.parent not in folders
         ]
         self._seen.clear()
-        for label in labels:
-            log.debug("%s: passed over", label)
-        if labels:
-            more = len(labels) - _NAMES_LISTED
-            names = ", ".join(labels[:_NAMES_LISTED]) + (
-                f" and {more} more (-vv lists them)" if more > 0 else ""
-            )
-            self.request.report.warn("passed over, as no instrument's data in a format that obs reads", names)
+        return labels
 
     def _named_by_definition(self) -> set[Path]:
         """The files, such as coefficients, that the instruments' settings name apart from their sources."""
@@ -189,6 +186,16 @@ class Finder:
             return self.identified(InputFile(path), named, owner)
         with path.open("rb") as pipe:
             return self.identified(spill(pipe, str(path), self.cleanup), named, owner)
+
+
+def warn_of_passed_over(labels: Sequence[str], report: Report) -> None:
+    """Name in one line the files that are no data."""
+    for label in labels:
+        log.debug("%s: passed over", label)
+    if labels:
+        more = len(labels) - _NAMES_LISTED
+        names = ", ".join(labels[:_NAMES_LISTED]) + (f" and {more} more (-vv lists them)" if more > 0 else "")
+        report.warn("passed over, as no instrument's data in a format that obs reads", names)
 
 
 def _table_format(model: str, table: Table) -> Format:

@@ -1,10 +1,11 @@
 """Reading input files: as they are, or merged into time order with few of them open at once."""
 
 import struct
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from obs.config.site import Instrument
 from obs.data.block import Block
@@ -91,11 +92,15 @@ class Reader:
             has_told = True
             say(label, text)
 
-        options = self._options(item, partial(telling, damage), partial(telling, warn))
+        options, only = (
+            self._options(item, partial(telling, damage), partial(telling, warn)),
+            self._only(item),
+        )
         with self._guarded(item, options):
             for block in filter(len, item.format.function("read")(item.file, options)):
                 has_told = True
-                yield block if block.live is None else replace(block, live=None)
+                if all(block.identity.get(key, value) == value for key, value in only.items()):
+                    yield block if block.live is None else replace(block, live=None)
         if not has_told:
             options.warn("it holds no records")
 
@@ -127,7 +132,12 @@ class Reader:
 
     def _extent_function(self, item: Input) -> Callable[[InputFile, ReadOptions], Extent] | None:
         quick: Callable[[InputFile, ReadOptions], Extent] | None = item.format.function("extent")
-        return quick
+        return None if self._only(item) else quick
+
+    def _only(self, item: Input) -> Mapping[Any, str]:
+        """What the key `only` says of the records that belong to the file's instrument."""
+        settings = self.observatory.instruments.get(item.instrument) if self.observatory else None
+        return settings.only if settings and settings.only else {}
 
     def extent(self, item: Input) -> tuple[Extent, list[str]]:
         """When a file's records begin and end, and the damage noticed on the way."""

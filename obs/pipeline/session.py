@@ -346,7 +346,10 @@ def _known_input(source: Source, finder: Finder) -> Iterator[Input]:
     file = InputFile(Path(source.path))
     file.stored_size, file.checksum = min(file.stored_size, source.size), source.checksum or None
     for item in finder.identified(file, named=True, owner=source.instrument):
-        yield item if item.format.own else replace(item, instrument=source.instrument)
+        if item.file.member and finder.observatory:  # an archive may hold other instruments' files too
+            yield from assign([item], finder.observatory, [source.instrument])
+        else:
+            yield item if item.format.own else replace(item, instrument=source.instrument)
 
 
 def _piped(head: bytes, report: Report) -> Iterator[Block]:

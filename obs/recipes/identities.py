@@ -10,7 +10,6 @@ from pathlib import Path
 
 from obs.data.report import Report
 from obs.data.times import ALL_TIME
-from obs.errors import UsageError
 from obs.pipeline.inputs import Input
 from obs.pipeline.reading import Reader
 
@@ -62,13 +61,17 @@ def by_identity(inputs: Sequence[Input]) -> list[Group]:
 
 
 def own_sources(own: Sequence[Input], others: Sequence[Input], roots: Sequence[Path]) -> list[Path]:
-    """Directories, or else patterns or files, within `roots` that hold the `own` files and none of the `others`."""
+    """Directories, or else patterns or files, within `roots` that hold the `own` files and none of the `others`.
+
+    An archive that holds both is among them.
+    """
     foreign = {Path(os.path.abspath(item.file.path)) for item in others}
     mixed = {folder for path in foreign for folder in path.parents}
     sources = []
     for path in dict.fromkeys(Path(os.path.abspath(item.file.path)) for item in own):
         if path in foreign:
-            raise UsageError(f"{path} holds the files of several instruments; unpack it first")
+            sources.append(path)
+            continue
         folders = [
             f for f in path.parents if f not in mixed and any(f.is_relative_to(root) for root in roots)
         ]

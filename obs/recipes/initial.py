@@ -13,12 +13,13 @@ from obs import registry
 from obs.config.document import Document
 from obs.data.report import Report, log
 from obs.data.staging import Staging
-from obs.data.times import ALL_TIME, LATEST, Period, duration
+from obs.data.times import ALL_TIME, EPOCH, LATEST, Period, duration
 from obs.errors import NoDataError, ObsError, UsageError
 from obs.formats.paths import safe_name
 from obs.pipeline import verbs
 from obs.pipeline.inputs import Finder, Input
 from obs.pipeline.observatory import Observatory
+from obs.pipeline.reading import Reader
 from obs.pipeline.request import Request
 from obs.recipes.identities import by_identity, own_sources
 
@@ -33,10 +34,10 @@ class _Found:
     model: str
     inputs: list[Input]
     sources: list[Path]
-    start: np.datetime64 = LATEST
     place: dict[str, float] = field(default_factory=dict)
-    products: dict[str, None] = field(default_factory=dict)
+    products: dict[str, np.datetime64] = field(default_factory=dict)  # with the start of each
     identity: dict[str, str] = field(default_factory=dict)
+    shares_files: bool = False  # with another of its model, as in one archive
     suffix: str = ""  # tells it from others of its model
     candidates: Sequence[str] = ()  # the models that its data fit, the likeliest first
 
@@ -46,19 +47,21 @@ class _Found:
         return (short or self.model.split("-")[min(1, self.model.count("-"))]) + self.suffix
 
     @property
-    def some(self) -> tuple[str, ...]:
+    def some(self) -> list[Input]:
         """The first few files of each kind."""
-        kinds: dict[tuple[str, str], list[str]] = {}
+        kinds: dict[tuple[str, str], list[Input]] = {}
         for item in self.inputs:
-            kinds.setdefault((item.format.name, item.file.path.suffix.lower()), []).append(
-                str(item.file.path)
-            )
-        return tuple(dict.fromkeys(path for paths in kinds.values() for path in paths[:_FILES_LOOKED_AT]))
+            kinds.setdefault((item.format.name, Path(item.file.name).suffix.lower()), []).append(item)
+        return [item for items in kinds.values() for item in items[:_FILES_LOOKED_AT]]
 
-    def look(self, request: Request) -> None:
+    def look(self, site: Observatory) -> None:
         self.candidates, fitting = self.inputs[0].format.models, registry.family_of(self.model).models_fitting
-        for block in verbs.read(replace(request, inputs=self.some, report=Report(silent=True))):
-            self.start, self.products[block.product] = min(self.start, block.start), None
+        reader, inputs = (
+            Reader(site, ALL_TIME, Report(silent=True)),
+            [replace(i, instrument=self.model) for i in self.some],
+        )
+        for block in reader.in_file_order(inputs):
+            self.products[block.product] = min(self.products.get(block.product, LATEST), block.start)
             if fitting and (models := fitting(block, self.candidates)):
                 self.model, self.candidates = models[0], models
             for key in _PLACE:
@@ -72,12 +75,12 @@ def initialise(request: Request, directory: Path, site_id: str | None) -> list[P
     paths = [directory / "site.yaml", directory / "recipe.yaml"]
     if existing := [path for path in paths if path.exists()]:
         raise UsageError(f"{existing[0]} exists, and is not overwritten; name another directory with -o")
-    found = _instruments(request)
-    for each in found:
-        each.look(request)
-    site_id = site_id or safe_name(
-        next(p for p in (found[0].sources[0], *found[0].sources[0].parents) if p.is_dir()).name
-    )
+    with ExitStack() as cleanup:
+        found = _instruments(request, cleanup)
+        for each in found:
+            each.look(Observatory.assumed({each.model: each.model}, request.overrides))
+    first = Path(os.path.abspath(request.inputs[0]))
+    site_id = site_id or safe_name(next(path for path in (first, *first.parents) if path.is_dir()).name)
     text = "\n".join(_site_lines(site_id, found, directory, request.overrides)) + "\n"
     site = Observatory.of(Document.parse(text, paths[0]), paths[0].name)
     with Staging() as staging:
@@ -87,20 +90,17 @@ def initialise(request: Request, directory: Path, site_id: str | None) -> list[P
         return staging.commit()
 
 
-def _instruments(request: Request) -> list[_Found]:
+def _instruments(request: Request, cleanup: ExitStack) -> list[_Found]:
     found: dict[str, _Found] = {}
-    with ExitStack() as cleanup:
-        finder = Finder(request, None, ALL_TIME, cleanup)
-        for argument in request.inputs:
-            for item in (item for item in finder.arguments([argument]) if item.format.models):
-                each = found.setdefault(item.format.models[0], _Found(item.format.models[0], [], []))
-                each.inputs.append(item)
-                source = Path(os.path.abspath(argument if os.path.isdir(argument) else item.file.path))
-                each.sources += [source] * (source not in each.sources)
-        finder.report_passed_over(item for each in found.values() for item in each.inputs)
-        # Soundings serve to train an instrument, and are named when that is done.
-        found.pop(registry.SONDE_MODEL, None)
-        instruments = [one for each in found.values() for one in _told_apart(each)]
+    finder = Finder(request, None, ALL_TIME, cleanup)
+    for argument in request.inputs:
+        for item in (item for item in finder.arguments([argument]) if item.format.models):
+            each = found.setdefault(item.format.models[0], _Found(item.format.models[0], [], []))
+            each.inputs.append(item)
+            source = Path(os.path.abspath(argument if os.path.isdir(argument) else item.file.path))
+            each.sources += [source] * (source not in each.sources)
+    finder.report_passed_over(item for each in found.values() for item in each.inputs)
+    instruments = [one for each in found.values() for one in _told_apart(each)]
     for each in instruments:
         # Many files stand for their directories, where later ones will be found too.
         if len(each.sources) > 10 and not each.suffix:
@@ -122,7 +122,12 @@ def _told_apart(found: _Found) -> Iterator[_Found]:
         others = [item for other in groups if other is not group for item in other.inputs]
         sources = own_sources(group.inputs, others, found.sources)
         suffix = "".join(f"-{safe_name(value)}" for value in group.identity.values())
-        yield _Found(found.model, group.inputs, sources, identity=group.identity, suffix=suffix)
+        is_shared = not {item.file.path for item in others}.isdisjoint(
+            item.file.path for item in group.inputs
+        )
+        yield _Found(
+            found.model, group.inputs, sources, identity=group.identity, shares_files=is_shared, suffix=suffix
+        )
 
 
 def _written(path: Path, directory: Path) -> str:
@@ -161,11 +166,16 @@ def _site_lines(
             "      files:  # a dated archive is read faster as Y{time:%Y}/M{time:%m}/D{time:%d}",
         )
         yield from (f"        - {_written(path, directory)}" for path in each.sources)
+        if each.shares_files:
+            only = {key: value for key, value in each.identity.items() if key != "channel"}
+            yield f"    only: {json.dumps(only, ensure_ascii=False)}"
         for key, _, value in (override.partition("=") for override in overrides):
             yield from [f"    {key}: {json.dumps(value)}"] * (key in ("utc_offset", "timezone"))
+        if each.model == registry.SONDE_MODEL:
+            continue
         yield from (
             "    # calibrations:  # each entry holds until the next",
-            f"    #   - {{from: {each.start.astype('M8[D]')}}}",
+            f"    #   - {{from: {min(each.products.values(), default=EPOCH).astype('M8[D]')}}}",
         )
         yield "    # process: {average: 10 min}"
         if more_lines := registry.family_of(each.model).initial_lines:
@@ -192,16 +202,22 @@ def _recipe_lines(site: Observatory, found: list[_Found]) -> Iterator[str]:
 
 def _steps(site: Observatory, found: _Found) -> tuple[list[str], str]:
     """The stages that succeed on the first hours of data, and the error that stops the next stage."""
-    period, obstacle = Period(found.start, found.start + duration(3 * 3600)), ""
+    if found.model == registry.SONDE_MODEL:
+        return ["calibrate", "process"], ""  # nothing is retrieved from a sounding alone
+    # One product, such as a lidar's background, may begin long before the others.
+    starts = sorted({start.astype("M8[h]").astype(start.dtype) for start in found.products.values()})
+    paths, obstacle = tuple(dict.fromkeys(str(item.file.path) for item in found.some)), ""
     for steps in (["calibrate", "process", "retrieve"], ["calibrate", "process"]):
-        request = Request(
-            found.some, site=site, instruments=(found.name,), period=period, report=Report(silent=True)
-        )
-        try:
-            for _ in verbs.through(request, steps[-1]):
-                pass
-        except ObsError as error:
-            obstacle = str(error).splitlines()[0]
-        else:
-            return steps, obstacle
+        for start in starts:
+            period = Period(start, start + duration(3 * 3600))
+            request = Request(
+                paths, site=site, instruments=(found.name,), period=period, report=Report(silent=True)
+            )
+            try:
+                for _ in verbs.through(request, steps[-1]):
+                    pass
+            except ObsError as error:
+                obstacle = str(error).splitlines()[0]
+            else:
+                return steps, obstacle * (steps[-1] != "retrieve")
     return ["convert"], obstacle

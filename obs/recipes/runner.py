@@ -16,6 +16,7 @@ from obs.data.staging import UNFINISHED, final_of, write_whole
 from obs.data.state import load_state, save_state
 from obs.data.times import ALL_TIME, EARLIEST, LATEST, Period
 from obs.errors import NoDataError
+from obs.pipeline.inputs import warn_of_passed_over
 from obs.plots.index import INDEX, write_index
 from obs.recipes.executors import Cluster, Executor, Processes, usable_cores
 from obs.recipes.jobs import Outcome, can_be_added_to, execute
@@ -203,6 +204,8 @@ class _Run:
         for (_, path), facts in fresh.items():  # once only, so that the next run is clean
             if facts.problem:
                 self.report.damage(path, facts.problem)
+        labels = {label for facts in fresh.values() for label in facts.passed_over}
+        warn_of_passed_over(sorted(labels), self.report)
         return found
 
     def _inspected(self, inspections: list[Inspection]) -> dict[tuple[str, str], Facts]:

@@ -1,6 +1,6 @@
 """What is known of each file, so that a run looks only into those that have changed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
@@ -30,6 +30,7 @@ class Facts(NamedTuple):
     end: int = 0
     is_original: bool = False  # written by an instrument, not by obs
     problem: str = ""  # why nothing can be read from it
+    passed_over: Sequence[str] = ()  # itself or those of its members that are no data
 
     @property
     def has_records(self) -> bool:
@@ -62,8 +63,10 @@ def _facts(path: str, site: Observatory, name: str, outcome: Outcome, cleanup: E
     finder = Finder(Request(report=report), site, ALL_TIME, cleanup)
     found = assign(finder.identified(InputFile(Path(path)), named=False, owner=name), site, [name])
     said, outcome.messages = outcome.messages, []
+    passed_over = finder.passed_over(found)
     if not (found := [item for item in found if item.instrument in ("", name)]):
-        return Facts(signature, problem=said[-1][1].removeprefix(f"{path}: ") if report.damaged else "")
+        problem = said[-1][1].removeprefix(f"{path}: ") if report.damaged else ""
+        return Facts(signature, problem=problem, passed_over=passed_over)
     reader = Reader(site, ALL_TIME, report)
     extents, damages = zip(*map(reader.extent, found), strict=True)  # an archive has one for each member
     earliest = min(range(len(found)), key=lambda index: extents[index].start)
@@ -73,7 +76,8 @@ def _facts(path: str, site: Observatory, name: str, outcome: Outcome, cleanup: E
     if start <= end and start % _HOUR == 0 and _holds_averages(reader, found[earliest]):
         start -= 1  # the first belongs to the period that it ends
     problem = damage[0] if damage and start > end else ""
-    return Facts(signature, hash_file(Path(path), signature[0]), start, end, found[0].is_original, problem)
+    checksum = hash_file(Path(path), signature[0])
+    return Facts(signature, checksum, start, end, found[0].is_original, problem, passed_over)
 
 
 def _holds_averages(reader: Reader, item: Input) -> bool:

@@ -1,7 +1,10 @@
+import os
+import shutil
 from pathlib import Path
 
 import pytest
 
+import obs
 from tests.radiometer import files
 from tests.support import case, cli, records
 
@@ -50,3 +53,45 @@ def test_a_radiometer_is_told_by_its_channels():
     cli("init", "data")
     text = Path("site.yaml").read_text()
     assert "  lhatpro:" in text and "model: rpg-lhatpro" in text and "could also be" not in text
+
+
+def test_an_archive_of_several_instruments():
+    case("lidar/two-lidars")
+    files.brt("a.BRT", range(5))
+    archive = shutil.make_archive("../packed", "zip")
+    cli("init", shutil.move(archive, "."), "-o", "new")
+    cli("run", "new/recipe.yaml")
+    for name, speed in (("lidar-91", 4), ("lidar-46", 7)):
+        wind = obs.join(obs.read(list(Path("new/products", name).glob("*_wind_*.nc"))))
+        assert wind["wind_speed"][:, -1].tolist() == pytest.approx([speed], abs=0.05)
+    assert [path.name.split("_")[-2] for path in Path("new/products/hatpro").iterdir()] == ["tb"]
+
+
+def test_each_radiosonde_station_is_an_instrument(samples):
+    soundings = samples / "radiometer/soundings"
+    names = ("wyoming_sounding.html", "sgpsondewnpnC1.b1.20190101.053200.cdf")
+    assert "warning" not in cli("init", *(soundings / name for name in names)).errors
+    assert Path("site.yaml").read_text().count("model: radiosonde") == 2
+    cli("run", "recipe.yaml")
+    assert len(list(Path("products").glob("sonde-*/*_sounding_*.nc"))) == 2
+
+
+def test_an_early_background_does_not_hide_the_products(samples):
+    assert "stops short" not in cli("init", samples / "lidar/eriswil").errors
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("run", "recipe.yaml"),
+        ("acquire", "-c", "site.yaml", "--state", "state.json", "-o", "out/{time:%Y%m%d}.nc"),
+    ],
+)
+def test_files_that_are_no_data_are_named_once(command):
+    files.brt("data/a.BRT", range(5))
+    cli("init", "data")
+    Path("data/notes.dat").write_text("radome cleaned\n")
+    for path in Path("data").iterdir():
+        os.utime(path, (1e9, 1e9))
+    assert cli(*command).errors.count("notes.dat") == 1
+    assert "notes.dat" not in cli(*command).errors

@@ -43,7 +43,7 @@ DECLARATIONS = (
     FAMILY,
     Model("table", FAMILY),
     Model("weather-station", FAMILY, simulator=_lazy("simulation:weather_station")),
-    Model("radiosonde", FAMILY, simulator=_lazy("simulation:radiosonde")),
+    Model("radiosonde", FAMILY, short_name="sonde", simulator=_lazy("simulation:radiosonde")),
     Format("igra", f"{_SOUNDINGS}.igra", (), _SONDES, has_met_real_files=True),
     Format("wyoming", f"{_SOUNDINGS}.wyoming", (), _SONDES, has_met_real_files=True),
     Format("spc-sounding", f"{_SOUNDINGS}.spc", (), _SONDES, has_met_real_files=True),
