@@ -23,6 +23,9 @@ def command(
         str | None,
         Option(metavar="NAME", help="The instrument of the reference. Without --with, its source is read."),
     ] = None,
+    with_set: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="As --set, but for the reference.")
+    ] = None,
     variables: Annotated[
         list[str] | None,
         Option(metavar="A,B", help="Variables to compare. Default: all that both sides have."),
@@ -40,6 +43,15 @@ def command(
     ] = None,
     at_height: Annotated[
         str | None, Option(metavar="HEIGHT", help="Take profiles at this height, as for a mast.")
+    ] = None,
+    min_coverage: Annotated[
+        float | None,
+        Option(
+            metavar="SHARE",
+            min=0,
+            max=1,
+            help="Leave out intervals of which the finer side covers less (0 to 1).",
+        ),
     ] = None,
     with_flagged: Annotated[bool, Option("--with-flagged", help="Count flagged values too.")] = False,
     max_bias: Annotated[
@@ -84,28 +96,32 @@ def command(
         inputs=tuple(references or ()),
         config=with_config or (test.config if with_instrument else None),
         instruments=listed([with_instrument or ""]),
-        overrides=(),
+        overrides=tuple(with_set or ()),
         products=(),
         reads_stdin=False,
     )
-    names = {name: name for name in listed(variables)}
+    paired: dict[str, str] = {}
     for text in listed(pair):
         own, _, other = map(str.strip, text.partition("="))
         if not (own and other):
             raise UsageError(f"--pair {text}: write TEST=REFERENCE, as in sensible_heat_flux=H")
-        names[own] = other
+        if paired.setdefault(own, other) != other:
+            raise UsageError(f"--pair: {own} is paired twice; compare it with one reference at a time")
+    names = {name: name for name in listed(variables)} | paired
     form = Path(output).suffix[1:].lower() if output else ""
     is_figure = bool(output) and form not in ("json", "txt")
     if is_figure:
-        from obs.plots.files import figure_form
+        from obs.plots.files import FORMS
 
-        figure_form(form)
+        if form not in FORMS:
+            raise UsageError(f"-o {output}: a comparison is written as {', '.join(FORMS)}, json or txt")
     how = Comparison(
         names,
         seconds("--tolerance", tolerance),
         quantity("--at-height", at_height, "m"),
         with_flagged,
         is_figure,
+        min_coverage,
     )
     found = compare(test, reference, how)
     beyond = [

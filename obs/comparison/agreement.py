@@ -65,6 +65,7 @@ class Agreement:
     pairing: Pairing
     sums: Sums = field(default_factory=Sums)
     shown: list[Pairs] = field(default_factory=list)
+    sparse: int = 0  # the pairs for which the finer side covers less than half of the interval
 
     @classmethod
     def of(cls, pairing: Pairing, keeps_pairs: bool) -> "Agreement":
@@ -72,6 +73,7 @@ class Agreement:
         found, stride, seen = cls(pairing), 1, 0
         for pairs in pairing.pairs():
             found.sums.add(pairs)
+            found.sparse += int(np.isfinite((pairs.test + pairs.reference)[pairs.coverage < 0.5]).sum())
             if keeps_pairs:
                 rows = np.flatnonzero(np.isfinite(pairs.test + pairs.reference).any(axis=1))
                 found.shown.append(Pairs(*(each[rows[-seen % stride :: stride]] for each in pairs)))

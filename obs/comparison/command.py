@@ -28,6 +28,7 @@ class Comparison:
     at_height: float | None = None
     with_flagged: bool = False
     keeps_pairs: bool = False
+    min_coverage: float | None = None
 
 
 def compare(test: Request, reference: Request, how: Comparison) -> dict[str, Agreement]:
@@ -36,10 +37,12 @@ def compare(test: Request, reference: Request, how: Comparison) -> dict[str, Agr
     columns = {
         own: other for own, other in how.names.items() if other not in variable_table() and other != own
     }
-    overrides = [f"table.columns.{own}={_quoted(column)}" for own, column in columns.items()]
     names = {**how.names, **{own: own for own in columns}}
+    if columns and not reference.config:  # a column map has to list every column that is read
+        columns = {name: name for name in names.values()} | columns
+    overrides = [f"table.columns.{own}={{column: {_quoted(column)}}}" for own, column in columns.items()]
     with Spool() as spool:
-        reference = replace(reference, overrides=(*reference.overrides, *overrides))
+        reference = replace(reference, overrides=(*overrides, *reference.overrides))
         theirs, offered = _side("reference", reference, spool, list(names.values()), how)
         ours, known = _side("test", test, spool, list(names) or offered, how, is_demanded=bool(names))
         pairings = list(_pairings(ours, theirs, names, how))
@@ -64,7 +67,31 @@ def compare(test: Request, reference: Request, how: Comparison) -> dict[str, Agr
         )
     for name, why in reasons.items():
         test.report.warn(name, f"not compared: {why}")
-    return dict(zip(_keys([each.pairing for each in paired]), paired, strict=True))
+    agreements = dict(zip(_keys([each.pairing for each in paired]), paired, strict=True))
+    for subject, remark in _remarks(agreements, how):
+        test.report.warn(subject, remark)
+    return agreements
+
+
+def _remarks(agreements: results.Results, how: Comparison) -> Iterator[tuple[str, str]]:
+    """Of options that had no effect, and of pairs that rest on few data."""
+    pairings = [each.pairing for each in agreements.values()]
+    has_intervals = [each.coarser.series.has_intervals for each in pairings]
+    if how.at_height is not None and not any(each.has_profile for each in pairings):
+        yield "--at-height", "it has no effect, because neither side is a profile"
+    if how.tolerance is not None and all(has_intervals):
+        yield "--tolerance", "it has no effect, because the records are paired by their intervals"
+    if how.min_coverage is not None and not any(has_intervals):
+        yield "--min-coverage", "it has no effect, because the coarser side has no intervals"
+    key, most = max(agreements.items(), key=lambda item: item[1].sparse)
+    if how.min_coverage is None and most.sparse:
+        yield (
+            key,
+            (
+                f"in {most.sparse} of {most.count} pairs the finer side covers less than half of the interval; "
+                "--min-coverage 0.5 leaves such pairs out"
+            ),
+        )
 
 
 def _quoted(text: str) -> str:
@@ -101,7 +128,13 @@ def _pairings(
             same = [each for each in partners if each.first.product == series.first.product]
             taken = {each.first.product for each in ours if name in each.names()}
             for partner in same or [each for each in partners if each.first.product not in taken]:
-                yield Pairing(Operand(series, name), Operand(partner, other), how.tolerance, how.at_height)
+                yield Pairing(
+                    Operand(series, name),
+                    Operand(partner, other),
+                    how.tolerance,
+                    how.at_height,
+                    how.min_coverage,
+                )
 
 
 def _keys(pairings: list[Pairing]) -> list[str]:

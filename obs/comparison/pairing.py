@@ -26,12 +26,16 @@ _ZENITH = 360 * 90
 
 
 class Pairs(NamedTuple):
-    """Values `(time, level)` that belong together. `error` is that of their difference, or NaN."""
+    """Values `(time, level)` that belong together. `error` is that of their difference, or NaN.
+
+    `coverage` is the share of the coarser side's interval that the finer has good values for, or NaN.
+    """
 
     time: Array
     test: Array
     reference: Array
     error: Array
+    coverage: Array
 
 
 @dataclass(frozen=True)
@@ -72,12 +76,18 @@ class Pairing:
     reference: Operand
     tolerance: float | None = None  # seconds
     at_height: float | None = None  # m; profiles are taken there
+    min_coverage: float | None = None
 
     @property
     def obstacle(self) -> str:
         """Why the two cannot be compared; empty if they can."""
         is_profile = [side.axis in _VERTICAL for side in (self.test, self.reference)]
         axes = [side.axis for side in (self.test, self.reference) if side.axis not in _VERTICAL]
+        for side in (self.test, self.reference) if self.at_height is not None else ():
+            if side.axis in _VERTICAL and not side.series.is_sounding:
+                low, high = side.levels.min(), side.levels.max()
+                if not low <= self.at_height <= high:
+                    return f"--at-height lies outside the profile, which reaches from {low:g} to {high:g} m"
         if any(is_profile) and not all(is_profile):
             return (
                 "only one side is a profile; give --at-height" if self.at_height is None or any(axes) else ""
@@ -85,6 +95,11 @@ class Pairing:
         if len(set(axes)) > 1:
             return f"one side depends on {' and the other on '.join(axis or 'time alone' for axis in axes)}"
         return "" if self.levels is None or len(self.levels) else f"they have no {self.test.axis} in common"
+
+    @property
+    def has_profile(self) -> bool:
+        """Whether either side depends on height."""
+        return any(side.axis in _VERTICAL for side in (self.test, self.reference))
 
     @property
     def is_direction(self) -> bool:
@@ -95,7 +110,7 @@ class Pairing:
     def levels(self) -> Array | None:
         """The heights or channels at which they meet, counted as those of the test; None for plain series."""
         sides = (self.test, self.reference)
-        if self.at_height is not None and any(side.axis in _VERTICAL for side in sides):
+        if self.at_height is not None and self.has_profile:
             return None
         if self.test.axis in _VERTICAL and self.reference.axis in _VERTICAL:
             grids = [
@@ -229,7 +244,8 @@ class Pairing:
             for index in near:
                 other = fine.spool.get(fine.pieces[index].ticket)
                 meet(other, *self._values(self._finer, other))
-            theirs, their_error = met.result()
+            (theirs, their_error), coverage = met.result(), self._coverage(met)
+            theirs[coverage < (self.min_coverage or 0) - 1e-9] = np.nan
             both = np.hypot(0 if error is None else error, np.nan_to_num(their_error))
             both = np.where(np.isfinite(their_error) | (error is not None), both, np.nan)
             sides = (values, theirs) if self.coarser is self.test else (theirs, values)
@@ -237,7 +253,14 @@ class Pairing:
             if self.is_direction:
                 reference, test = np.degrees(np.angle(reference)) % 360, np.degrees(np.angle(test))
                 test = reference + (test - reference + 180) % 360 - 180
-            yield Pairs(block.time, test, reference, both)
+            yield Pairs(block.time, test, reference, both, coverage)
+
+    def _coverage(self, met: "_Met") -> Array:
+        fine = self._finer.series
+        if not self.coarser.series.has_intervals:
+            return np.full(met.weights.shape, np.nan)
+        seconds = met.weights * (1 if fine.has_intervals else fine.spacing)
+        return np.asarray(seconds / (np.diff(met.bounds, axis=1) / duration(1)))
 
 
 class _Met:

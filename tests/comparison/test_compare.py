@@ -180,3 +180,37 @@ def test_no_pairs_is_an_error_that_says_why():
     save("other.nc", "lwp", [0, 1], lwp=[0.1, 0.2])
     assert "the reference from 2024-03-02" in cli("compare", "a.nc", "--with", "later.nc", code=1).errors
     assert "the reference has lwp" in cli("compare", "a.nc", "--with", "other.nc", code=1).errors
+
+
+def two_tables():
+    Path("test.csv").write_text("time,air_temperature,wind_speed\n2024-03-01T12:00,284.15,3\n")
+    Path("mast.csv").write_text("time,T,wind_speed (km/h)\n2024-03-01T12:00,10,7.2\n")
+    return "test.csv", "--with", "mast.csv"
+
+
+def test_a_column_without_units_beside_a_named_variable():
+    units = "table.columns.air_temperature.units=degC"
+    found = compared(*two_tables(), "--pair=air_temperature=T", "--variables=wind_speed", "--with-set", units)
+    assert [found[name]["bias"] for name in ("air_temperature", "wind_speed")] == pytest.approx([1, 1])
+
+
+def test_no_option_is_ignored_in_silence():
+    assert "--at-height: it has no effect" in cli("compare", *two_tables(), "--at-height=10").errors
+    twice = ("--pair=wind_speed=T", "--pair=wind_speed=wind_speed")
+    assert "twice" in cli("compare", *two_tables(), *twice, code=2).errors
+
+
+def test_a_height_outside_the_profile_is_named():
+    profile = save("p.nc", "wind", [0], {"height": np.array([100.0, 200])}, wind_speed=[[5.0, 6]])
+    mast = save("m.nc", "weather", [0], wind_speed=[3.0])
+    assert "from 100 to 200 m" in cli("compare", profile, "--with", mast, "--at-height=10", code=1).errors
+
+
+def test_pairs_that_rest_on_little_of_their_interval():
+    bounds = times([0, 600, 600, 1200]).reshape(2, 2)
+    means = save("means.nc", "iwv", [600, 1200], iwv=[10.0, 10], time_bounds=bounds)
+    fast = save("fast.nc", "iwv", np.arange(12) * 60, iwv=[11.0] * 10 + [15] * 2)
+    errors = cli("compare", fast, "--with", means, "--tolerance=1min").errors
+    assert "1 of 2 pairs" in errors and "--tolerance: it has no effect" in errors
+    found = compared(fast, "--with", means, "--min-coverage=0.5")["iwv"]
+    assert (found["count"], found["bias"]) == (1, 1)
