@@ -31,6 +31,7 @@ class Account:
 
     def watch_input(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Pass on the blocks as they are read, and say once if one instrument's files are from several."""
+        told = set()
         for block in blocks:
             self._present[block.instrument].add(block.product)
             known = self._identities[block.instrument]
@@ -39,7 +40,9 @@ class Account:
                     known.setdefault(key, value) != value
                     and key != "channel"
                     and block.instrument in self.graph.instruments
+                    and (block.instrument, key) not in told
                 ):
+                    told.add((block.instrument, key))
                     self.graph.work[Node(block.instrument, "calibrate")].scope.warn(
                         f"the input has the {key.replace('_', ' ')}s {known[key]} and {value}, which are kept apart"
                     )

@@ -187,6 +187,8 @@ class Session:
                 raise site.document.error(
                     ("instruments", name), "it has no source; add one, or name the input files"
                 )
+        if not self.chosen and "retrieve" in self.stages:
+            names = self._with_combined(names)
         self.chosen = names
         return self._needed(names)
 

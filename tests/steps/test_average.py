@@ -104,3 +104,8 @@ def test_means_that_do_not_fit_into_the_intervals_are_reported(every, fits):
     cli("average", table("iwv (kg m-2)", [10] * 180), "--every", "30min", "-o", "half.nc")
     errors = cli("average", "half.nc", "--every", every, "-o", "out.nc").errors
     assert ("reach across the ends" not in errors) == fits
+
+
+def test_many_stations_are_kept_apart_with_one_warning():
+    path = table("station,air_temperature", ["A,280", "B,281", "C,282"])
+    assert cli("process", path, "-o", "out.nc").errors.count("which are kept apart") == 1

@@ -14,6 +14,7 @@ from obs.data.flags import flags_on
 from obs.data.times import duration, floor_time
 from obs.data.variables import describe
 from obs.instruments.combined.flags import Flag
+from obs.instruments.combined.identities import Identities
 from obs.instruments.combined.needs import COLUMN, QUANTITIES, sources
 from obs.instruments.combined.settings import Combined
 from obs.physics.arrays import Array
@@ -46,9 +47,10 @@ def column(blocks: Blocks, scope: Scope[Combined]) -> Blocks:
         scope.settings.grid.every,
         {(instrument, product) for _, instrument, product in sources(scope)},
     )
-    reach = min(every, LONGEST_REACH)
+    reach, identities = min(every, LONGEST_REACH), Identities(scope)
 
     def parts(block: Block, context: Context) -> Iterator[Block]:
+        identities.check(block)
         if is_sounding(block):
             ascents = ascent_profiles(block, scope.altitude)
             yield from (_part(_in_its_interval(_with_sonde_errors(each), every), scope) for each in ascents)

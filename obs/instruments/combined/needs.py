@@ -1,11 +1,11 @@
 """Which products of other instruments a combined instrument reads, and what each of its own products needs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from obs.config.scope import Scope
 from obs.declarations import Ingredient, Margin
-from obs.instruments.combined.settings import Combined
+from obs.instruments.combined.settings import Combined, Uses
 from obs.steps.coverage import LONGEST_REACH
 
 COLUMN = "column"
@@ -40,6 +40,8 @@ _REQUIRED: dict[str, list[tuple[str, ...]]] = {
     "boundary_layer": [("temperature",), ("turbulence",)],
     "moisture_transport": [("humidity", "wind")],
 }
+# The keys of `uses` that a product depends on, if not all.
+_ROLES = {"richardson": ("temperature", "humidity", "wind"), "moisture_transport": ("humidity", "wind")}
 
 
 def sources(scope: Scope[Combined]) -> Iterator[tuple[str, str, str]]:
@@ -50,8 +52,19 @@ def sources(scope: Scope[Combined]) -> Iterator[tuple[str, str, str]]:
 
 
 def column_needs(scope: Scope[Combined]) -> list[Ingredient]:
-    """The products of the instruments in `uses`."""
-    return list(dict.fromkeys(Ingredient(product, instrument) for _, instrument, product in sources(scope)))
+    """The products of the instruments in `uses`, as far as those that are asked for depend on them."""
+    roles = roles_of(scope.products)
+    needed = (
+        (product, instrument)
+        for name, instrument, product in sources(scope)
+        if QUANTITIES[name].role in roles
+    )
+    return [Ingredient(*each) for each in dict.fromkeys(needed)]
+
+
+def roles_of(products: Iterable[str]) -> set[str]:
+    """The keys of `uses` that some products depend on; all, if none is named."""
+    return {role for product in products or [""] for role in _ROLES.get(product, Uses.model_fields)}
 
 
 def column_margin(scope: Scope[Combined]) -> Margin:

@@ -14,8 +14,8 @@ from obs.plots.drawing import Drawing, title_of
 
 _COLOURS = {
     Mixing.CALM: "#e4ecf4",
-    Mixing.CONVECTIVE: "#f4b26a",
     Mixing.SHEAR_DRIVEN: "#8fcdb4",
+    Mixing.CONVECTIVE: "#f4b26a",
     Mixing.CLOUD: "#77829b",
 }
 _MARKERS = {"turbulence_height": "o", "parcel_height": "^", "bulk_richardson_height": "s"}
@@ -28,7 +28,10 @@ def boundary_layer(block: Block) -> Iterator[Drawing]:
     def draw(axes: list[Axes]) -> None:
         edges, records = time.columns()
         classes = np.where(records[:, None] < 0, 0, block["mixing_class"][records])
-        index = np.select([classes == kind for kind in _COLOURS], list(range(len(_COLOURS))), np.nan)
+        # An average holds the bits of all its classes, and shows the one that is listed last.
+        index = np.full(classes.shape, np.nan)
+        for number, kind in enumerate(_COLOURS):
+            index[classes & kind > 0] = number
         colours = ListedColormap(list(_COLOURS.values()))
         levels = panels.edges_of(block["height"])
         axes[0].pcolormesh(

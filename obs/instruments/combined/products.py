@@ -9,7 +9,7 @@ from obs.data.block import Block
 from obs.data.flags import flag_variable
 from obs.instruments.combined.flags import Flag
 from obs.instruments.combined.layer_height import boundary_layer_values
-from obs.instruments.combined.needs import COLUMN, lacking
+from obs.instruments.combined.needs import COLUMN, QUANTITIES, lacking, roles_of
 from obs.instruments.combined.settings import Combined
 from obs.instruments.combined.stratification import Stratification, vector_length
 from obs.physics import boundary_layer
@@ -95,8 +95,12 @@ _MAKERS: dict[str, Callable[[Stratification], Values]] = {
 def from_column(blocks: Blocks, scope: Scope[Combined]) -> Blocks:
     """Add the products that `uses` allows, and say what the others lack."""
     names = [name for name in _MAKERS if name in scope.products and not lacking(name, scope)]
+    has_data: dict[str, bool] = {}  # by key of `uses`
 
     def products(column: Block, _: Context) -> Iterator[Block]:
+        for name, quantity in QUANTITIES.items():
+            is_given = bool((column[f"{name}_state"] != Flag.NO_INPUT).any())
+            has_data[quantity.role] = has_data.get(quantity.role, False) or is_given
         for name in sorted(scope.products - set(names)):
             scope.warn(f"{name} is not made, because it needs {lacking(name, scope)}")
         air = Stratification(column, scope)
@@ -114,4 +118,7 @@ def from_column(blocks: Blocks, scope: Scope[Combined]) -> Blocks:
             has_input = ((flags & Flag.NO_INPUT) == 0).reshape(len(block), -1).any(axis=1)
             yield scope.made(block.take(has_input))
 
-    return transform(blocks, scope.pending(COLUMN), products, keep=True)
+    yield from transform(blocks, scope.pending(COLUMN), products, keep=True)
+    for role, instrument in scope.settings.uses if names else ():
+        if instrument and role in roles_of(names) and not has_data.get(role, True):
+            scope.warn(f"uses.{role}: the input has no {role} of {instrument} within the grid")

@@ -73,8 +73,9 @@ class Stratification:
 
     @property
     def ground_theta_v(self) -> Array:
-        """That of the air at the ground (K), as `(time, 1)`."""
-        return self._from_ground[0][:, :1]
+        """That of the air at the ground (K), as `(time, 1)`. Under moist air it is never taken for dry."""
+        is_unknown = np.isnan(self.column["ground_humidity"]) & bool(self.scope.settings.uses.humidity)
+        return np.where(is_unknown[:, None], np.nan, self._from_ground[0][:, :1])
 
     @cached_property
     def theta_v_error(self) -> Array:

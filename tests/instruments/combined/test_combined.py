@@ -150,3 +150,71 @@ def test_the_simulated_height_from_raw_data_products_and_a_pipe():
 
     alone = cli("acquire", "-c", DEMO, "-i", "xlas", *period).data
     assert "column" not in cli("info", stdin=cli("retrieve", stdin=alone).data).text
+
+
+def test_an_instrument_that_gives_nothing_is_named():
+    arguments = stored_products()
+    assert "has no" not in cli("retrieve", *arguments).errors
+    errors = cli("retrieve", *arguments, "--set", "uses.temperature=lidar").errors
+    assert "uses.temperature: the input has no temperature of lidar" in errors
+
+
+def test_two_lidars_at_once_make_no_column():
+    arguments = stored_products()
+    wind = obs.join(obs.read("wind.nc"))
+    for path, number in (("wind.nc", "1"), ("other.nc", "2")):
+        obs.write(replace(wind, attrs={"serial_number": number}, sources=()), path)
+    assert "serial numbers 1 and 2" in cli("retrieve", *arguments, "other.nc", code=2).errors
+    later = wind.assign(time=wind.time + np.timedelta64(1, "h"))
+    obs.write(replace(later, attrs={"serial_number": "2"}, sources=()), "other.nc")
+    cli("retrieve", *arguments, "other.nc")
+
+
+def test_two_stations_make_no_column(samples):
+    Path("site.yaml").write_text(SONDE_SITE)
+    paths = [samples / "radiometer/soundings" / name for name in (ASCENTS[0], "wyoming_sounding.html")]
+    arguments = (
+        "retrieve",
+        "-c",
+        "site.yaml",
+        "-i",
+        "column",
+        "-p",
+        "boundary_layer",
+        *paths,
+        "-o",
+        "out.nc",
+    )
+    assert "instruments.sonde.only" in cli(*arguments, code=2).errors
+    cli(*arguments, "--set", "instruments.sonde.only.station=72357")
+    assert len(obs.join(obs.read("out.nc"))) == 1
+
+
+def test_a_sonde_alone_needs_no_flags(samples):
+    Path("site.yaml").write_text(SONDE_SITE)
+    source = f"instruments.sonde.source.files={samples / 'radiometer/soundings' / ASCENTS[0]}"
+    cli("retrieve", "-c", "site.yaml", "--set", source, "-o", "out.nc")
+    assert len(products(obs.read("out.nc"))) == 3
+
+
+def test_air_without_a_humidity_at_the_ground_is_not_taken_for_dry():
+    """Dry air at the ground would make this neutral, moist layer look stable by 1.5 K."""
+    arguments = stored_products()
+    humidity, height = obs.join(obs.read("humidity.nc")), np.array([0.0, 50, 1000])
+    full = np.ones((len(humidity), 1))
+    humidity = humidity.derive(
+        "humidity", humidity.time, {"height": height}, absolute_humidity=full * [np.nan, 0.01, 0.01]
+    )
+    temperature = humidity.derive(
+        "temperature", humidity.time, {"height": height}, temperature=full * (290 - 0.0098 * height)
+    )
+    for block in (humidity, temperature):
+        obs.write(replace(block, sources=()), f"{block.product}.nc")
+    cli("retrieve", *arguments, "temperature.nc", "--set", "uses.temperature=mwr", "-p", "richardson")
+    made = obs.join(obs.read("out.nc"))
+    assert np.isnan(made["bulk_richardson_number"]).all() and made["quality_flag"].all()
+
+
+def test_a_product_reads_only_the_instruments_that_it_needs():
+    graph = cli("plan", "-c", DEMO, "--graph", "-i", "column", "-p", "richardson").text
+    assert "wind" in graph and "xlas" not in graph and "w_stats" not in graph
