@@ -107,7 +107,8 @@ class Service:
             made = Period(period.start, min(period.end, horizon))
             has_lost = self.supply.has_lost_input(name, period)
             blocks = self._results(name, period, horizon)
-            extend_files(blocks, self.destination, Rule(keeps_stored=True) if has_lost else Rule(made))
+            replacing = Rule(made, keeps_outer=not self.supply.knows_the_past)
+            extend_files(blocks, self.destination, Rule(keeps_stored=True) if has_lost else replacing)
             self._done(name, period, horizon)
 
     def store(self, is_last: bool) -> None:
@@ -126,6 +127,7 @@ class Service:
     def _finish_round(self, is_last: bool) -> None:
         if self._latest:
             self._latest.save()
+        self.supply.knows_the_past = True
         self.supply.trim()
         self.supply.save(at_leisure=not is_last)
 

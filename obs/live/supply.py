@@ -71,6 +71,7 @@ class Supply:
             cleanup.enter_context(hold_state(self._path, "these products are being made by another obs"))
         self._saved: dict[str, Any] = load_state(self._path, _KIND) if self._path else {}
         self._next_save = 0.0
+        self.knows_the_past = bool(self._saved)  # without a state, nothing tells whether files were purged
         self.sent = {series: parse_iso(text) for series, text in self._saved.get("sent", {}).items()}
         self.newest = {name: parse_iso(text) for name, text in self._saved.get("newest", {}).items()}
         self.out_of_date = {

@@ -27,6 +27,8 @@ class Rule:
     replaces: Period | None = None
     # The new records may have been made from less, so they only fill the times that have none.
     keeps_stored: bool = False
+    # The stored records may be of input that is gone, so those before the first new one or after the last stay.
+    keeps_outer: bool = False
 
 
 @dataclass
@@ -48,7 +50,7 @@ class Update:
             found[block.instrument, block.product] += [block.start, block.end]
         # An average that is stamped on an edge of the period may belong to either side, so the edges are left out.
         period, tick = self.rule.replaces, np.timedelta64(1, "us")
-        inside = [period.start + tick, period.end - tick] if period else []
+        inside = [period.start + tick, period.end - tick] if period and not self.rule.keeps_outer else []
         return {name: (min(*times, *inside), max(*times, *inside)) for name, times in found.items()}
 
     def is_replaced(self, name: SeriesName, time: Array) -> Array:

@@ -27,6 +27,7 @@ from obs.pipeline import output, verbs
 from obs.pipeline.history import recorded, selection_step
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
+from obs.recipes.purges import fuller_file
 from obs.recipes.settings import Output, Select, Step, Steps
 from obs.steps.select import Selection, parse_heights, within
 from obs.version import VERSION
@@ -55,6 +56,8 @@ class Job:
     strict: bool = False
     # Some of its former input is gone, so it only adds to its outputs the records that they lack.
     only_adds: bool = False
+    # No state tells what its outputs were made from, if they exist; so they are looked into before they are replaced.
+    is_unrecorded: bool = False
     version: str = VERSION
 
 
@@ -66,6 +69,7 @@ class Outcome:
     messages: list[tuple[int, str]] = field(default_factory=list)
     error: str | None = None
     damaged: int = 0
+    has_lost_input: bool = False  # as an existing output has shown
 
 
 class _Collector(logging.Handler):
@@ -119,10 +123,23 @@ def execute(job: Job) -> Outcome:
             deque(tapped(blocks_of(job, report, tapped), None), maxlen=0)
         except NoDataError as error:
             log.info("%s", error)
-        for each in job.outputs:
-            if chosen := [
-                t for t in tickets[each.after] if not each.products or t.block.product in each.products
-            ]:
+        contents = [
+            (each, [t for t in tickets[each.after] if not each.products or t.block.product in each.products])
+            for each in job.outputs
+        ]
+        for each, chosen in contents if job.is_unrecorded else ():
+            if each.to == NATIVE or each.path.lower().endswith(FIGURES):
+                continue
+            if fuller := fuller_file(map(spool.get, chosen), output.Destination(_path(each, job), each.to)):
+                log.warning(
+                    "%s holds records for which there is no input, so it is only added to; "
+                    "--force makes it from what is left",
+                    fuller,
+                )
+                job, outcome.has_lost_input = replace(job, only_adds=True), True
+                break
+        for each, chosen in contents:
+            if chosen:
                 for path in _write(map(spool.get, chosen), each, job, report):
                     outcome.result[str(path)] = file_signature(path), hash_file(path)
     outcome.damaged = report.damaged
@@ -179,8 +196,12 @@ def can_be_added_to(to: Output) -> bool:
     return not is_other and output.Destination(to.path, to.to).writer.own
 
 
+def _path(to: Output, job: Job) -> str:
+    return os.path.join(str(job.directory).replace("{", "{{").replace("}", "}}"), to.path)
+
+
 def _write(blocks: Iterable[Block], to: Output, job: Job, report: Report) -> list[Path]:
-    path = os.path.join(str(job.directory).replace("{", "{{").replace("}", "}}"), to.path)
+    path = _path(to, job)
     if job.only_adds and not can_be_added_to(to):
         return []
     if to.path.lower().endswith(FIGURES):

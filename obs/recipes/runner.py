@@ -28,6 +28,7 @@ from obs.recipes.tasks import BoundTask, bind
 
 _KIND = "a recipe"
 _FILES_PER_INSPECTION = 4
+_UNKNOWN_INPUT = "of an earlier run"  # stands in the state, and in messages, for a path that is not known
 
 
 @dataclass(frozen=True)
@@ -144,11 +145,11 @@ class _Run:
                 purged={}, reason=unit.reason or ("it is forced" if entry.get("is_kept") else "")
             )
         if not unit.purged:
-            return unit
+            return unit if entry else unit._replace(job=replace(unit.job, is_unrecorded=True))
         first, *others = map(os.path.basename, unit.purged)
-        more = f" and {len(others)} more" if others else ""
+        more = f" and {len(others)} more are" if others else " is"
         log.warning(
-            "%s: its input %s%s is gone, so what it has made stays as it is; --force makes it from what is left",
+            "%s: its input %s%s gone, so the records that it has made stay; --force makes it from what is left",
             unit.job.name,
             first,
             more,
@@ -254,8 +255,8 @@ class _Run:
             "instrument": job.instruments[0],
             "period": [ticks(unit.period.start), ticks(unit.period.end)],
             "key": unit.key,
-            "inputs": unit.purged | unit.inputs,
-            "is_kept": job.only_adds,
+            "inputs": ({_UNKNOWN_INPUT: ""} if outcome.has_lost_input else unit.purged) | unit.inputs,
+            "is_kept": job.only_adds or outcome.has_lost_input,
             "outputs": outputs,
         }
         self.pages += [Path(path) for path in outcome.result if path.lower().endswith(".html")]

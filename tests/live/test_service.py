@@ -1,6 +1,7 @@
 """`--state` and `--follow` on every command: outputs are extended, and nothing is lost or doubled."""
 
 import os
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -239,3 +240,32 @@ def test_a_file_that_is_rewritten_is_taken_in_anew(command, rewritten):
     # Acquisition takes back nothing that it has delivered.
     assert found == sorted({*rows.items(), *(first.items() if command == "acquire" else ())})
     assert said == [False, True, False]
+
+
+@pytest.mark.parametrize("purged", ["am.csv", "pm.csv"])
+def test_a_purge_costs_nothing_when_the_recipes_state_is_lost_too(purged):
+    in_case("purge")
+    cli("run", "recipe.yaml")
+    os.rename("recipe.yaml", "renamed.yaml")
+    assert "warning" not in cli("run", "renamed.yaml").errors
+    os.remove(f"in/{purged}")
+    shutil.rmtree("out/.obs")
+    assert "20240301.csv holds records for which there is no input" in cli("run", "renamed.yaml").errors
+    Path("in/late.csv").write_text("time,wind_speed\n2024-03-01 20:00,7\n")
+    cli("run", "renamed.yaml")
+    assert winds("out/20240301.csv") == [3, 4, 5, 6, 7]
+    cli("run", "renamed.yaml", "--force")
+    assert len(winds("out/20240301.csv")) == 3
+
+
+def test_a_purge_costs_nothing_when_the_services_state_is_lost_too():
+    files.site()
+    for path in Path("data").iterdir():
+        path.unlink()
+    for first in (0, 10):
+        files.brt(f"data/{first}.BRT", range(first, first + 10))
+    cli("process", *STATE, "-o", "l1.nc")
+    os.remove("data/0.BRT")
+    os.remove("s.json")
+    cli("process", *STATE, "-o", "l1.nc")
+    np.testing.assert_array_equal(obs.join(obs.read("l1.nc")).time, times(range(20)))
