@@ -5,6 +5,7 @@ Every variable `x` has `x_error`, and `x_state` with the bits of `Flag` that it 
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from obs.steps.coverage import LONGEST_REACH, record_seconds
 from obs.steps.engine import Blocks, transform
 
 _PART = "column_part"  # what one series gives for one interval
+_SIMULATED = "is_simulated"  # a variable of the parts, because blocks that differ in it are never joined
 _ZENITH_TOLERANCE = 1.0  # degrees
 _HEIGHTS = ("mixing_layer_height", "cloud_base_height")
 # Taken from a profile's own levels, before it is put on the common ones.
@@ -135,6 +137,7 @@ def _part(record: Block, scope: Scope[Combined]) -> Block:
             rank = quantity.products.index(record.product) + (0 if is_good.any() else 100)
             rank += 100 * (not np.isfinite(found[name]).any()) + (1 - is_good.mean()) / 2
         values |= found | {f"{name}_rank": np.array([rank])}
+    values[_SIMULATED] = np.array([record.simulated])
     variables = {
         n: Variable(("time", "height")[: each.ndim], each.astype(np.float64)) for n, each in values.items()
     }
@@ -150,7 +153,6 @@ def _part(record: Block, scope: Scope[Combined]) -> Block:
         instrument=scope.name,
         model=scope.settings.model,
         stages=("calibrate", "process"),
-        simulated=record.simulated,
         sources=record.sources,
         definition=scope.definition,
         live=record.live,
@@ -199,7 +201,7 @@ def _profile(record: Block, name: str, levels: Array, rise: float) -> dict[str, 
     return found
 
 
-def _merged(parts: Block, scope: Scope[Combined]) -> Block:
+def _merged(parts: Block, scope: Scope[Combined]) -> Iterator[Block]:
     """For each interval, each variable from its best source."""
     records = []
     for group in parts.runs(parts.time):
@@ -211,5 +213,8 @@ def _merged(parts: Block, scope: Scope[Combined]) -> Block:
             values[f"{name}_state"] = np.where(
                 is_flagged, Flag.FLAGGED_INPUT, is_absent * Flag.NO_INPUT
             ).astype(np.int16)
-        records.append(group.take(slice(1)).drop(*(f"{name}_rank" for name in QUANTITIES)).assign(**values))
-    return replace(join(records), product=COLUMN)
+        record = group.take(slice(1)).drop(_SIMULATED, *(f"{name}_rank" for name in QUANTITIES))
+        records.append(
+            replace(record.assign(**values), product=COLUMN, simulated=bool(group[_SIMULATED].any()))
+        )
+    return (join(alike) for _, alike in groupby(records, lambda record: record.simulated))

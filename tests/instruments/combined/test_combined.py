@@ -218,3 +218,11 @@ def test_air_without_a_humidity_at_the_ground_is_not_taken_for_dry():
 def test_a_product_reads_only_the_instruments_that_it_needs():
     graph = cli("plan", "-c", DEMO, "--graph", "-i", "column", "-p", "richardson").text
     assert "wind" in graph and "xlas" not in graph and "w_stats" not in graph
+
+
+def test_simulated_and_measured_data_meet_and_count_as_simulated():
+    arguments = stored_products()
+    obs.write(replace(obs.join(obs.read("wind.nc")), simulated=True, sources=()), "wind.nc")
+    cli("retrieve", *arguments)
+    made = obs.join(obs.read("out.nc"))
+    assert made.simulated and made["eastward_vapour_transport"].tolist() == pytest.approx([15, 15])
