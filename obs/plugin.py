@@ -9,7 +9,7 @@ from obs.data.variables import COMMON, Entry
 from obs.declarations import Family, Figure, Format, Ingredient, Lazy, Model, Product, Stage
 from obs.errors import InputError
 from obs.formats.base import InputFile, ReadOptions
-from obs.steps.engine import transform
+from obs.steps.inheriting import transform
 
 __all__ = [
     "COMMON",

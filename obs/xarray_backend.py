@@ -8,6 +8,7 @@ import xarray
 from xarray.backends import BackendEntrypoint
 
 import obs
+from obs.data.block import differences
 from obs.errors import UsageError
 
 
@@ -46,4 +47,10 @@ class ObsBackend(BackendEntrypoint):
         )
         if len(products := sorted({block.product for block in blocks})) > 1:
             raise UsageError(f"{filename_or_obj} holds {', '.join(products)}; choose one with product=")
+        if len({block.layout for block in blocks}) > 1:
+            other = next(block for block in blocks if block.layout != blocks[0].layout)
+            raise UsageError(
+                f"{filename_or_obj} holds {other.product} that differ in {differences(blocks[0], other)}; "
+                "open fewer files, narrow the period with start= and end=, or take the parts from obs.read"
+            )
         return obs.join(blocks).to_xarray().drop_vars(drop_variables or [], errors="ignore")

@@ -106,3 +106,19 @@ def test_a_variable_whose_name_is_in_use_is_averaged_as_the_plugin_says(gauge, m
     code = (EXAMPLE / "obs_rain_gauge.py").read_text().replace("bucket_tips", "tip_count")
     own_plugin(code, monkeypatch)
     assert json.loads(shell("obs average shower.tips --every 10min --to jsonl").text)["tip_count"] == 12
+
+
+def test_a_plugins_product_inherits_the_flags_of_its_input(gauge):
+    Path("shower.tips").write_text("# tipping bucket\n2024-06-21T14:01:00 3\n2024-06-21T14:02:00 70\n")
+    rows = shell("obs retrieve -c site.yaml --to jsonl").text.splitlines()
+    # 70 tips are more than the bucket can do, although 7 mm of rain in a minute would be possible.
+    assert [json.loads(row)["quality_flag"] for row in rows] == [0, 2]
+
+
+def test_a_plugin_that_fails_to_recognise_costs_one_warning(monkeypatch):
+    code = (EXAMPLE / "obs_rain_gauge.py").read_text().replace("file.head_text.startswith", "file.nothing")
+    own_plugin(code, monkeypatch)
+    for name in ("a.tips", "b.tips"):
+        files.brt(name, range(3))
+    result = shell("obs info a.tips b.tips")
+    assert "tb of" in result.text and result.errors.count("warning") == 1 and "nothing" in result.errors

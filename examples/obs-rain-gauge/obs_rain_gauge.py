@@ -50,7 +50,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Block]:
         counts.append(tips)
     end = options.instrument.to_utc(np.array(times, "M8[us]"))
     yield Block.new(
-        "tips", end, time_bounds=np.stack([end - MINUTE, end], axis=1), bucket_tips=np.array(counts, np.int32)
+        "tips", end, time_bounds=np.stack([end - MINUTE, end], axis=1), bucket_tips=np.array(counts, float)
     )
 
 
@@ -64,13 +64,12 @@ def rain(blocks: Iterator[Block], scope: Scope[RainGauge]) -> Iterator[Block]:
     return transform(blocks, scope.pending("tips"), rate, keep=True)
 
 
-FAMILY = Family(
-    "rain gauge", RainGauge, variables={"bucket_tips": Entry("1", "tips of the bucket", averaging="sum")}
-)
+FAMILY = Family("rain gauge", RainGauge)
 DECLARATIONS = (
     FAMILY,
     Model("tipping-bucket", FAMILY),
     Format("tips", __name__, (".tips",), models=("tipping-bucket",)),
+    Product("tips", FAMILY, {"bucket_tips": Entry("1", "tips of the bucket", None, "sum", limits=(0, 60))}),
     Product(
         "rain",
         FAMILY,

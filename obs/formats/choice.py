@@ -6,8 +6,9 @@ from functools import cache
 
 from obs import registry
 from obs.data.block import Block
+from obs.data.report import log
 from obs.declarations import Format, NativeFile
-from obs.errors import UsageError, suggest
+from obs.errors import InputError, UsageError, suggest
 from obs.formats.base import SIMULATED_SUFFIX, InputFile
 
 NATIVE = "native"  # `--to native`: whichever format the instrument's own software uses
@@ -57,12 +58,29 @@ def recognise(file: InputFile) -> Format | None:
         return not is_signed, not (each.claims(name) and (each.models or each.own))
 
     for candidate in sorted(all_formats(), key=unlikeliness):
-        if (test := candidate.function("recognise")) and test(file):
+        if _recognises(candidate, file):
             model_of = candidate.function("model_of")
             if likeliest := candidate.function("likeliest_model"):  # a site file may still name another
                 return replace(candidate, models=tuple(dict.fromkeys((likeliest(file), *candidate.models))))
             return replace(candidate, models=(model_of(file),)) if model_of else candidate
     return None
+
+
+def _recognises(candidate: Format, file: InputFile) -> bool:
+    """Every file is shown to many formats, so a plug-in's failure must not stop the others."""
+    test = candidate.function("recognise")
+    try:
+        return bool(test and test(file))
+    except Exception as error:
+        if candidate.module.startswith("obs.") or isinstance(error, InputError | OSError):
+            raise
+        _warn_once(f"the format {candidate.name} fails to examine files ({type(error).__name__}: {error})")
+        return False
+
+
+@cache
+def _warn_once(message: str) -> None:
+    log.warning("%s", message)
 
 
 def _writes(candidate: Format) -> bool:
