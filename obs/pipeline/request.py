@@ -24,6 +24,7 @@ class Request:
     overrides: tuple[str, ...] = ()
     products: tuple[str, ...] = ()
     period: Period = ALL_TIME
+    kept: Period | None = None  # what a later step keeps, if the input comes with its margins already
     block_size: int | None = None
     # With no inputs, whether to try standard input before the instrument's source.
     reads_stdin: bool = False

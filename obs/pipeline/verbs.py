@@ -45,7 +45,7 @@ def through(request: Request, last_stage: str) -> Iterator[Block]:
             account = Account(site.graph(last_stage, session.present(), request.products, request.report))
             for work in account.graph.work.values():
                 is_last = work.scope.stage == last_stage
-                work.scope = replace(work.scope, period=request.period, is_last_stage=is_last)
+                work.scope = replace(work.scope, period=request.kept or request.period, is_last_stage=is_last)
             blocks = run_graph(blocks, account, last_stage, request.report)
             if (
                 not session.chosen

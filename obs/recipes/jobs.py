@@ -155,7 +155,7 @@ def blocks_of(job: Job, report: Report, tap: Tap | None = None) -> Iterator[Bloc
     if any(step.simulate or (step.select and "truth" in step.select.products) for step in steps):
         request = replace(request, with_truth=True)
     blocks = None
-    for step in steps:
+    for index, step in enumerate(steps):
         flags = replace(request, known=(), blocks=blocks) if blocks else request
         if step.select:
             blocks = verbs.select(
@@ -163,7 +163,8 @@ def blocks_of(job: Job, report: Report, tap: Tap | None = None) -> Iterator[Bloc
                 _selection(step.select),
             )
         elif step.command in STAGES:
-            blocks = verbs.through(replace(flags, products=tuple(step.products)), step.command)
+            flags = replace(flags, products=tuple(step.products), kept=_kept(steps[index:]))
+            blocks = verbs.through(flags, step.command)
             if tap:  # the last step cuts off the margins, if there are any
                 blocks = tap(blocks, step.command, steps[-1].select.period if steps[-1].select else ALL_TIME)
         elif step.average:
@@ -171,6 +172,12 @@ def blocks_of(job: Job, report: Report, tap: Tap | None = None) -> Iterator[Bloc
         elif step.command == "concat":
             blocks = verbs.concat(flags)
     return blocks or verbs.read(request)
+
+
+def _kept(steps: Sequence[Step]) -> Period | None:
+    """The period to which the margins are cut off. A step that names products picks one file's part of the result."""
+    periods = (step.select.period for step in steps if step.select and not step.select.products)
+    return next((period for period in periods if period != ALL_TIME), None)
 
 
 def _selection(select: Select) -> Selection:

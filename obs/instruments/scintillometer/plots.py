@@ -170,8 +170,8 @@ def evapotranspiration(block: Block) -> Iterator[Drawing]:
         axes[0].errorbar(middle, amount, error, fmt="none", color="k", linewidth=0.7)
         axes[0].set_ylabel("evapotranspiration (mm)")
         axes[0].legend(loc="upper left", bbox_to_anchor=(1.005, 1), frameon=False)
-        if "cumulative_evapotranspiration_error" in block:
-            total, spread = (block[f"cumulative_evapotranspiration{suffix}"] for suffix in ("", "_error"))
+        if error is not None:  # summed anew, since the stored sum starts again with every run
+            total, spread = (np.nancumsum(np.where(is_good, each, 0)) for each in (amount, error))
             axes[1].plot(end, total, ".-")
             axes[1].fill_between(end, total - spread, total + spread, alpha=0.2, linewidth=0)
         axes[1].set(ylabel="cumulative (mm)", xlabel="date")

@@ -3,11 +3,14 @@
 import csv
 import io
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import obs
+from obs.instruments.scintillometer import plots
 from obs.instruments.scintillometer.simulation import signals as synthesis
 from obs.physics.scintillation import gaps
 from tests.instruments.scintillometer.support import MWSC, XLAS, day, raised, retrieved, settings, site
@@ -113,6 +116,29 @@ def test_months_and_the_cumulative_sum():
     )
     assert (days["cumulative_start"] == np.datetime64("2024-03-01")).all()
     assert (part["cumulative_start"] == np.datetime64("2024-03-05")).all()
+
+
+def test_the_sum_of_a_recipes_period_leaves_out_its_margin():
+    true = measured(3)
+    site(MWSC, source={"files": "a.VAR"}, retrieve={"evapotranspiration": {"fill": True}})
+    task = "{instrument: s, split: day, steps: [retrieve], outputs: '{product}_{time:%Y%m%d}.nc'}"
+    Path("recipe.yaml").write_text(f"site: site.yaml\noutput_dir: out\ntasks: {{a: {task}}}")
+    cli("run", "recipe.yaml")
+    days = obs.join(obs.read("out", products="evapotranspiration"))
+    assert days["cumulative_evapotranspiration"] == pytest.approx(true, rel=0.02)
+    cli("run", "--reproduce", "out/evapotranspiration_20240302.nc")
+    # The figure of several runs' days has one sum.
+    axes = Figure().subplots(2)
+    next(plots.evapotranspiration(days)).draw(list(axes))
+    assert axes[1].lines[0].get_ydata() == pytest.approx(np.cumsum(true), rel=0.02)
+
+
+@pytest.mark.parametrize("period", [(), ("--from", "2024-03-02")])
+def test_a_sum_can_be_reproduced(period):
+    measured(3)
+    config = site(MWSC, retrieve={"evapotranspiration": {"fill": True}})
+    cli("retrieve", "a.VAR", "-c", config, *period, "-p", "evapotranspiration", "-o", "{time:%d}.nc")
+    assert cli("run", "--reproduce", "03.nc", code=None).code == 0
 
 
 def test_totals_do_not_depend_on_blocks_and_come_in_order():
