@@ -29,10 +29,13 @@ _SYNONYMS = {
     "degrees_Celsius": "degC",
     "0.1 lg(re 1)": "dB",
     "micron": "um",
-    "meter": "m",
-    "meters": "m",
-    "metres": "m",
-    "meters per second": "m s-1",
+}
+_WORDS = {
+    r"\bkilomet(er|re)s?\b": "km",
+    r"\bmet(er|re)s?\b": "m",
+    r"\bsec(ond)?s?\b": "s",
+    r"\bsteradians?\b": "sr",
+    r"\bper\b": "/",
 }
 
 
@@ -42,10 +45,17 @@ def unit_conversion(stated: str, to: str) -> Conversion:
     try:
         return conversion(stated, to)
     except ValueError:
-        ours, theirs = _in_base_units(to), _in_base_units(stated.replace("µ", "u"))
+        ours, theirs = _in_base_units(to), _in_base_units(_in_symbols(stated))
         if ours is None or theirs is None or ours[1] != theirs[1]:
             raise
         return Conversion(theirs[0] / ours[0])
+
+
+def _in_symbols(units: str) -> str:
+    units = units.replace("µ", "u").replace("_", " ")
+    for word, symbol in _WORDS.items():
+        units = re.sub(word, symbol, units, flags=re.IGNORECASE)
+    return units
 
 
 def _in_base_units(units: str) -> tuple[float, dict[str, int]] | None:
