@@ -10,6 +10,7 @@ from pybufrkit.decoder import Decoder, generate_bufr_message
 import obs
 from obs.instruments.radiometer.rpg.layouts import LAYOUTS
 from tests.instruments.radiometer import examples
+from tests.instruments.radiometer.other_makes import level_2
 from tests.radiometer import files
 from tests.support import START, cli, products, times
 
@@ -195,6 +196,13 @@ def test_bufr_with_a_second_decoder(samples, extension, name, descriptor, step, 
         np.testing.assert_allclose(np.array(values[14193][:14]) / 100, original["frequency"])
     if "height" in original:
         np.testing.assert_allclose(values[10002][:39], original["height"], atol=5)
+
+
+def test_bufr_takes_values_that_round_to_the_end_of_their_range(tmp_path):
+    humidity = obs.join(obs.read(level_2(tmp_path), products="humidity"))
+    values = np.array([[-1e-6, 0.005, -1e-4]] * 2, np.float32)
+    obs.write(humidity.assign(absolute_humidity=values), "a.bufr")
+    np.testing.assert_allclose(np.array(decoded("a.bufr")[13005][:3], float), [0, 0.005, np.nan])
 
 
 def test_bufr_leaves_out_what_is_flagged():

@@ -85,13 +85,11 @@ class _Element(NamedTuple):
 
     def coded(self, values: Array) -> Array:
         """The values as ecCodes takes them (the packed number for a local descriptor); NaN where out of range."""
-        values = values.astype(np.float64) * self.factor
-        steps = np.rint(values * 10.0 ** (self.scale + self.finer)) - self.reference
-        return np.where(
-            (steps >= 0) & (steps < 2 ** (self.bits + self.wider) - 1),
-            steps if self.is_local else values,
-            np.nan,
-        )
+        per_unit, last = 10.0 ** (self.scale + self.finer), 2 ** (self.bits + self.wider) - 2
+        steps = np.rint(values.astype(np.float64) * self.factor * per_unit) - self.reference
+        # ecCodes tests the range before it rounds, so the two ends are moved a little inwards.
+        inside = (steps.clip(0.1, last - 0.1) + self.reference) / per_unit
+        return np.where((steps >= 0) & (steps <= last), steps if self.is_local else inside, np.nan)
 
 
 _ELEMENTS = {
