@@ -207,9 +207,7 @@ class _Examination:
         message = f"{what}: {coverage:.0%} of the planned time is covered"
         if gaps:
             length, first = max(gaps)
-            message += (
-                f"; {len(gaps)} gaps, the longest {spoken(length * MINUTE)} from {_when(first * MINUTE)}"
-            )
+            message += f"; {len(gaps)} gap{'s' * (len(gaps) > 1)}, the longest {spoken(length * MINUTE)} from {_when(first * MINUTE)}"
         return Finding(
             Status.of(coverage < least, coverage < least / 2), "gaps", message, subject=what, value=coverage
         )

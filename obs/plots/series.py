@@ -21,7 +21,7 @@ _MAX_PANELS = 7
 _MAX_LINES = 24
 _GROUP_LABELS = {"W m-2": "heat flux", "m^(-2/3)": "Cn²", "g m-2": "LWP", "m": "height"}
 _MINOR = re.compile(
-    r"time_bounds|.*_(error|std|flags?|word|source|number|count|quartile)|alarm|gps_.*|(recorded_|scanner_)?(elevation|azimuth)"
+    r"time_bounds|.*_(error|std|flags?|status|word|source|number|count|quartile)|alarm|condition|gps_.*|(recorded_|scanner_)?(elevation|azimuth)"
     r"|right_ascension|declination"
 )
 

@@ -11,8 +11,9 @@ from bokeh import events
 from bokeh.document import Document
 from bokeh.models import Button, Column, CustomJS, MultiChoice, Range1d, Select, TextInput
 
-from obs.data.block import join
+from obs.data.block import Block, join
 from obs.data.times import Period, duration, floor_time, from_seconds, stamp, to_seconds
+from obs.plots.quantities import Quantity
 from obs.plots.series import is_section, panel_groups
 from obs.registry import product_of, retrievable
 from obs.view import details
@@ -196,11 +197,7 @@ class Explorer:
             if found := self.store.series(self.choice, day):
                 break
         self._offer("day", [str(each)[:10] for each in days], str(day)[:10] if days else "")
-        main = max(
-            found,
-            key=lambda each: (bool(product_of(each.example).figure.panels), "scan" not in each.label),
-            default=None,
-        )
+        main = max(found, key=_prominence, default=None)
         label = self._offer("product", [each.label for each in found], main.label if main else "")
         return next((each for each in found if each.label == label), None), day
 
@@ -221,12 +218,7 @@ class Explorer:
         if chosen := [name for name in self.view.variables.split(",") if name in drawable]:
             groups = [kept for group in groups if (kept := [name for name in group if name in chosen])]
             groups += [[name] for name in chosen if not any(name in group for group in groups)]
-        # A section has room for one variable.
-        groups = [
-            each
-            for group in groups
-            for each in ([[n] for n in group] if is_section(example, group[0]) else [group])
-        ]
+        groups = [each for group in groups for each in _with_one_scale(example, group)]
         for group in groups[: None if chosen else _MOST_PANELS]:
             panel = (Section if is_section(example, group[0]) else Lines)(example, group, self.time)
             for kind in (events.MouseMove, events.Tap):
@@ -385,6 +377,20 @@ class Explorer:
                 shift = beyond + 0.1 * (end - start)
                 self._set_span(start + shift * (end - start >= 3600), end + shift)
         self._draw()
+
+
+def _prominence(series: Series) -> tuple[bool, ...]:
+    """Which product a page opens with: a measured series rather than a log of settings."""
+    product = product_of(series.example)
+    return not product.health.is_event_log, bool(product.figure.panels), "scan" not in series.label
+
+
+def _with_one_scale(example: Block, group: list[str]) -> list[list[str]]:
+    """A section has room for one variable, and a logarithmic axis has none for what may be negative."""
+    if is_section(example, group[0]):
+        return [[name] for name in group]
+    logarithmic = [name for name in group if Quantity.of(example, name).spans_magnitudes]
+    return list(filter(None, (logarithmic, [name for name in group if name not in logarithmic])))
 
 
 def _number(entry: str) -> float | None:

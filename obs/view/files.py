@@ -58,6 +58,8 @@ class Entry:
     source: Source | None = None  # None if it holds nothing to show
     instruments: set[str] = field(default_factory=set)
     is_own: bool = False
+    is_original: bool = False  # an instrument wrote it
+    is_named: bool = False
     start: np.datetime64 = LATEST
     end: np.datetime64 = LATEST
 
@@ -124,11 +126,18 @@ class Files:
         )
 
     def of(self, instruments: list[str], period: Period = ALL_TIME) -> list[Entry]:
-        """The files of some instruments that reach into a period."""
+        """The files of some instruments that reach into a period.
+
+        As in the other commands, products that lie among an instrument's own files are left out.
+        """
+        with_originals = {
+            name for each in self.entries.values() if each.is_original for name in each.instruments
+        }
         return [
             entry
             for entry in self.entries.values()
             if entry.instruments.intersection(instruments)
+            and (entry.is_original or entry.is_named or not entry.instruments <= with_originals)
             and entry.start <= period.end
             and entry.end >= period.start
         ]
@@ -207,8 +216,8 @@ class Files:
                     file.stored_size = whole_lines(file, status.st_size)
                     file.release()
                 finder = Finder(replace(self.request, report=self.notices), self.site, ALL_TIME, cleanup)
-                is_named = any(location.path == path for location, name in self._locations if not name)
-                found = finder.identified(file, is_named, owner)
+                entry.is_named = any(location.path == path for location, name in self._locations if not name)
+                found = finder.identified(file, entry.is_named, owner)
                 if self.site:
                     found = assign(found, self.site, [owner] if owner else self.request.instruments)
                 for item in found:
@@ -244,6 +253,7 @@ class Files:
             if item.format.own
             else None
         )
+        entry.is_original = item.is_original
         entry.instruments.add(first.instrument if first else name)
         entry.start, entry.end = (
             min(entry.start, extent.start),

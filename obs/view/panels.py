@@ -10,6 +10,7 @@ from bokeh.models import (
     DataRange1d,
     DatetimeTickFormatter,
     Div,
+    FixedTicker,
     Legend,
     LinearColorMapper,
     LogColorMapper,
@@ -24,7 +25,7 @@ from obs.data.block import Block
 from obs.physics.arrays import Array
 from obs.plots.panels import FLAGGED, edges_of, is_flagged
 from obs.plots.quantities import Quantity
-from obs.view.readout import element_in_words, title_of, unit_of
+from obs.view.readout import classes_of, element_in_words, title_of, unit_of
 from obs.view.summary import Summary, middle_seconds
 
 COLUMNS = 1000  # about one for each pixel
@@ -239,8 +240,16 @@ class Section(Panel):
         self.plot.image(image="grey", source=self._source, color_mapper=greys, **place)
         self.plot.image(image="values", source=self._source, color_mapper=self._colours, **place)
         bar = ColorBar(
-            color_mapper=self._colours, title=label_of(self.quantity), height=10, padding=2, margin=2
+            color_mapper=self._colours,
+            title=label_of(self.quantity),
+            height=10,
+            padding=2,
+            margin=2,
+            name="bar",
         )
+        self._classes = classes_of(example.variables[names[0]])
+        if self._classes:
+            bar.update(ticker=FixedTicker(ticks=list(self._classes)), major_label_overrides=self._classes)
         self.plot.add_layout(bar, "below")
         self._has_fitted = False
 
@@ -283,11 +292,18 @@ class Section(Panel):
     def _fit_heights(self, values: Array) -> None:
         """At first, show only as far up as there are values."""
         reached = np.flatnonzero(np.isfinite(values).mean(axis=0) > 0.03)
-        if not self._has_fitted and len(reached) and self.axis.name in ("height", "range"):
-            self.heights.end = min(self._edges[-1], 1.3 * self._edges[reached[-1] + 1] + 100)
+        if not self._has_fitted and len(reached):
+            top = self._edges[reached[-1] + 1]
+            self.heights.end = min(self._edges[-1], 1.3 * top + 100 if self.axis.unit == "m" else top)
         self._has_fitted = True
 
     def _set_colours(self, values: Array) -> None:
+        if self._classes:
+            first, last = min(self._classes), max(self._classes)
+            self._colours.update(
+                palette=_palette("viridis", last - first + 1), low=first - 0.5, high=last + 0.5
+            )
+            return
         name, norm = Quantity(self.quantity.name, values, self.quantity.unit).colours(values[::3, ::3])
         usual = (float(norm.vmin or 0), float(norm.vmax or 0))
         low, high = (own if own is not None else other for own, other in zip(self.limits, usual, strict=True))

@@ -22,15 +22,17 @@ def title_of(quantity: Quantity) -> str:
     return quantity.title.replace(r"\$", "$")
 
 
+def classes_of(variable: Variable) -> dict[int, str]:
+    """What each value stands for, if the variable holds classes rather than amounts."""
+    names = (name.replace("_", " ") for name in str(variable.attrs.get("flag_meanings", "")).split())
+    return dict(zip(map(int, variable.attrs.get("flag_values", ())), names, strict=False))
+
+
 def _meanings(variable: Variable, value: int) -> list[str]:
     names = str(variable.attrs.get("flag_meanings", "")).replace("_", "\xa0").split(" ")
     if "flag_masks" in variable.attrs:
         return [name for name, mask in zip(names, variable.attrs["flag_masks"], strict=False) if value & mask]
-    return [
-        name
-        for name, code in zip(names, variable.attrs.get("flag_values", ()), strict=False)
-        if value == code
-    ]
+    return [name for code, name in classes_of(variable).items() if value == code]
 
 
 def flags_in_words(record: Block, name: str, element: int = 0) -> str:

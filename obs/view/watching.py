@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from html import escape
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from obs.data.times import duration, floor_time, now, stamp
 from obs.declarations import Reading
 from obs.errors import ObsError
 from obs.plots.quantities import Quantity
-from obs.plots.series import panel_groups
+from obs.plots.series import is_section, panel_groups
 from obs.schedule.program import Program
 from obs.schedule.timeline import expand, seconds_of
 from obs.view.address import View
@@ -94,9 +95,10 @@ def _age(moment: np.datetime64) -> str:
     return f"{stamp(moment.astype('M8[s]'))}, {spoken(max(0, float((now() - moment) / duration(1))))} ago"
 
 
-def _table(rows: list[tuple[str, str]]) -> str:
+def _table(product: str, newest: str, rows: list[tuple[str, str]]) -> str:
     return (
-        "<table>"
+        '<table style="width:100%;table-layout:fixed;margin-top:.5em;border-top:1px solid #ddd">'
+        f"<tr><td {_CELL}><b>{escape(product)}</b></td><td {_CELL}>{newest}</td></tr>"
         + "".join(f"<tr><td {_CELL}>{escape(key)}</td><td {_CELL}>{html}</td></tr>" for key, html in rows)
         + "</table>"
     )
@@ -106,6 +108,25 @@ def _marked(words: str, status: str) -> str:
     return f'<span style="background:{_STATUS_COLOURS[status]};padding:0 .3em">{escape(words)}</span>'
 
 
+def _last_values(record: Block, left_out: set[str]) -> Iterator[tuple[str, str]]:
+    """The main variables of a record, each with its value or that of each channel, as HTML."""
+    names = [
+        name
+        for name, variable in record.variables.items()
+        if variable.in_time and variable.data.ndim <= 2 and variable.data.dtype.kind == "f"
+        if np.isfinite(variable.data).any() and not is_section(record, name)
+    ]
+    for name in (each for group in panel_groups(record, names) for each in group if each not in left_out):
+        lines = []
+        for element in range(record[name].size):
+            channel, flags = element_in_words(record, name, element), flags_in_words(record, name, element)
+            words = f"{channel}: " * bool(channel) + value_in_words(record, name, element)
+            lines.append(
+                _marked(f"{words} ({flags})", "unknown") if flags.startswith("flagged") else escape(words)
+            )
+        yield title_of(Quantity.of(record, name)), "<br>".join(lines)
+
+
 class Overview:
     """A card for each instrument: its health, newest values, housekeeping and place in its plan."""
 
@@ -113,6 +134,7 @@ class Overview:
         self.store, self.checks = store, checks
         self.root = text(name="overview")
         self._values: dict[str, str] = {}
+        self._simulated: Block | None = None  # any simulated data that the page has shown
         self._plans: dict[str, tuple[float, str]] = {}  # until when each holds
         self._version = -1
         self._update()
@@ -122,9 +144,7 @@ class Overview:
         store, findings = self.store, self.checks.findings()
         if self._version != store.version:
             self._version = store.version
-            self._values = {
-                name: _table(list(self._newest_values(name))) for name in store.files.instruments()
-            }
+            self._values = {name: self._newest_values(name) for name in store.files.instruments()}
         site = store.files.site
         expected = (
             (store.files.request.instruments or site.instruments)
@@ -136,7 +156,7 @@ class Overview:
         grid = "display:grid;gap:10px;grid-template-columns:repeat(auto-fill,minmax(min(100%,360px),1fr))"
         trouble = "".join(f"<p>{_marked(each['message'], each['status'])}</p>" for each in general)
         content = "".join(cards) or "No data have come yet."
-        self.root.text = f'{notices_html(store)}{trouble}<div style="{grid}">{content}</div>'
+        self.root.text = f'{notices_html(store, self._simulated)}{trouble}<div style="{grid}">{content}</div>'
 
     def _card(self, name: str, findings: list[dict[str, Any]] | None) -> str:
         own = [each for each in findings or () if each["instrument"] == name]
@@ -151,40 +171,25 @@ class Overview:
             f"{self._plan(name)}{self._values.get(name, '')}</section>"
         )
 
-    def _newest_values(self, name: str) -> Iterator[tuple[str, str]]:
-        site = self.store.files.site_of(name)
+    def _newest_values(self, name: str) -> str:
+        site, tables = self.store.files.site_of(name), []
         if site and name in site.instruments and not site.records_data(name):
-            return
-        blocks = _newest(self.store, name)
-        if blocks:
-            yield "newest record", escape(stamp(max(block.end for block in blocks).astype("M8[s]")))
-        for block in blocks:
-            record, signs = block.take(slice(-1, None)), registry.product_of(block).health
+            return ""
+        for block in _newest(self.store, name):
+            self._simulated = block if block.simulated else self._simulated
+            signs = registry.product_of(block).health
             readings = (
                 signs.readings(block, site.scope(name, "plan", Report(silent=True)))
                 if signs.readings and site and name in site.instruments
                 else ()
             )
             limited = {reading.name: reading for reading in readings}
-            plain = [
-                n
-                for n, v in record.variables.items()
-                if v.dims == ("time",) and v.data.dtype.kind == "f" and np.isfinite(v.data[0])
+            rows = [
+                *_last_values(block.take(slice(-1, None)), {*limited, "azimuth", "elevation"}),
+                *((key.replace("_", " "), _against_limits(reading)) for key, reading in limited.items()),
             ]
-            for variable in (
-                each for group in panel_groups(record, plain) for each in group if each in plain
-            ):
-                if variable not in limited and variable not in ("azimuth", "elevation"):
-                    words, flags = value_in_words(record, variable), flags_in_words(record, variable)
-                    html = (
-                        _marked(f"{words} ({flags})", "unknown")
-                        if flags.startswith("flagged")
-                        else escape(words)
-                    )
-                    yield title_of(Quantity.of(record, variable)), html
-            yield from (
-                (reading.name.replace("_", " "), _against_limits(reading)) for reading in limited.values()
-            )
+            tables.append(_table(block.product, stamp(block.end.astype("M8[s]")), rows))
+        return "".join(tables)
 
     def _plan(self, name: str) -> str:
         """The real start of a measurement is unknown, so midnight is assumed, as by `obs check`."""
@@ -250,6 +255,7 @@ class Alignment:
     def __init__(self, store: Store, document: Document) -> None:
         self.store, self._version = store, -1
         self._best: dict[str, float] = {}
+        self._without_signal: list[str] = []
         self._latest: dict[str, tuple[float, str, np.datetime64]] = {}
         self._figures, reset = (
             text(name="signal"),
@@ -283,16 +289,19 @@ class Alignment:
     def _update(self) -> None:
         if self._version != self.store.version:
             self._version = self.store.version
-            for title, quantity, block, element in (
-                s for name in aligned_instruments(self.store) for s in self._signals(name)
-            ):
+            signals = {name: list(self._signals(name)) for name in aligned_instruments(self.store)}
+            self._without_signal = [name for name, found in signals.items() if not found]
+            for title, quantity, block, element in chain.from_iterable(signals.values()):
                 seen = self._latest[title][2] if title in self._latest else block.end - duration(1e-6)
                 values = quantity.values.reshape(len(block), -1)[block.time > seen, element]
                 if np.isfinite(values).any():
                     self._latest[title] = float(values[np.isfinite(values)][-1]), unit_of(quantity), block.end
                     self._best[title] = max(float(np.nanmax(values)), self._best.get(title, -np.inf))
+        lacking = (
+            f"<p>The data of {escape(name)} hold no signal level.</p>" for name in self._without_signal
+        )
         self._figures.text = (
-            "".join(map(self._figure, self._latest)) or "<p>No signal level has come yet.</p>"
+            "".join([*map(self._figure, self._latest), *lacking]) or "<p>No signal level has come yet.</p>"
         )
 
     def _figure(self, title: str) -> str:

@@ -14,6 +14,7 @@ import obs
 from obs.data.block import Block
 from obs.data.times import now, stamp, to_seconds
 from obs.view.server import Listening
+from tests.radiometer import files
 from tests.support import cli, records, shell, times
 from tests.view.browser import Page, start_chromium, viewing
 
@@ -213,3 +214,38 @@ def test_without_bokeh_or_data_the_message_says_what_to_do(monkeypatch):
     assert "no data found" in cli("view", "empty", code=1).errors
     monkeypatch.setattr("obs.cli.view.find_spec", lambda _: None)
     assert "obs-toolchain[view]" in cli("view", "empty", code=1).errors
+
+
+def test_the_site_page_names_each_product_and_leaves_out_what_lies_among_the_raw_files(chromium):
+    Path("site.yaml").write_text(
+        "site: {id: a, latitude: 52, longitude: 14}\ninstruments:\n"
+        "  mwr: {model: rpg-hatpro, source: {files: mwr}}\n"
+        "  sls: {model: scintec-sls20, source: {files: sls},\n"
+        "        path: {length: 100 m, transmitter: {height: 2 m}, receiver: {height: 2 m}}}"
+    )
+    files.brt("mwr/a.BRT", range(3))
+    cli("simulate", "-c", "site.yaml", "-i", "sls", "--from", "-5min", "--until", "-1min", "-o", "sls/")
+    assert list(Path("sls").glob("truth*"))
+    with viewing("-c", "site.yaml", "--follow") as view:
+        page = Page(chromium, view.address)
+        tb = obs.join(obs.read("mwr"))
+        assert "tb2024-03-01T00:00:02Z" in page.text and f"22.24 GHz: {tb['tb'][-1, 0]:.6g} K" in page.text
+        assert "simulated data" in page.text and "LWP" not in page.text
+        assert "The data of sls hold no signal level" in Page(chromium, view.address + "?page=align").text
+
+
+def test_classes_are_named_and_negative_values_are_not_put_on_a_logarithmic_axis(chromium):
+    time, ones = times([0, 60]), np.ones(2)
+    layer = Block.new(
+        "boundary_layer", time, {"height": np.array([50.0, 150])}, mixing_class=np.eye(2, dtype="i1")
+    )
+    variance = Block.new("variance", time, optical_variance=ones, optical_microwave_covariance=-ones)
+    obs.write(replace(layer, instrument="column", model="combined"), "in/a.nc")
+    obs.write(replace(variance, instrument="mwsc", model="rpg-mwsc-160"), "in/b.nc")
+    with viewing("in") as view:
+        page = Page(chromium, view.address + "?instrument=column")
+        assert "convective" in page.run("return [...model('bar').major_label_overrides.values()]")
+        page = Page(chromium, view.address + "?instrument=mwsc")
+        drawn = "return [...Bokeh.documents[0].roots()[0].references()].filter(m => m.name === 'values')"
+        assert sorted(page.run(drawn + ".map(m => m.data['0'][0])")) == [-1, 1]
+        assert not page.errors
