@@ -45,6 +45,7 @@ class Sums:
         with np.errstate(all="ignore"):
             spread_x, spread_y, covariance = xx - x * x / count, yy - y * y / count, xy - x * y / count
             slope = covariance / spread_x if spread_x > 1e-12 * xx else np.nan
+            spread_y = spread_y if spread_y > 1e-12 * yy else np.nan
             found = {
                 "bias": (y - x) / count,
                 "rmse": np.sqrt(squares / count),

@@ -134,7 +134,7 @@ class Graph:
             return Work(scope, product.step, margin, reason), product.ingredients(scope)
         scope = self.scope_of(node.instrument, node.stage)
         family = registry.family_of(scope.settings.model)
-        for_gate = stuck_margin(family) if node.stage == "process" else 0
+        for_gate = stuck_margin(scope.settings.model) if node.stage == "process" else 0
         stage: Stage | None = getattr(family, node.stage)
         if stage is None:
             return Work(scope, None, (for_gate, for_gate), reason), ()

@@ -105,7 +105,7 @@ def _staged(
     """`calibrate` or `process`. Stuck series are looked for before `process` can average them."""
     is_pending, blocks = scope.pending(), account.watch(blocks, scope)
     if scope.stage == "process":
-        blocks = flagging_stuck(blocks, is_pending, registry.family_of(scope.settings.model))
+        blocks = flagging_stuck(blocks, is_pending, scope.settings.model)
     blocks = account.watch(step(blocks, scope), scope) if step else blocks
     if scope.stage == "process":
         blocks = _gated(blocks, is_pending)

@@ -12,7 +12,7 @@ from obs.data.times import duration, floor_time
 from obs.data.variables import OWN_FLAG, Entry, variable_table
 from obs.physics.arrays import Array
 from obs.steps.context import Context
-from obs.steps.coverage import LONGEST_REACH, record_seconds
+from obs.steps.coverage import LONGEST_REACH, new_share, record_seconds
 from obs.steps.engine import Blocks, Wanted, transform
 from obs.steps.gate import judged
 
@@ -113,6 +113,7 @@ class Groups:
             seconds = None if seconds is None else seconds[order]
         is_first = np.r_[True, (starts[1:] != starts[:-1]) | (labels[1:] != labels[:-1])]
         firsts = np.flatnonzero(is_first)
+        seconds = None if seconds is None else seconds * np.where(is_first, 1, new_share(block))
         return cls(
             block,
             np.stack([starts[firsts], ends[firsts]], axis=1),

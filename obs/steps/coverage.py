@@ -30,6 +30,15 @@ def record_seconds(
     return np.asarray(seconds * block["coverage"] if "coverage" in block else seconds)
 
 
+def new_share(block: Block) -> Array:
+    """The share of each record's time that the one before it does not cover too, as repeats and sliding windows do."""
+    step = np.diff(block.time, prepend=block.time[:1]) / duration(1)
+    if "time_bounds" not in block or registry.product_of(block).comes_from_scans:
+        return np.asarray(step != 0)
+    length = np.diff(block["time_bounds"], axis=1)[:, 0] / duration(1)
+    return np.asarray(np.minimum(np.abs(step) / np.maximum(length, 1e-6), 1))
+
+
 def _spacing(block: Block, period: float, context: Context | None, reach: tuple[float, float]) -> Array:
     parts = [*context.earlier, block, *context.later] if context else [block]
     moments = block.moments

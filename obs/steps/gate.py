@@ -14,7 +14,7 @@ from obs.data.block import Block, Variable
 from obs.data.flags import along, flag_variable, sensor_bits
 from obs.data.times import duration
 from obs.data.variables import OWN_FLAG, Entry, describe
-from obs.declarations import Family, Product
+from obs.declarations import Product
 from obs.physics.arrays import Array
 from obs.steps.context import Context
 from obs.steps.engine import Blocks, Wanted, transform
@@ -117,26 +117,27 @@ def _own_flag(block: Block, name: str, reason: str) -> Variable:
     return Variable(block.variables[name].dims, np.isnan(block[name]).view(np.int8), attrs)
 
 
-def stuck_margin(family: Family) -> float:
+def stuck_margin(model: str) -> float:
     """The seconds before and after a record that tell whether it is stuck."""
-    return max(_stuck_products(family), default=0)
+    return max(_stuck_products(model), default=0)
 
 
-def _stuck_products(family: Family) -> dict[float, set[str]]:
+def _stuck_products(model: str) -> dict[float, set[str]]:
+    """Those of the model's family. A plain table may hold the product of any."""
     found: dict[float, set[str]] = defaultdict(set)
     for product in registry.all_products():
         longest = max((entry.stuck_after or 0 for entry in product.variables.values()), default=0)
-        if product.family is family and longest:
+        if longest and (model == registry.GENERIC_MODEL or product.family is registry.family_of(model)):
             found[longest].add(product.name)
     return found
 
 
-def flagging_stuck(blocks: Iterable[Block], wanted: Wanted, family: Family) -> Blocks:
+def flagging_stuck(blocks: Iterable[Block], wanted: Wanted, model: str) -> Blocks:
     """The step that flags series which keep exactly one value for too long.
 
     Live data do not wait for the future, so they are flagged only once they have been stuck for that long.
     """
-    for seconds, names in _stuck_products(family).items():
+    for seconds, names in _stuck_products(model).items():
         for is_live in (False, True):
 
             def is_tested(block: Block, names: set[str] = names, is_live: bool = is_live) -> bool:

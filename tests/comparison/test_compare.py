@@ -214,3 +214,9 @@ def test_pairs_that_rest_on_little_of_their_interval():
     assert "1 of 2 pairs" in errors and "--tolerance: it has no effect" in errors
     found = compared(fast, "--with", means, "--min-coverage=0.5")["iwv"]
     assert (found["count"], found["bias"]) == (1, 1)
+
+
+def test_a_constant_series_has_no_correlation():
+    constant = save("a.nc", "lwp", range(1440), lwp=np.zeros(1440))
+    varying = save("b.nc", "lwp", range(1440), lwp=0.01 + np.arange(1440) % 7 / 1e3)
+    assert compared(constant, "--with", varying)["lwp"]["correlation"] is None

@@ -13,10 +13,6 @@ from obs.steps.gate import flagging_stuck, judged, stuck_margin, stuck_values, w
 from tests.physics.support import NAN, array, where
 from tests.support import times
 
-RADIOMETER, SCINTILLOMETER, LIDAR = map(
-    registry.family_of, ("rpg-hatpro", "kipp-xlas-mk2", "halo-streamline")
-)
-
 
 def made(product, axes=None, step=1, model="rpg-hatpro", **values):
     first = next(iter(values.values()))
@@ -177,12 +173,16 @@ def test_a_stretch_must_be_nine_tenths_full_and_gaps_are_not_stuck():
 
 
 def test_the_margins_are_half_an_hour_and_six_hours():
-    assert [stuck_margin(family) for family in (RADIOMETER, SCINTILLOMETER, LIDAR)] == [1800, 21600, 0]
+    assert [stuck_margin(model) for model in ("rpg-hatpro", "kipp-xlas-mk2", "halo-streamline")] == [
+        1800,
+        21600,
+        0,
+    ]
 
 
 def stuck_flags(block, wanted=lambda block: True):
     pieces = [block.take(slice(first, first + 20)) for first in range(0, len(block), 20)]
-    return list(flagging_stuck(pieces, wanted, RADIOMETER))
+    return list(flagging_stuck(pieces, wanted, "rpg-hatpro"))
 
 
 def bits_of(blocks):

@@ -109,3 +109,21 @@ def test_means_that_do_not_fit_into_the_intervals_are_reported(every, fits):
 def test_many_stations_are_kept_apart_with_one_warning():
     path = table("station,air_temperature", ["A,280", "B,281", "C,282"])
     assert cli("process", path, "-o", "out.nc").errors.count("which are kept apart") == 1
+
+
+def test_records_that_come_twice_cover_no_more():
+    path = table("iwv (kg m-2)", [10, 11, 12])
+    Path("copy.csv").write_text(Path(path).read_text())
+    (row,) = records("average", path, "copy.csv", "--every", "10min")
+    assert row["coverage"] == pytest.approx(0.3) and row["quality_flag"]
+
+
+def test_windows_that_overlap_cover_their_time_once():
+    table("iwv (kg m-2)", [10, 11, 12], step=300, start="2024-03-01T00:20:00")
+    (row,) = records("average", "in.csv", "--set=table.time.interval=15min", "--every", "1h")
+    assert row["coverage"] == pytest.approx(25 / 60) and row["quality_flag"]
+
+
+def test_a_stuck_series_in_a_plain_table_is_flagged():
+    rows = records("process", table("lwp", [0] * 60 + [0.01, 0.02]))
+    assert [bool(row["quality_flag"]) for row in rows] == [True] * 60 + [False] * 2
