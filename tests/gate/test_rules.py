@@ -44,6 +44,11 @@ def test_impossible_and_missing_values_are_flagged_and_kept():
     np.testing.assert_array_equal(result["iwv"], iwv)
 
 
+def test_a_variable_without_limits_does_not_end_the_tests():
+    block = made("w_stats", model="halo-streamline", w_upper_quartile=array(1, 1), w_variance=array(1, -1))
+    assert raised(judged(block)) == {"impossible": [1]}
+
+
 @pytest.mark.parametrize("kind", [np.float32, np.float64])
 def test_the_limits_themselves_are_possible(kind):
     for tb, flags in [

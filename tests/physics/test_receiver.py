@@ -3,7 +3,7 @@
 import numpy as np
 
 from obs.physics.microwave import receiver
-from obs.physics.microwave.receiver import Receiver
+from obs.physics.microwave.receiver import DiodePair, Receiver
 from tests.physics.support import NAN, array, close, near
 
 ALPHA = array(0.9, 1.1)
@@ -22,6 +22,14 @@ def test_each_calibration_finds_the_true_receiver():
     drifted = TRUE._replace(gain=array(1, 1), system_temperature=array(450, 550))
     close(drifted.after_noise_calibration(HOT, HOT_ON, 300), TRUE)
     close(receiver.from_two_loads(HOT, HOT_ON, COLD, (300, 80), ALPHA), TRUE)
+
+
+def test_noise_injection_follows_the_gain_and_the_receivers_temperature():
+    # The gain has risen by 0.0002 since the view of the target, and with it the receiver, from 500 to 502 K.
+    diode = array(200, 200)
+    sky = DiodePair(2.2e-3 * (502 + 30) ** ALPHA, 2.2e-3 * (502 + 30 + 200) ** ALPHA, diode)
+    close(sky.gain(ALPHA), [2.2e-3, 2.2e-3])
+    close(receiver.by_noise_injection(sky, DiodePair(HOT, HOT_ON, diode), 300, ALPHA, 1e4), [30, 30])
 
 
 def test_the_non_linearity_is_found_only_within_its_range():
