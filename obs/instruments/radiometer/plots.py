@@ -11,6 +11,7 @@ from matplotlib.dates import date2num
 
 from obs.data.block import Block
 from obs.instruments.radiometer.matching import above_horizon, window_channel
+from obs.instruments.radiometer.products.ingredients import ZENITH
 from obs.instruments.radiometer.sweeps import sweep_spans
 from obs.physics.arrays import Array
 from obs.physics.microwave.radiance import opacity
@@ -52,7 +53,14 @@ def brightness(block: Block) -> Iterator[Drawing]:
 
 def column(block: Block) -> Iterator[Drawing]:
     """Draw a water column against time and, for ring scans, against azimuth too."""
-    yield time_series(block)
+    is_slant = (
+        above_horizon(block["elevation"]) < ZENITH if "elevation" in block else np.zeros(len(block), bool)
+    )
+    if is_slant.all() or np.isnan(block[block.product][is_slant]).all():
+        yield time_series(block)
+    else:  # a slant beam passes through more water
+        yield time_series(block.take(~is_slant), f"{block.product} at the zenith")
+        yield time_series(block.take(is_slant), f"{block.product} along slant beams")
     if (ring := _ring(block)) is not None:
         name = block.product
         yield _azimuth_against_time(ring, [Quantity.of(ring, name)], panels.is_flagged(ring, name)[None])

@@ -308,3 +308,8 @@ def test_a_product_that_lacks_a_field_of_rpgs_file_does_not_stop_the_rest(tmp_pa
     errors = cli("convert", made_up.level_1(tmp_path), "--to", form, "-o", f"{tmp_path}/out/").errors
     assert "housekeeping is passed over" in errors
     assert one("tb", obs.read(tmp_path / "out"))["tb"][0] == pytest.approx(made_up.SKY, abs=0.01)
+
+
+def test_the_figure_keeps_slant_water_apart_from_the_zenith(tmp_path):
+    text = cli("plot", made_up.line_of_sight(tmp_path), "-p", "iwv", "--to", "svg").text
+    assert "iwv at the zenith" in text and "iwv along slant beams" in text
