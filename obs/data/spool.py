@@ -18,7 +18,7 @@ from obs.errors import ObsError
 from obs.physics.arrays import Array
 
 MEMORY_BYTES = 96 << 20
-_BLOCK_OVERHEAD_BYTES = 4096
+_VARIABLE_OVERHEAD_BYTES = 1024  # the objects around its values, which outweigh them in a block of one record
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,9 +43,9 @@ class Spool:
     def put(self, block: Block) -> Ticket:
         """Put a block aside."""
         layout = self._layouts.setdefault(block.layout, block.layout)  # one copy for all its blocks
-        self._held += block.nbytes + _BLOCK_OVERHEAD_BYTES
+        self._held += block.nbytes + _VARIABLE_OVERHEAD_BYTES * (len(block.variables) + 1)
         if self._held <= MEMORY_BYTES:
-            return Ticket(block, None, len(block), layout)
+            return Ticket(replace(block), None, len(block), layout)  # a copy, without what the block has cached
         try:
             self._file = self._file or tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
             offset = self._file.seek(0, 2)
