@@ -18,6 +18,7 @@ from obs.errors import ObsError
 from obs.physics.arrays import Array
 
 MEMORY_BYTES = 96 << 20
+_MOST_PARTS = 128  # more small blocks than this are joined while they wait
 _VARIABLE_OVERHEAD_BYTES = 1024  # the objects around its values, which outweigh them in a block of one record
 
 
@@ -45,7 +46,9 @@ class Spool:
         layout = self._layouts.setdefault(block.layout, block.layout)  # one copy for all its blocks
         self._held += block.nbytes + _VARIABLE_OVERHEAD_BYTES * (len(block.variables) + 1)
         if self._held <= MEMORY_BYTES:
-            return Ticket(replace(block), None, len(block), layout)  # a copy, without what the block has cached
+            return Ticket(
+                replace(block), None, len(block), layout
+            )  # a copy, without what the block has cached
         try:
             self._file = self._file or tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
             offset = self._file.seek(0, 2)
@@ -116,5 +119,7 @@ def recut(blocks: Iterable[Block], records: int) -> Iterator[Block]:
             if not room:
                 yield join(parts)
                 parts, room = [], records
+            elif len(parts) >= _MOST_PARTS:
+                parts = [join(parts)]
     if parts:
         yield join(parts)
