@@ -78,7 +78,8 @@ class Session:
         elif not (request.inputs or request.known) and piped is None:
             self.inputs, piped = self._sources(finder), self._simulated()
         self._is_piped = piped is not None
-        finder.report_passed_over(self.inputs)
+        if not request.known:  # a recipe has named them when it first saw them
+            finder.report_passed_over(self.inputs)
         self._assign()
         request.paths_read.update(item.file.path.resolve() for item in self.inputs)
         hint = frozenset(() if self.stages else request.products)

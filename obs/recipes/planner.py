@@ -140,10 +140,10 @@ class Planner:
         self, task: BoundTask, found: Iterable[tuple[Candidate, Facts]], more: Iterable[Period] = ()
     ) -> Iterator[Unit]:
         """A unit for each period that has data, or that overlaps one of `more`."""
-        # A file that a companion shares counts as the instrument's own.
+        # A stored product that a companion shares is read once. An original, such as an archive, may hold data of both.
         found = sorted(found, key=lambda each: each[0].instrument in task.instruments)
         files = sorted(
-            {c.path: (c, f) for c, f in found if f.has_records}.values(),
+            {(c.path, f.is_original and c.instrument): (c, f) for c, f in found if f.has_records}.values(),
             key=lambda each: (each[1].start, each[0].recorded),
         )
         # What obs made may lie among an instrument's own files.

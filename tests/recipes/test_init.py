@@ -95,3 +95,33 @@ def test_files_that_are_no_data_are_named_once(command):
         os.utime(path, (1e9, 1e9))
     assert cli(*command).errors.count("notes.dat") == 1
     assert "notes.dat" not in cli(*command).errors
+
+
+def test_two_instruments_of_one_task_share_an_archive():
+    Path("day").mkdir()
+    Path("day/notes.dat").write_text("cleaned\n")
+    Path("day/las.csv").write_text("time,Cn2\n2024-06-21T12:00,1e-14\n2024-06-21T12:01,2e-14\n")
+    Path("day/mast.csv").write_text(
+        "time,T,p,U\n2024-06-21T12:00,293,100000,3\n2024-06-21T12:01,293,100000,3\n"
+    )
+    shutil.make_archive("all", "zip", "day")
+    Path("site.yaml").write_text("""
+site: {id: a, latitude: 52, longitude: 14}
+instruments:
+  mast:
+    model: weather-station
+    source: {files: all.zip}
+    table: {columns: {air_temperature: T, air_pressure: p, wind_speed: U}}
+  las:
+    model: kipp-xlas-mk2
+    source: {files: all.zip}
+    table: {columns: {cn2: Cn2}}
+    path: {length: 3000 m, transmitter: {height: 20 m}, receiver: {height: 20 m}}
+    weather: {instrument: mast, wind_height: 10 m}
+""")
+    Path("recipe.yaml").write_text(
+        "site: site.yaml\noutput_dir: out\ntasks:\n"
+        "  a: {instrument: las, steps: [retrieve], split: none, outputs: '{product}.nc'}\n"
+    )
+    assert cli("run", "recipe.yaml").errors.count("notes.dat") == 1
+    assert obs.join(obs.read("out/flux.nc"))["wind_speed"].tolist() == [3, 3]
