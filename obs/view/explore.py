@@ -265,7 +265,7 @@ class Explorer:
         if not waiting:
             self._draw_figure()
         self.status.text = f"<p>Reading {waiting} more days …</p>" * bool(waiting) + notices_html(
-            self.store, series.example if series else None
+            self.store, series.example if series else None, self.view.instrument
         )
         self.view.start, self.view.end = stamp(period.start), stamp(period.end)
         self._write_footer()

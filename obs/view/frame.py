@@ -45,9 +45,13 @@ def heading_html(store: Store, pages: list[str], page: str) -> str:
     return title + f'<nav style="font-size:1.2em">{" · ".join(links)}</nav>' * (len(pages) > 1)
 
 
-def notices_html(store: Store, shown: Block | None = None) -> str:
-    """What went wrong in reading. More than a few are folded away."""
-    lines = [_NOTICE.format(escape(message)) for message in store.files.notices.messages]
+def notices_html(store: Store, shown: Block | None = None, instrument: str = "") -> str:
+    """What went wrong in reading, for one instrument or all. More than a few are folded away."""
+    used = store.files.used_by(instrument, "retrieve")
+    others = tuple(f"{name}: " for name in store.files.instruments() if instrument and name not in used)
+    lines = [
+        _NOTICE.format(escape(each)) for each in store.files.notices.messages if not each.startswith(others)
+    ]
     first = _NOTICE.format("These are simulated data, not measurements.") * bool(shown and shown.simulated)
     shown_at_once, rest = "".join(lines[:_NOTICES_SHOWN]), lines[_NOTICES_SHOWN:]
     folded = f"<details><summary>{len(rest)} more notices</summary>{''.join(rest)}</details>"

@@ -1,6 +1,7 @@
 """The panels against time: lines for series and channels, and sections for profiles."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -169,7 +170,10 @@ class Lines(Panel):
             self._source.data, self._grey.data = {key: [] for key in self._source.data}, {"x": [], "y": []}
             return
         summary = Summary(found[0].first, found[0].last, *map(np.hstack, list(zip(*found, strict=True))[2:]))
-        is_thinned = bool((summary.last > summary.first).any())
+        # Records that share a time stamp are in one bin, however far one zooms in.
+        is_thinned = (summary.last > summary.first).any() or any(
+            (high > low).any() for low, high in _shown(summary, mode)
+        )
         x = np.column_stack([summary.first, summary.last]).ravel() if is_thinned else summary.first
         good, grey = (
             np.stack(pair, axis=1).reshape(len(x), -1) if is_thinned else pair[0]
@@ -300,9 +304,9 @@ class Section(Panel):
     def _set_colours(self, values: Array) -> None:
         if self._classes:
             first, last = min(self._classes), max(self._classes)
-            self._colours.update(
-                palette=_palette("viridis", last - first + 1), low=first - 0.5, high=last + 0.5
-            )
+            colours = dict(zip(self._classes, cycle(("#eeeeee", *_COLOURS))))
+            palette = [colours.get(code, "#ffffff") for code in range(first, last + 1)]
+            self._colours.update(palette=palette, low=first - 0.5, high=last + 0.5)
             return
         name, norm = Quantity(self.quantity.name, values, self.quantity.unit).colours(values[::3, ::3])
         usual = (float(norm.vmin or 0), float(norm.vmax or 0))

@@ -249,3 +249,10 @@ def test_classes_are_named_and_negative_values_are_not_put_on_a_logarithmic_axis
         drawn = "return [...Bokeh.documents[0].roots()[0].references()].filter(m => m.name === 'values')"
         assert sorted(page.run(drawn + ".map(m => m.data['0'][0])")) == [-1, 1]
         assert not page.errors
+
+
+def test_a_spike_among_records_of_one_time_stamp_is_drawn(chromium):
+    block = Block.new("iwv", times([0, 0, 0, 60, 60]), iwv=np.array([20.0, 60, 21, 20, 22]))
+    obs.write(replace(block, instrument="mwr"), "a.nc")
+    with viewing("a.nc") as view:
+        assert {20, 60} <= set(Page(chromium, view.address).column("0"))
