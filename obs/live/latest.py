@@ -8,11 +8,23 @@ import numpy as np
 
 from obs.data.block import Block
 from obs.data.report import Report
+from obs.data.times import duration, now
 from obs.errors import ObsError
 from obs.live.update import SeriesName
 from obs.pipeline import verbs
 from obs.pipeline.output import Destination, check_destination, write
 from obs.pipeline.request import Request
+
+
+def newest_credible(block: Block, known: np.datetime64 | None) -> np.datetime64:
+    """The newest stamp of a series, given the `known` one and a block.
+
+    One that leaps over a day into the future is from a faulty clock, and would hide all the records that follow it.
+    """
+    if known is None:
+        return block.end
+    credible = block.time[block.time < max(known, now()) + duration(86400)]
+    return max(known, credible.max()) if len(credible) else known
 
 
 class Latest:
@@ -31,8 +43,8 @@ class Latest:
     def add(self, block: Block) -> None:
         """Take note of a block, which may be older than what is known."""
         known = self._records.get(name := (block.instrument, block.product))
-        if known is None or block.end >= known.end:
-            last = np.flatnonzero(block.time == block.end)[-1:]
+        last = np.flatnonzero(block.time == newest_credible(block, known.end if known else None))[-1:]
+        if len(last):
             self._records[name], self._has_changed = replace(block.take(last), live=None), True
 
     def save(self) -> None:

@@ -20,7 +20,7 @@ from obs.data.report import Report, log
 from obs.data.times import EARLIEST, LATEST, TICK, Period, duration, now
 from obs.errors import ObsError, UsageError
 from obs.live.extending import extend_files
-from obs.live.latest import Latest
+from obs.live.latest import Latest, newest_credible
 from obs.live.sources import Watch, rest
 from obs.live.stopping import Stop
 from obs.live.supply import Supply
@@ -28,6 +28,7 @@ from obs.live.update import Rule
 from obs.pipeline import output, verbs
 from obs.pipeline.request import Request
 
+_STATE = ""  # which is no instrument's name
 _RETRY_SECONDS = 10
 _HELD_SECONDS = 5  # how often records that wait for a late instrument are looked at again
 
@@ -76,7 +77,7 @@ class Service:
         self._report = _SaidOnce(may_be_empty=True, outer=supply.request.report)
         self._latest = Latest(destination.latest) if destination.latest else None
         self._not_before: dict[str, float] = {}  # by instrument, on the monotonic clock
-        self._is_failing = False
+        self._failing: set[str] = set()  # instruments, and `_STATE`
 
     def rounds(self, stop: Stop) -> Iterator[bool]:
         """Take in new input again and again. Yields whether the round is the last."""
@@ -85,7 +86,7 @@ class Service:
             began = time.monotonic()
             is_last = stop.is_due or not self.watch.follow or self.supply.has_ended
             for name in self.supply.poll(is_last):
-                if not self._is_failing:
+                if name not in self._failing:
                     self._not_before.pop(name, None)
             yield is_last
             if not is_last:
@@ -100,34 +101,52 @@ class Service:
         ]
 
     def bring_up_to_date(self, is_last: bool) -> None:
-        """Make the periods that are due, and put them into their files."""
+        """Make the periods that are due, and put them into their files. One that fails holds up no other."""
+        fatal = []
         for name, period in self._due(is_last):
-            # Files can be corrected later, so a service that is stopped leaves nothing out.
-            horizon = LATEST if is_last and self.watch.follow else self._horizon(name)
-            made = Period(period.start, min(period.end, horizon))
-            has_lost = self.supply.has_lost_input(name, period)
-            blocks = self._results(name, period, horizon)
-            replacing = Rule(made, keeps_outer=not self.supply.knows_the_past)
-            extend_files(blocks, self.destination, Rule(keeps_stored=True) if has_lost else replacing)
-            self._done(name, period, horizon)
+            try:
+                self._make(name, period, is_last)
+                self._failing.discard(name)
+            except ObsError as error:
+                self._not_before[name] = time.monotonic() + _RETRY_SECONDS
+                if not self._outlasts(name, error, is_last):
+                    fatal.append(error)
+        if fatal:
+            raise fatal[0]
+
+    def _make(self, name: str, period: Period, is_last: bool) -> None:
+        # Files can be corrected later, so a service that is stopped leaves nothing out.
+        horizon = LATEST if is_last and self.watch.follow else self._horizon(name)
+        made = Period(period.start, min(period.end, horizon))
+        rule = Rule(made, keeps_outer=not self.supply.knows_the_past)
+        if self.supply.has_lost_input(name, period):
+            rule = Rule(keeps_stored=True)
+        extend_files(self._results(name, period, horizon), self.destination, rule)
+        self._done(name, period, horizon)
 
     def store(self, is_last: bool) -> None:
         """Bring the files up to date, and save the state. A service outlasts a full disk: what failed stays due."""
+        self.bring_up_to_date(is_last)
         try:
-            self.bring_up_to_date(is_last)
             self._finish_round(is_last)
+            self._failing.discard(_STATE)
         except ObsError as error:
-            if is_last or isinstance(error, UsageError) or self.supply.request.report.strict:
+            if not self._outlasts(_STATE, error, is_last):
                 raise
-            if not self._is_failing:
-                log.error("%s; trying again", error)
-            self._is_failing = True
-            self._not_before = dict.fromkeys(self.supply.out_of_date, time.monotonic() + _RETRY_SECONDS)
+
+    def _outlasts(self, what: str, error: ObsError, is_last: bool) -> bool:
+        """Whether the service goes on after a failure, which it then reports once."""
+        if is_last or isinstance(error, UsageError) or self.supply.request.report.strict:
+            return False
+        if what not in self._failing:
+            log.error("%s; trying again", error)
+        self._failing.add(what)
+        return True
 
     def _finish_round(self, is_last: bool) -> None:
         if self._latest:
             self._latest.save()
-        self.supply.knows_the_past = True
+        self.supply.knows_the_past |= not self._failing
         self.supply.trim()
         self.supply.save(at_leisure=not is_last)
 
@@ -142,7 +161,7 @@ class Service:
                     series = f"{block.instrument}/{block.product}"
                     if len(fresh := block.take(block.time > before.get(series, EARLIEST))):
                         yield replace(fresh, live=tuple(dict.fromkeys([*sent, series])))
-                        sent[series] = max(fresh.end, sent.get(series, EARLIEST))
+                        sent[series] = newest_credible(fresh, sent.get(series))
                 self._done(name, period, horizon)
             if self.destination.writer.function("write"):  # other formats leave only at the end
                 self._finish_round(is_last=True)
@@ -154,7 +173,6 @@ class Service:
         return horizon
 
     def _done(self, name: str, period: Period, horizon: np.datetime64) -> None:
-        self._is_failing = False
         self.supply.out_of_date[name].remove(period)
         if horizon < period.end:
             self.supply.mark(name, Period(max(period.start, horizon - 2 * TICK), period.end))

@@ -207,7 +207,8 @@ class _Examination:
         message = f"{what}: {coverage:.0%} of the planned time is covered"
         if gaps:
             length, first = max(gaps)
-            message += f"; {len(gaps)} gap{'s' * (len(gaps) > 1)}, the longest {spoken(length * MINUTE)} from {_when(first * MINUTE)}"
+            which = f"{len(gaps)} gaps, the longest" if len(gaps) > 1 else "one gap of"
+            message += f"; {which} {spoken(length * MINUTE)} from {_when(first * MINUTE)}"
         return Finding(
             Status.of(coverage < least, coverage < least / 2), "gaps", message, subject=what, value=coverage
         )

@@ -269,3 +269,32 @@ def test_a_purge_costs_nothing_when_the_services_state_is_lost_too():
     os.remove("s.json")
     cli("process", *STATE, "-o", "l1.nc")
     np.testing.assert_array_equal(obs.join(obs.read("l1.nc")).time, times(range(20)))
+
+
+def test_an_instrument_that_fails_does_not_hold_up_the_others():
+    Path("site.yaml").write_text(
+        "site: {id: a}\ninstruments:\n"
+        + "".join(f"  {name}: {{model: weather-station, source: {{files: {name}.csv}}}}\n" for name in "ab")
+    )
+    for name in "ab":
+        Path(f"{name}.csv").write_text("time,wind_speed\n2024-03-01 12:00,3\n")
+    Path("a").write_text("in the way")
+    arguments = ("process", *STATE, "-o", "{instrument}/out.nc")
+    cli(*arguments, code=1)
+    assert winds("b") == [3]
+    os.remove("a")
+    cli(*arguments)
+    assert winds("a") == winds("b") == [3]
+
+
+def test_a_record_from_a_clock_that_jumped_ahead_does_not_hide_the_later_ones():
+    Path("site.yaml").write_text(
+        "site: {id: a}\ninstruments: {m: {model: weather-station, source: {files: in.csv}}}"
+    )
+    Path("in.csv").write_text("time,wind_speed\n")
+    found = []
+    for speed, moment in enumerate(["2024-03-01 12:00", "2084-03-01 12:01", "2024-03-01 12:02"]):
+        with open("in.csv", "a") as file:
+            file.write(f"{moment},{speed}\n")
+        found += [row["wind_speed"] for row in records("process", *STATE, "--latest", "latest.jsonl")]
+    assert found == [0, 1, 2] and winds("latest.jsonl") == [2]
