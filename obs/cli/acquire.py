@@ -6,8 +6,8 @@ from obs.cli.options import FollowFlags, InputFlags, OutputFlags
 def command(reading: InputFlags, writing: OutputFlags, live: FollowFlags) -> int:
     """Take data from an archive, growing files, a serial line or a simulator.
 
-    A serial line, and --follow, run until --duration, SIGTERM or Ctrl-C. They go on from where the last run
-    stopped, and extend their output files.
+    On a serial line or with --follow, the command runs until --duration has passed, or until SIGTERM or
+    Ctrl-C. It goes on from where the last run stopped, and extends its output files.
 
     \b
     obs acquire -c site.yaml -i hatpro --from yesterday --until today -o raw.nc

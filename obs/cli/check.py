@@ -40,10 +40,12 @@ def command(
 ) -> int:
     """Validate definitions, and check the health of instruments.
 
-    Data are checked if they are named, with --data or a period, and for instruments that have a health key:
-    for age, gaps and scans against the plan, overdue calibration, alarms, housekeeping, low signal, clock
-    drift and low disk. --until takes the place of now. With -q nothing is printed when all is well. Exit
-    codes are those of a monitoring plugin: 0 fine, 1 warning, 2 critical, 3 unknown.
+    Data are checked too if you name files, give --data or a period, or if an instrument has a health key.
+    The checks cover the age of the data, gaps, planned scans, overdue calibration, alarms, housekeeping, low
+    signal, clock drift and free disk space.
+
+    --until takes the place of the present time. With -q nothing is printed when all is well. Exit codes are
+    those of a monitoring plugin: 0 fine, 1 warning, 2 critical, 3 unknown.
 
     \b
     obs check site.yaml recipe.yaml

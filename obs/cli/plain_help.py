@@ -11,6 +11,10 @@ _RANGE = re.compile(r"\s*\[[-+.e\d<=>]*x[-+.e\d<=>]+\]$")
 class PlainCommand(TyperCommand):
     """A command whose arguments are shown by their `metavar` alone."""
 
+    def get_short_help_str(self, limit: int = 45) -> str:
+        """The whole first sentence, which the list of commands then wraps instead of cutting it."""
+        return " ".join((self.help or "").partition("\n\n")[0].split())
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         """What follows the command's name in the line of usage."""
         return [

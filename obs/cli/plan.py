@@ -33,8 +33,8 @@ def command(
     """Show the timeline of a measurement, or assess a scintillometer's path.
 
     The timeline covers a day unless --from and --until say otherwise. A terminal, or --to table, gets a
-    table with the duty cycle. --to with a lidar's make writes its scan files and a daily schedule into the
-    directory -o. --graph shows what obs retrieve would run for the same flags, in which order and why.
+    table with the duty cycle. With a lidar's maker as --to, its scan files and a daily schedule are written
+    into the directory -o. --graph shows what obs retrieve would run for the same flags, in which order and why.
 
     \b
     obs plan -c site.yaml -i hatpro --to table

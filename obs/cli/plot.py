@@ -13,7 +13,11 @@ def command(
     output: Annotated[
         str | None,
         Option(
-            "--output", "-o", metavar="PATH", help="File or directory. The fields of other commands split it."
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A file or directory. Fields such as {product} and {time:%Y%m%d} in the path split the "
+            "figures into several files.",
         ),
     ] = None,
     to: Annotated[
@@ -24,8 +28,8 @@ def command(
         Option(
             "--kind",
             metavar="KIND",
-            help="time, profile or skew-t; for a scintillometer path, saturation or filters; for a lidar "
-            "calibration or hard-target. Default: what suits the data.",
+            help="The kind of figure: time, profile or skew-t. A scintillometer also has path, saturation and "
+            "filters, and a lidar has calibration and hard-target. Default: what suits the data.",
         ),
     ] = None,
 ) -> int:

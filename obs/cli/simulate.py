@@ -33,10 +33,12 @@ def command(
 ) -> int:
     """Compute what an instrument measures in a known atmosphere.
 
-    From soundings, a radiometer's tb or, with -p, its tb_scan and weather, and the atmosphere behind them.
+    Given soundings, it computes the brightness temperatures (tb) that a radiometer would see. -p can also
+    ask for tb_scan, weather and atmosphere.
 
-    With no input, the site's instruments execute their measurements in a synthetic atmosphere. A directory
-    gets the vendors' own files, with the truth beside them; elsewhere -p truth asks for it.
+    With no input, the site's instruments execute their measurements in a synthetic atmosphere. If -o is a
+    directory, it gets the vendors' own files, and the true state of the atmosphere in truth_DATE.nc. For
+    any other output, -p truth asks for that state.
 
     \b
     obs simulate -c site.yaml -i hatpro soundings/ -o tb.nc

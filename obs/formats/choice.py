@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from functools import cache
 
 from obs import registry
@@ -45,6 +46,11 @@ def format_named(name: str) -> Format:
 def is_never_data(file: InputFile) -> bool:
     """Whether its name shows it to be a definition, a figure or the like."""
     return file.name.lower().endswith(_NEVER_DATA)
+
+
+def is_simulated_truth(file: InputFile) -> bool:
+    """Whether it has the name of the atmosphere that `obs simulate` writes beside a vendor's files."""
+    return fnmatchcase(file.name, "truth_????????.nc")
 
 
 def recognise(file: InputFile) -> Format | None:

@@ -16,7 +16,15 @@ from obs.declarations import Format
 from obs.errors import InputError, ObsError, UsageError
 from obs.formats.archives import Archive, OpenArchives, is_archive
 from obs.formats.base import InputFile, spill
-from obs.formats.choice import SOUNDING_TABLE, TABLE, all_formats, format_named, is_never_data, recognise
+from obs.formats.choice import (
+    SOUNDING_TABLE,
+    TABLE,
+    all_formats,
+    format_named,
+    is_never_data,
+    is_simulated_truth,
+    recognise,
+)
 from obs.formats.locations import files_at, is_pattern, matches, walk
 from obs.pipeline.observatory import Observatory
 from obs.pipeline.request import Request
@@ -133,7 +141,8 @@ class Finder:
             if mapped := self._mapped(file, found, named, owner):
                 return [mapped]
             if found:
-                if not found.models:  # it is left out if it lies among an instrument's own files
+                # It is left out if it lies among an instrument's own files.
+                if not found.models and not (found.own and is_simulated_truth(file)):
                     self._seen[_key(file)] = file.label
                 return [Input(file, found, named)]
             problem = "the file is empty" if not file.head else "not a format that obs reads"
@@ -195,7 +204,8 @@ def warn_of_passed_over(labels: Sequence[str], report: Report) -> None:
     if labels:
         more = len(labels) - _NAMES_LISTED
         names = ", ".join(labels[:_NAMES_LISTED]) + (f" and {more} more (-vv lists them)" if more > 0 else "")
-        report.warn("passed over, as no instrument's data in a format that obs reads", names)
+        them = "them" if len(labels) > 1 else "it"
+        report.warn(names, f"passed over, because obs does not recognise {them} as an instrument's own data")
 
 
 def _table_format(model: str, table: Table) -> Format:

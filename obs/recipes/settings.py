@@ -148,7 +148,7 @@ class Output(Settings):
     compress: bool = False
     """Whether to compress netCDF files."""
     convention: str | None = None
-    """The network whose netCDF layout to follow: `actris` or `eprofile`."""
+    """The network whose layout to follow: `actris` or `eprofile` for netCDF, `fluxnet` for CSV."""
 
 
 def _as_output(value: object) -> object:

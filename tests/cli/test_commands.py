@@ -198,3 +198,8 @@ def test_help_imports_nothing_heavy():
 def test_help_shows_no_python_types(name):
     text = cli(name, "--help").text
     assert "Options:" in text and not re.search(r"<\w+[>\[]|x[<>]=|\[\[|\{INPUT", text)
+
+
+def test_the_list_of_commands_cuts_no_sentence():
+    listed = cli("--help").text.partition("Commands:")[2]
+    assert "..." not in listed and "quicklook page." in " ".join(listed.split())

@@ -133,6 +133,18 @@ def test_a_state_delivers_each_member_once(expected):
     assert acquired() == 3
 
 
+def test_the_truth_beside_simulated_files_is_left_out_without_a_warning():
+    Path("site.yaml").write_text(
+        "site: {id: a, latitude: 52, longitude: 14}\ninstruments: {a: {model: rpg-hatpro}}"
+    )
+    cli("simulate", "-c", "site.yaml", "--from", "2024-06-21", "--until", "2024-06-21T00:02", "-o", "raw/")
+    assert Path("raw/truth_20240621.nc").exists()
+    result = cli("info", "raw")
+    assert not result.errors and "truth" not in result.text
+    cli("convert", "raw", "-p", "tb", "-o", "raw/tb.nc")
+    assert "raw/tb.nc: passed over" in cli("info", "raw").errors
+
+
 def test_files_that_are_passed_over_are_reported_in_one_line(expected):
     assert not cli("info", "day").errors
     for name in ("a.doc", "b.doc", "c.doc", "later/d.doc", "site.yaml"):
