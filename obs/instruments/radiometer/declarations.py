@@ -107,6 +107,8 @@ FILTERED: dict[str, tuple[str, ...]] = {
     "stability": INDICES,
 }
 SMOOTHED = FILTERED | {"weather": ("air_temperature", "air_pressure", "relative_humidity")}
+# Wider than nature allows, by the error of a good retrieval.
+RELATIVE_HUMIDITY_LIMITS = (-0.05, 1.5)
 
 FAMILY = Family(
     "radiometer",
@@ -243,7 +245,9 @@ _TEMPERATURE = _pick("temperature", "height") | changed(
 )
 # The relative humidity of cold air is the ratio of two small and noisy numbers.
 _HUMIDITY = _pick("absolute_humidity", "height") | changed(
-    _pick("relative_humidity", "height"), limits=(-0.5, 2), missing_means="no_temperature"
+    _pick("relative_humidity", "height"),
+    limits=RELATIVE_HUMIDITY_LIMITS,
+    missing_means="no_temperature_or_too_dry",
 )
 _RETRIEVED = (
     _retrieved(

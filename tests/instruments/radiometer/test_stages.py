@@ -128,6 +128,26 @@ def test_regressions_by_hand():
     assert made["temperature"]["potential_temperature"][0, 0] == pytest.approx(281)
 
 
+@pytest.mark.parametrize(
+    ("temperature", "grams", "relative", "flag"),
+    [  # Smithsonian tables: saturated air holds 0.176 g/m³ at 233.15 K, and 4.85 g/m³ at 273.15 K.
+        (233.15, 0.1, 0.57, 0),
+        (233.15, -0.03, np.nan, 0),
+        (233.15, 0.4, np.nan, 0),
+        (273.15, 8.5, 1.75, Flag.IMPOSSIBLE),
+    ],
+)
+def test_no_impossible_relative_humidity_counts_as_good(temperature, grams, relative, flag):
+    files.site(seconds=range(0, 60, 4))
+    files.ret("t.ret", 4, f"AL=0 1000\nOS=281\n:{temperature}\nTL=0 0\n:0 0")
+    files.ret("h.ret", 3, f"AL=0 1000\nOS=6\n:{grams}\nTL=0 0\n:0 0")
+    humidity = obs.join(obs.retrieve(config="site.yaml", products="humidity"))
+    np.testing.assert_allclose(humidity["relative_humidity"][0], [6 / 8.19, relative], atol=0.01)
+    assert humidity["absolute_humidity"][0, 1] == pytest.approx(grams / 1000)
+    assert humidity["quality_flag"][0] == flag
+    assert humidity["relative_humidity_quality_flag"][0].tolist() == [0, np.isnan(relative)]
+
+
 def test_quadratic_coefficients_for_two_angles():
     files.site()
     files.brt("data/a.BRT", [1, 2], elevation=[90, 150])
