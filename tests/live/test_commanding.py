@@ -179,10 +179,9 @@ def test_soak_with_kills_outages_and_midnight():
 
     with simulator(lambda: start + ahead[0]) as receiver:
         for round_number in range(KILLS + 1):
-            before = said(b"settings: ")
+            before, plays = said(b"settings: "), said(b".play")
             with Running(service) as run:
                 wait_for(lambda: said(b"settings: ") > before)  # noqa: B023
-                plays = said(b".play")
                 measure(3)
                 if round_number == KILLS:
                     wait_for(lambda: numbers() == list(range(1, receiver.next_number)))

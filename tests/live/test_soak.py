@@ -78,9 +78,9 @@ class Service:
     def limit_files(self, size):
         resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
-    def catch_up(self):
+    def catch_up(self, unless=lambda: False):
         present = [path for path in Path("data").rglob("*") if path.is_file()]
-        wait_for(lambda: has_taken_in(present) or self.process.poll() is not None, PATIENCE)
+        wait_for(lambda: has_taken_in(present) or unless() or self.process.poll() is not None, PATIENCE)
         assert self.process.poll() is None, Path("errors.log").read_text()
 
 
@@ -109,15 +109,16 @@ def test_live_products_equal_those_of_a_batch_run(instrument):
     try:
         for hour in range(HOURS):
             for quarter, fault in enumerate(chance.sample(FAULTS, 4), 1):
-                before = failures()
                 if fault == "full disk":
                     service.catch_up()
+                    before = failures()
                     service.limit_files(100)
                 grow(files, hour + quarter / 4 - (quarter < 4) * chance.uniform(0, 0.1))
                 time.sleep(chance.uniform(0.2, 1.5))
                 if fault == "kill at rest":
                     service.catch_up()
                 if fault == "full disk":
+                    service.catch_up(unless=lambda: failures() > before)  # noqa: B023
                     count["full disks"] += 1
                     service.limit_files(resource.RLIM_INFINITY)
                     count["failed writes"] += failures() - before
