@@ -7,7 +7,7 @@ only if it holds the last delivered record of each product, byte for byte; other
 import hashlib
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -34,13 +34,17 @@ def excerpt(file: InputFile, read_before: int) -> Iterator[InputFile | None]:
     if not is_text or not 4 * _KEPT_BYTES < read_before <= file.stored_size:
         yield None
         return
-    with TemporaryDirectory(prefix="obs-") as directory, file.path.open("rb") as whole:
+    with file.path.open("rb") as whole:
         head = whole.read(_KEPT_BYTES)
         whole.seek(read_before - _KEPT_BYTES)
         tail = whole.read(file.stored_size - whole.tell())
-        path = Path(directory, "excerpt")
-        path.write_bytes(head[: head.rfind(b"\n") + 1] + tail[tail.find(b"\n") + 1 :])
-        yield _Excerpt(path, file)
+    with ExitStack() as cleanup:
+        part = None
+        with suppress(OSError):  # with a full disk, the whole file is read instead
+            path = Path(cleanup.enter_context(TemporaryDirectory(prefix="obs-")), "excerpt")
+            path.write_bytes(head[: head.rfind(b"\n") + 1] + tail[tail.find(b"\n") + 1 :])
+            part = _Excerpt(path, file)
+        yield part
 
 
 class GrowingHashes:
