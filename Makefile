@@ -38,10 +38,12 @@ mutate: $(VENV)/.tools
 	env -u OBS_SAMPLES OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/mutmut run $(if $(JOBS),--max-children $(JOBS))
 	$(BIN)/mutmut results --all true | $(BIN)/python -m tools.mutation_score
 
+# An editable installation leaves out the man pages, so they are linked to where `man` looks.
 $(VENV)/.obs: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[view]'
 	$(BIN)/python -m compileall -q obs
+	for n in 1 5; do mkdir -p $(VENV)/share/man/man$$n && ln -sf "$(CURDIR)"/man/*.$$n $(VENV)/share/man/man$$n; done
 	touch $@
 
 $(VENV)/.tools: $(VENV)/.obs

@@ -2,6 +2,7 @@ site_name: obs
 site_dir: build/manual
 use_directory_urls: false  # so that the pages also open without a server
 theme: {name: readthedocs, highlightjs: false, navigation_depth: 2}
+extra_css: [manual.css]
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 
 nav:

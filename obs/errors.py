@@ -1,7 +1,7 @@
 """The errors a user can meet, each with its exit code."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 
 class ObsError(Exception):
@@ -25,8 +25,10 @@ class InputError(ObsError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown `word`: the likeliest choice, or else all of them."""
+    """The end of a message about an unknown `word`: the likeliest choices, or else all of them."""
     known = {choice.lower(): choice for choice in choices}
-    if close := get_close_matches(word.lower(), known, n=1):
-        return f"did you mean '{known[close[0]]}'?"
+    if close := get_close_matches(word.lower(), known, n=3):
+        likeness = {each: SequenceMatcher(None, each, word.lower()).ratio() for each in close}
+        best = sorted(each for each in close if likeness[each] == likeness[close[0]])
+        return f"did you mean {' or '.join(repr(known[each]) for each in best)}?"
     return f"choose from {', '.join(known.values())}" if known else "there is nothing to choose from"

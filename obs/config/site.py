@@ -58,9 +58,9 @@ class Instrument(Settings):
     """An instrument. Each family adds its `calibrations`, `process` and `retrieve`."""
 
     model: str
-    """Brings the instrument's constants and defaults."""
+    """The kind of instrument, such as `rpg-hatpro`. It sets the constants and defaults."""
     serial_number: str | None = None
-    """For the record."""
+    """The maker's serial number of this instrument."""
     only: dict[Literal["serial_number", "station"], str] | None = None
     """Where its files also hold other instruments' records: the `serial_number` or `station` of this one.
     Records that state another are left out.

@@ -27,11 +27,11 @@ class SiteDefinition(Settings):
     """A site and its instruments."""
 
     version: Literal[1] = 1
-    """Of the format of this file."""
+    """The version of the site file format."""
     site: Site
     """Where the instruments stand."""
     instruments: dict[Name, dict[str, Any]] = Field(min_length=1)
-    """By the names that `-i` takes."""
+    """The instruments, each under a name of your choice, which `-i` then takes."""
 
 
 @dataclass(frozen=True)

@@ -190,8 +190,8 @@ def _recipe_lines(site: Observatory, found: list[_Found]) -> Iterator[str]:
         steps, obstacle = _steps(site, each)
         yield from (f"  {each.name}:", f"    instrument: {each.name}", "    split: day")
         if obstacle:
-            log.warning("%s: the recipe stops short of retrieve: %s", each.name, obstacle)
-            yield f"    # The steps calibrate, process and retrieve can all be run once this is mended: {obstacle!a}"
+            log.warning("%s: the recipe has no step retrieve, which cannot run yet: %s", each.name, obstacle)
+            yield f"    # Make the steps [calibrate, process, retrieve] once you have mended this: {obstacle!a}"
         yield from (
             f"    steps: [{', '.join(steps)}]",
             '    outputs: "{instrument}/{site}_{product}_{time:%Y%m%d}.nc"',

@@ -176,6 +176,7 @@ def test_info():
         (["convert", "data", "--from", "soon"], 2, "not a time"),
         (["convert", "data", "-p", "wether"], 1, "did you mean 'weather'"),
         (["retrieve", "data"], 2, "no coefficients"),
+        (["retrieve", "data", "-p", "iwp"], 2, "did you mean 'iwv' or 'lwp' or 'tip'?"),
         (["retrieve", "-c", "site.yaml", "-p", "lpw"], 2, "did you mean 'lwp'"),
         (["retrieve", "-c", "site.yaml", "-i", "hatpor"], 2, "did you mean 'hatpro'"),
         (["retrieve", "-c", "site.yaml", "data/a.MET"], 1, "nothing could be retrieved from weather"),

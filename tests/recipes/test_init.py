@@ -77,7 +77,7 @@ def test_each_radiosonde_station_is_an_instrument(samples):
 
 
 def test_an_early_background_does_not_hide_the_products(samples):
-    assert "stops short" not in cli("init", samples / "lidar/eriswil").errors
+    assert "no step retrieve" not in cli("init", samples / "lidar/eriswil").errors
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ def require_settings(product: str, scope: Scope[Radiometer]) -> None:
     """Refuse a product that needs a file which the definition does not name."""
     if not getattr(scope.settings.retrieve, product):
         key = NEEDED_KEY[product]
-        raise scope.error("retrieve", f"no {key}; add, for one, {product}: {{{key}: FILE}}")
+        raise scope.error("retrieve", f"no {key} file is named; give one, as in {product}: {{{key}: FILE}}")
 
 
 def from_brightness(blocks: Blocks, scope: Scope[Radiometer]) -> Blocks:

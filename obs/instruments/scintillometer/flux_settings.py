@@ -38,9 +38,9 @@ class SimilarityNumbers(Settings):
     """c1 and c2 of f = c1 (1 - c2 ζ)^(-2/3) in unstable air, and of f = c1 (1 + c2 ζ^(2/3)) in stable."""
 
     unstable: _Pair
-    """For temperature."""
+    """c1 and c2 for temperature in unstable air."""
     stable: _Pair
-    """For temperature."""
+    """c1 and c2 for temperature in stable air."""
     humidity_unstable: _Pair | None = None
     """By default as for temperature."""
     humidity_stable: _Pair | None = None
@@ -165,7 +165,7 @@ class ScintillometerRetrieve(Settings):
     """The products to make."""
 
     flux: FluxSettings = FluxSettings()
-    """Always made."""
+    """Settings of the product `flux`, which is always made."""
     evapotranspiration: TotalsSettings | None = None
     """Daily totals. Made if given, or asked for with `-p`, as `monthly_evapotranspiration` and
     `half_hourly_flux` can be."""

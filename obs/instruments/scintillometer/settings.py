@@ -62,9 +62,9 @@ class ReceiverNoise(Settings):
     """The standard deviation of each detector's voltage with the transmitters off."""
 
     optical: _Volts = 0
-    """Of the optical receiver."""
+    """The noise of the optical receiver."""
     microwave: _Volts | None = None
-    """Of the microwave receiver. By default it is estimated from the signal's fastest changes."""
+    """The noise of the microwave receiver. By default it is estimated from the signal's fastest changes."""
 
 
 class Coupling(Settings):

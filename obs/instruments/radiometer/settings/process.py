@@ -108,12 +108,12 @@ class RadiometerProcess(Settings):
     tolerance: Duration = 300
     """How far in time weather, infrared and housekeeping may be from a sample to count for it."""
     spectral_check: SpectralCheck | None = None
-    """Off unless given."""
+    """Flags channels that do not fit the rest of the spectrum. It is off unless given."""
     despike: Despike | None = None
-    """Off unless given; `{}` takes the defaults."""
+    """Replaces short spikes. It is off unless given; `{}` takes the defaults."""
     interpolate_rain: RainInterpolation | None = None
-    """Off unless given; `{}` takes the defaults."""
+    """Interpolates across rain. It is off unless given; `{}` takes the defaults."""
     sliding_mean: SlidingMean | None = None
-    """Off unless given; `{}` takes the defaults."""
+    """Smooths the samples in time. It is off unless given; `{}` takes the defaults."""
     average: Duration | None = None
     """Average brightness temperatures, infrared and weather over intervals of this length."""
