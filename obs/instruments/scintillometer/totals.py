@@ -25,13 +25,16 @@ from obs.physics.solar import sun_position
 from obs.steps.engine import Blocks
 
 _USUAL_TEMPERATURE = 288.0  # K, for the latent heat in a gap; 10 K change it by 1 %
+_LONGEST_GAP = (
+    366  # days; a longer one lies between two campaigns, or follows a reset clock, and gets no rows
+)
 
 
 def totals(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
     """Add the products that are asked for.
 
     A filled half-hour may lie before the first record of its day, so the other blocks are held back until the
-    day is done. Live ones are not.
+    day is done, and in a gap until it ends. Live ones are not.
     """
     calendar, is_flux = _Calendar(scope), scope.finished("flux")
     ledgers: dict[object, _Ledger] = {}
@@ -44,6 +47,7 @@ def totals(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:
         for ledger in ledgers.values():
             for made in ledger.advance(complete, weather):
                 heapq.heappush(held, (made.start, next(serial), made))
+        complete = min([complete, *(each.next_day for each in ledgers.values() if each.next_day is not None)])
         weather[:] = [block for block in weather if block.end > calendar.start_of(complete)]
         settled = LATEST if is_live or now == LATEST else calendar.start_of(complete - calendar.window)
         while held and held[0][0] <= settled:
@@ -121,22 +125,36 @@ class _Ledger:
     calendar: _Calendar
     template: Block
     records: list[Block] = field(default_factory=list)
-    tables: dict[int, Table] = field(default_factory=dict)  # of the days that have records
+    tables: dict[int, Table] = field(default_factory=dict)
     origins: dict[int, list[Block]] = field(default_factory=dict)  # for their provenance
     month: dict[int, Block] = field(default_factory=dict)  # its days so far
-    next_day: int | None = None
+    next_day: int | None = None  # to be tabulated
+    last_day: int = 0  # that had records
+    latest: list[Block] = field(default_factory=list)  # a record of that day, as the origin of a gap's rows
     daily_sum: _Sum = field(default_factory=_Sum)
     monthly_sum: _Sum = field(default_factory=_Sum)
 
     def advance(self, complete: int, weather: list[Block]) -> Iterator[Block]:
-        """Finish what can be, given that the days before `complete` have all their records."""
+        """Finish what can be, given that the days before `complete` have all their records.
+
+        The days of a gap wait for the record that ends it.
+        """
         calendar, window = self.calendar, self.calendar.window
-        if self.next_day is None:
-            self.next_day = calendar.day_of(self.records[0]["time_bounds"][0, 0])
-        while self.next_day < complete and (self.records or self.tables or self.month):
+        while self.records or self.next_day is not None:
+            resumes = calendar.day_of(self.records[0]["time_bounds"][0, 0]) if self.records else complete
+            if self.next_day is None:
+                self.next_day = self.last_day = resumes
+            is_in_gap = self.next_day > self.last_day + window
+            if is_in_gap and resumes > self.last_day + _LONGEST_GAP:
+                yield from self._closed_month()
+                self.next_day, self.tables, self.origins = None, {}, {}
+                continue
+            if self.next_day >= complete or (is_in_gap and not self.records):
+                return
             day, self.next_day = self.next_day, self.next_day + 1
             self._tabulate(day, weather)
-            yield from self._finished(day - window)
+            if day - window in self.tables:
+                yield from self._finished(day - window)
             self.tables.pop(day - 2 * window, None)
             self.origins.pop(day - 2 * window, None)
 
@@ -146,13 +164,12 @@ class _Ledger:
 
         def within(blocks: list[Block]) -> list[Block]:
             ends = np.array([start + TICK, end + self.calendar.reach])
-            parts = (block.take(slice(*np.searchsorted(block.time, ends))) for block in blocks)
+            near = (block for block in blocks if block.start < ends[1] and block.end >= ends[0])
+            parts = (block.take(slice(*np.searchsorted(block.time, ends))) for block in near)
             return [part for part in parts if len(part) and part["time_bounds"][:, 0].min() < end]
 
         own, others = within(self.records), within(weather)
         self.records = [block for block in self.records if block.end > end]
-        if not (own or self.tables):
-            return
         table = halves.tabulated(
             own, partial(halves.good_fluxes, with_small_uncertain=True), FLUXES, bounds, least
         )
@@ -162,34 +179,33 @@ class _Ledger:
         table |= {name: np.where(np.isnan(local[name]), mast[name], local[name]) for name in WEATHER}
         if (fixed := self.calendar.scope.settings.weather.soil_heat_flux) is not None:
             table["soil_heat_flux"] = np.full(len(bounds), fixed)
-        if own or any(self.origins.values()):
-            self.tables[day], self.origins[day] = table, [part.take(slice(1)) for part in own]
+        self.tables[day], self.origins[day] = table, [part.take(slice(1)) for part in own]
+        if own:
+            self.last_day, self.latest = day, self.origins[day][-1:]
 
     def _finished(self, day: int) -> Iterator[Block]:
-        scope, window = self.calendar.scope, self.calendar.window
-        before, after = (
-            any(self.origins.get(day + side * n) for n in range(1, window + 1)) for side in (-1, 1)
-        )
-        if self.origins.get(day) or (before and after and day in self.tables):
-            made = self._half_hours(day)
-            if "half_hourly_flux" in scope.products:
-                yield made
-            if "latent_heat_flux" in self.template:
-                self.month[day] = self._daily(made)
-                if "evapotranspiration" in scope.products:
-                    yield self.daily_sum.including(self.month[day], (day, day + 1), scope)
-        month = self.calendar.month_of(day)
-        if day + 1 == month[1] and self.month:
-            if "monthly_evapotranspiration" in scope.products:
-                yield self.monthly_sum.including(self._monthly(*month), month, scope)
-            self.month = {}
+        scope, made = self.calendar.scope, self._half_hours(day)
+        if "half_hourly_flux" in scope.products:
+            yield made
+        if "latent_heat_flux" in self.template:
+            self.month[day] = self._daily(made)
+            if "evapotranspiration" in scope.products:
+                yield self.daily_sum.including(self.month[day], (day, day + 1), scope)
+        if day + 1 == self.calendar.month_of(day)[1]:
+            yield from self._closed_month()
+
+    def _closed_month(self) -> Iterator[Block]:
+        if self.month and "monthly_evapotranspiration" in self.calendar.scope.products:
+            month = self.calendar.month_of(min(self.month))
+            yield self.monthly_sum.including(self._monthly(*month), month, self.calendar.scope)
+        self.month = {}
 
     def _half_hours(self, day: int) -> Block:
         calendar, numbers = self.calendar, range(day - self.calendar.window, day + self.calendar.window + 1)
         empty = {name: np.full(halves.PER_DAY, np.nan) for name in self.tables[day]}
         middles = halves.half_hours(calendar.start_of(numbers[0]), halves.PER_DAY * len(numbers))[:, 0]
         middles = middles.reshape(len(numbers), -1) + duration(halves.HALF_HOUR / 2)
-        origins = [part for n in numbers for part in self.origins.get(n, ())]
+        origins = [part for n in numbers for part in self.origins.get(n, ())] or self.latest
         position = position_of(origins[0], calendar.scope)
         elevation = sun_position(middles, *position)[0] if position else np.full(middles.shape, np.nan)
         table = halves.filled([self.tables.get(n, empty) for n in numbers], elevation, calendar.settings)

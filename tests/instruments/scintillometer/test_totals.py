@@ -106,16 +106,39 @@ def test_artificial_gaps_give_the_error_of_a_method():
 def test_months_and_the_cumulative_sum():
     true = measured(32, missing=range(144, 288))
     days, months = totals(), totals(product="monthly_evapotranspiration")
-    assert len(days) == 31 and days["cumulative_coverage"][-1] == pytest.approx(31 / 32)
+    assert len(days) == 32 and days["cumulative_coverage"][-1] == pytest.approx(31 / 32)
     assert days["cumulative_evapotranspiration"][-1] == pytest.approx(true[1:].sum(), rel=0.02)
     assert months["evapotranspiration_amount"][0] == pytest.approx(true[:31].sum(), rel=0.02)
     assert raised(months, "INCOMPLETE").tolist() == [False, True] and str(months.time[0])[:10] == "2024-04-01"
     part = totals(start="2024-03-05", end="2024-03-07")
     assert part["cumulative_evapotranspiration"] == pytest.approx(
-        np.cumsum(days["evapotranspiration_amount"][3:5])
+        np.cumsum(days["evapotranspiration_amount"][4:6])
     )
     assert (days["cumulative_start"] == np.datetime64("2024-03-01")).all()
     assert (part["cumulative_start"] == np.datetime64("2024-03-05")).all()
+
+
+@pytest.mark.parametrize("fill", [False, True])
+def test_the_days_and_months_of_a_long_gap_are_missing_and_flagged(fill):
+    true = measured(63, missing=range(144, 62 * 144))
+    config = site(MWSC, retrieve={"evapotranspiration": {"fill": fill}})
+    wanted = ["flux", "half_hourly_flux", "evapotranspiration", "monthly_evapotranspiration"]
+    blocks = list(obs.retrieve("a.VAR", config=config, products=wanted, block_size=50))
+    assert [block.start for block in blocks] == sorted(block.start for block in blocks)
+    _, halves, days, months = (products(blocks)[name] for name in wanted)
+    assert (len(halves), len(days), len(months)) == (63 * 48, 63, 3)
+    assert raised(days, "INCOMPLETE").tolist() == [False, *[True] * 61, False]
+    assert np.isnan(days["evapotranspiration_amount"][8:-8]).all() and halves["quality_flag"][48:-48].all()
+    assert np.isnan(months["evapotranspiration_amount"][1]) and raised(months, "INCOMPLETE").all()
+    assert days["cumulative_evapotranspiration"][-1] == pytest.approx(true[[0, -1]].sum(), rel=0.02)
+
+
+def test_a_gap_of_years_has_no_rows():
+    block = synthesis.two_wavelength_variances(day(), settings(MWSC))
+    shift = np.timedelta64(3653, "D")
+    earlier = block.assign(time=block.time - shift)
+    obs.write([earlier, block], "a.VAR")
+    assert len(totals()) == len(totals(product="monthly_evapotranspiration")) == 2
 
 
 def test_the_sum_of_a_recipes_period_leaves_out_its_margin():
