@@ -1,4 +1,4 @@
-"""The stream as a file format."""
+"""The stream that passes between obs commands in a pipe, kept as a file."""
 
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO

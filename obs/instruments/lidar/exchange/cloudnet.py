@@ -1,4 +1,4 @@
-"""Reading Cloudnet's `doppler-lidar` and `doppler-lidar-wind` files."""
+"""Cloudnet's `doppler-lidar` and `doppler-lidar-wind` files."""
 
 import re
 from collections.abc import Iterator

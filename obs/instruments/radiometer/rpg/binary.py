@@ -1,4 +1,7 @@
-"""Reads every binary file in `layouts`: finds the whole, credible records and hands them to `decoding`."""
+"""The binary files of RPG's radiometers.
+
+This finds the whole, credible records of any file in `layouts`, and hands them to `decoding`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

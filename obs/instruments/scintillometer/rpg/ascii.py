@@ -1,4 +1,4 @@
-"""The ASCII form: a header, then rows of year to second and the fields of the binary record.
+"""The ASCII files of the RPG-MWSC-160: a header, then rows with the time and the fields of the binary record.
 
 The vendor has not published the header. Ours gives the binary header's fields by name; from any other, nothing
 is taken.

@@ -1,4 +1,4 @@
-"""Reading and writing the binary files of the RPG-MWSC-160."""
+"""The binary files of the RPG-MWSC-160."""
 
 import shutil
 import struct
