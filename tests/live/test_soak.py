@@ -136,6 +136,7 @@ def test_live_products_equal_those_of_a_batch_run(instrument):
             grow(late.get(hour, {}), HOURS)
     finally:
         service.kill()
+    time.sleep(0.6)  # a lidar's background file is left for the next run until it has rested
     cli(*live)
 
     assert not {"Traceback", "internal"} & set(Path("errors.log").read_text().split())
