@@ -122,6 +122,10 @@ class _Engine:
         for need, end in self.companion_ends.items():
             if self.live and need.nearest and end == EARLIEST and need.series not in self.live:
                 continue  # it is not being measured, so waiting would not bring it
+            if not self.live:
+                end = (
+                    EARLIEST  # another series of that product, such as a second channel, may be still to come
+                )
             after = duration(need.after + need.interval)
             limits.append(max(now - after, end) if need.nearest else max(now, end) - after)
         horizon = min(limits)

@@ -114,12 +114,12 @@ def test_mean_winds_are_vectors_with_gusts_and_counts():
     assert found == pytest.approx([5, 7, 8, 8, 0], abs=1e-3)
 
 
-def two_channels(folder="data/cross"):
+def two_channels(folder="data/cross", co_start=0):
     """Dust of ratio 0.2 under a liquid cloud, through a polariser that lets 0.015 through."""
     random, receiver = np.random.default_rng(0), Receiver(gates=80)
     snr = np.r_[np.full(30, 0.05), 1.5, 4, 2, 0.1, np.zeros(46)]
     ratio = np.r_[np.full(30, 0.2), 0, 0.03, 0.08, np.zeros(47)]
-    for directory, start, signal in (("data", 0, snr), (folder, 2, snr * (ratio + 0.015))):
+    for directory, start, signal in (("data", co_start, snr), (folder, 2, snr * (ratio + 0.015))):
         written(
             stare(np.zeros((150, 1)), start, 4, snr=signal, receiver=receiver, random=random),
             directory=directory,
@@ -142,6 +142,13 @@ def test_bleed_through_is_derived_and_taken_off():
     flags = found["depolarisation"]["quality_flag"]
     assert not flags[:, 3:34].any() and (flags[:, 34:] == Flag.NOISE).all()
     assert_same(found, run("retrieve", config=config, products="depolarisation", block_size=13))
+
+
+def test_the_cross_channel_may_come_first():
+    two_channels(co_start=3)
+    found = run("retrieve", products="depolarisation")["depolarisation"]
+    assert found["sample_count"].tolist() == [75, 75]
+    assert "150 cloud bases" in cli("calibrate", "data", "--derive", "bleed-through").text
 
 
 def test_cross_rays_go_into_nothing_else_wherever_they_lie():
