@@ -135,7 +135,7 @@ def derive(request: Request, method: str) -> Derived:
         blocks = cut_in_order(blocks, lambda block: filter(len, [within(block, request.period)]))
         scope = site.scope(able[0], "calibrate", request.report)
         derived: Derived = methods[able[0]][method](asked_for(blocks, request), scope)
-        return derived
+        return derived.among(getattr(scope.settings, "calibrations", ()))
 
 
 def _noting(blocks: Iterable[Block], seen: dict[str, None]) -> Iterator[Block]:

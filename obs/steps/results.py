@@ -3,10 +3,12 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from obs.config.document import to_yaml
+from obs.config.history import Dated
+from obs.data.times import stamp, to_datetime64
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,19 @@ class Derived:
     entry: Mapping[str, Any]
     notes: Sequence[str] = ()
     later: Sequence["Derived"] = ()  # an entry for each step, if the calibration changed within the data
+
+    def among(self, history: Sequence[Dated], is_last: bool = True) -> "Derived":
+        """With notes on the site's entries that these replace, and on the one that ends the last of them."""
+        dates = [stamp(to_datetime64(entry.start).astype("datetime64[s]")) for entry in history]
+        notes, start = list(self.notes), str(self.entry["from"])
+        if start in dates:
+            notes.append("it takes the place of the entry of the same time")
+        if is_last and not self.later and (ending := [date for date in dates if date > start]):
+            notes.append(
+                f"the entry of {ending[0]} ends this one; if the new values still hold, add them there too"
+            )
+        later = [each.among(history, each is self.later[-1]) for each in self.later]
+        return replace(self, notes=notes, later=later)
 
     def to_yaml(self) -> str:
         """To paste under the instrument's `calibrations:`. The entry holds plain Python values."""

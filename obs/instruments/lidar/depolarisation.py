@@ -159,7 +159,7 @@ def bleed_through(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
     error = float(1.483 * np.median(np.abs(values - middle)))
     new = {"bleed_through": round(max(middle, 0), 4), "bleed_through_error": round(error, 4)}
     return Derived(
-        new_entry(firsts[0], scope.settings, new), [f"bleed_through from {len(values)} cloud bases"]
+        new_entry(firsts[0].start, scope.settings, new), [f"bleed_through from {len(values)} cloud bases"]
     )
 
 

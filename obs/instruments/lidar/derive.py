@@ -1,13 +1,13 @@
 """New calibrations from hard-target scans, backgrounds, the files' own backscatter and a ship's navigation."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from obs.config.scope import Scope
 from obs.data.block import Block, by_layout, join
-from obs.data.times import duration, stamp, to_datetime, to_seconds
+from obs.data.times import EARLIEST, duration, stamp, to_datetime64, to_seconds
 from obs.errors import NoDataError
 from obs.instruments.lidar.backscatter import MIN_SNR
 from obs.instruments.lidar.calibrate import aligned, entry_at, scanner_angles
@@ -33,6 +33,14 @@ _LEAST_BIAS_STEP = 0.1  # m/s
 _CURVE_POINTS = 40
 
 
+class _Step(NamedTuple):
+    """New values of a calibration that hold from `start` on."""
+
+    start: np.datetime64
+    values: Mapping[str, object]
+    note: str
+
+
 def heading(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
     """The true azimuth of the scanner's zero, from low sector scans across a target; an entry for each step."""
     found, firsts = [], []
@@ -47,16 +55,15 @@ def heading(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
         raise NoDataError("no low sector scan shows a narrow target at the distance of the target's position")
     values = found[0] + signed_angle(np.array(found) - found[0])
     stretches = steady_stretches(values, _LEAST_HEADING_STEP)
-    entries = (
-        _derived(
-            firsts[own[0]],
-            scope,
-            [f"heading from {_spread(values[own], 'scans', '°')}"],
-            heading=round(float(np.median(values[own])) % 360, 3),
+    steps = [
+        _Step(
+            firsts[own[0]].start,
+            {"heading": round(float(np.median(values[own])) % 360, 3)},
+            f"heading from {_spread(values[own], 'scans', '°')}",
         )
         for own in stretches
-    )
-    return _in_turn(list(entries), len(values) - sum(map(len, stretches)), "scans")
+    ]
+    return _in_turn(steps, firsts[-1].end, scope, len(values) - sum(map(len, stretches)), "scans")
 
 
 def flip(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
@@ -94,25 +101,27 @@ def flip(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
 
 def velocity_bias(blocks: Blocks, scope: Scope[Lidar]) -> Derived:
     """The velocity of the strongest hard target in each ray (ARM handbook, section 5.3); an entry for each step."""
-    days: dict[object, tuple[Block, list[Array]]] = {}
+    days: dict[object, tuple[np.datetime64, list[Array]]] = {}
+    end = EARLIEST
     for rays in filter(co_rays(scope), blocks):
         for part in rays.runs(rays.time.astype("datetime64[D]")):
             at_rest = target_gates(part, scope.settings, _MAX_BIAS)
             if (hits := np.flatnonzero(at_rest.any(axis=1))).size:
                 gates = np.where(at_rest[hits], part["intensity"][hits], 0).argmax(axis=1)
-                _, found = days.setdefault(part.start.astype("datetime64[D]"), (part.take(hits[:1]), []))
+                _, found = days.setdefault(part.start.astype("datetime64[D]"), (part.time[hits[0]], []))
                 found.append(part["radial_velocity"][hits, gates].astype(float))
+                end = max(end, part.end)
     if not days:
         raise NoDataError("no low ray shows a hard target")
     firsts, daily = zip(
         *((first, _at_rest(np.concatenate(found))) for first, found in days.values()), strict=True
     )
-    stretches, entries = steady_stretches(np.array([each.mean() for each in daily]), _LEAST_BIAS_STEP), []
+    stretches, steps = steady_stretches(np.array([each.mean() for each in daily]), _LEAST_BIAS_STEP), []
     for own in stretches:
         values = np.concatenate([daily[day] for day in own])
-        notes = [f"velocity_bias from {_spread(values, 'returns', ' m/s')}"]
-        entries.append(_derived(firsts[own[0]], scope, notes, velocity_bias=round(float(values.mean()), 4)))
-    return _in_turn(entries, len(daily) - sum(map(len, stretches)), "days")
+        note = f"velocity_bias from {_spread(values, 'returns', ' m/s')}"
+        steps.append(_Step(firsts[own[0]], {"velocity_bias": round(float(values.mean()), 4)}, note))
+    return _in_turn(steps, end, scope, len(daily) - sum(map(len, stretches)), "days")
 
 
 def _at_rest(values: Array) -> Array:
@@ -229,19 +238,30 @@ def _spread(values: Array, what: str, unit: str) -> str:
     )
 
 
-def new_entry(first: Block, settings: Lidar, new: Mapping[str, object]) -> dict[str, Any]:
-    """A calibration entry from the block's start. It replaces the previous one, so it repeats what still holds."""
-    kept = entry_at(first, settings).model_dump(exclude_defaults=True, exclude={"start", "note"})
-    return {"from": stamp(first.start.astype("datetime64[s]")), **kept, **new}
+def new_entry(start: np.datetime64, settings: Lidar, new: Mapping[str, object]) -> dict[str, Any]:
+    """A calibration entry from `start`. It replaces the previous one, so it repeats what still holds."""
+    earlier = [entry for entry in settings.calibrations if to_datetime64(entry.start) <= start]
+    kept = earlier[-1].model_dump(exclude_defaults=True, exclude={"start", "note"}) if earlier else {}
+    return {"from": stamp(start.astype("datetime64[s]")), **kept, **new}
 
 
 def _derived(first: Block, scope: Scope[Lidar], notes: Sequence[str], **new: object) -> Derived:
-    if entry_at(first, scope.settings).start == to_datetime(first.start.astype("datetime64[s]")):
-        notes = [*notes, "it takes the place of the entry of the same time"]
-    return Derived(new_entry(first, scope.settings, new), notes)
+    return Derived(new_entry(first.start, scope.settings, new), notes)
 
 
-def _in_turn(entries: list[Derived], left_out: int, what: str) -> Derived:
+def _in_turn(
+    steps: list[_Step], end: np.datetime64, scope: Scope[Lidar], left_out: int, what: str
+) -> Derived:
+    """An entry for each step. The site's entries up to `end` would undo the new values, so they get them too."""
+    dates, entries = [to_datetime64(entry.start) for entry in scope.settings.calibrations], []
+    starts = [step.start.astype("datetime64[s]") for step in steps]
+    for step, start, following in zip(steps, starts, [*starts[1:], end], strict=True):
+        entries.append(Derived(new_entry(start, scope.settings, step.values), [step.note]))
+        entries += [
+            Derived(new_entry(date, scope.settings, step.values))
+            for date in dates
+            if start < date < following
+        ]
     first, *later = entries
     notes = [f"{left_out} {what} that agree with neither neighbour are left out"] * bool(left_out)
     return Derived(first.entry, [*notes, *first.notes], later)

@@ -197,6 +197,21 @@ def test_each_step_in_daily_scans_gets_an_entry():
     np.testing.assert_allclose(series["velocity_bias"][[0, -1]], [0, 0.3], atol=0.06)
 
 
+@pytest.mark.parametrize("methods", [("heading", "velocity-bias"), ("velocity-bias", "heading")])
+def test_the_steps_of_one_method_do_not_undo_those_of_another(methods):
+    daily_scans([90.9] * 4 + [93.9] * 4, [0.2] * 2 + [0.5] * 6)
+    entries = {"2025-01-01T00:00:00Z": {"from": "2025-01-01T00:00:00Z"}}
+    for method in methods:
+        config = site(target=TARGET, calibrations=list(entries.values()))
+        text = cli("calibrate", "data", "-c", config, "--derive", method).text
+        entries |= {entry["from"]: entry for entry in YAML(typ="base").load(text)}
+        assert "entry of 2025-01-01T00:00:00Z" in text
+    rays = run("process", config=site(calibrations=list(entries.values())))["rays"]
+    middles = np.arange(8) * 200 + 150
+    np.testing.assert_allclose(rays["heading"][middles], [90.9] * 4 + [93.9] * 4, atol=0.02)
+    np.testing.assert_allclose(rays["velocity_correction"][middles], [-0.2] * 2 + [-0.5] * 6, atol=0.02)
+
+
 @pytest.mark.parametrize("is_well", [True, False])
 def test_check_holds_tilt_enclosure_and_heading_to_limits(is_well):
     daily_scans([90.9 if is_well else 92], [0])
