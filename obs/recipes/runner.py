@@ -122,9 +122,7 @@ class _Run:
                 for unit in map(self._guarded, self.planner.units(task, self._surveyed(task), awaited))
                 if self._is_due(unit, task, awaited)
             ]
-            for name in (
-                task.instruments if own and task.stages - task.stages_before and self.state_path else ()
-            ):
+            for name in task.instruments if own and task.stages_run and self.state_path else ():
                 # A mistake that would fail every period is told once.
                 if "retrieve" in task.stages and (check := task.site.family(name).check):
                     check(task.site.scope(name, "retrieve", self.report))

@@ -57,6 +57,12 @@ class BoundTask:
         return self.stages_before | frozenset(STAGES[: max(named, default=0)])
 
     @cached_property
+    def stages_run(self) -> frozenset[str]:
+        """The stages that the task has work in. `retrieve` can make further products from retrieved ones."""
+        retrieves = any(step.command == "retrieve" for step in self.task.steps)
+        return self.stages - self.stages_before | frozenset(["retrieve"] if retrieves else [])
+
+    @cached_property
     def recording(self) -> list[str]:
         """The instruments whose records tell which periods there are: its own, or those that these combine."""
         own = [name for name in self.instruments if self.site.records_data(name)]
@@ -74,9 +80,11 @@ class BoundTask:
     @cached_property
     def definition(self) -> Definition:
         """The site definition, reduced to the instruments and sections that affect the task."""
-        whole, runs = self.site.definition, self.stages - self.stages_before
+        whole, runs = self.site.definition, self.stages_run
         idle = {section for section, stage in _SECTIONS.items() if stage not in runs}
         idle = (idle - {"process"} if runs else idle) | {"health"}
+        if "retrieve" in self.stages and any(output.convention for output in self.task.outputs):
+            idle.discard("retrieve")  # a network's file follows it, as in the time zone of its stamps
         idle |= set() if self.is_simulated else {"source", "measurement"}
         instruments = {
             name: {key: value for key, value in whole.content["instruments"][name].items() if key not in idle}
@@ -93,7 +101,7 @@ class BoundTask:
     def margin(self) -> tuple[float, float]:
         """Seconds of input before and after each period."""
         averaged = sum(Every.parse(step.average.every).longest for step in self.task.steps if step.average)
-        if not (runs := self.stages - self.stages_before):
+        if not (runs := self.stages_run):
             return averaged, averaged
         products = [
             product for step in self.task.steps if step.command == "retrieve" for product in step.products

@@ -156,6 +156,28 @@ def test_the_sum_of_a_recipes_period_leaves_out_its_margin():
     assert axes[1].lines[0].get_ydata() == pytest.approx(np.cumsum(true), rel=0.02)
 
 
+@pytest.mark.parametrize("offset", ["9 h", "-6 h"])
+def test_a_recipe_totals_stored_fluxes_by_the_sites_settings(offset):
+    measured(3, missing=range(200, 230))
+    retrieve = {"evapotranspiration": {"fill": True}, "standard_time": offset}
+    config = site(MWSC, source={"files": "a.VAR"}, retrieve=retrieve)
+    Path("recipe.yaml").write_text("""
+        site: site.yaml
+        output_dir: out
+        tasks:
+          flux: {instrument: s, steps: [retrieve: {products: [flux]}], outputs: "flux/{time:%Y%m%d}.nc"}
+          days: {input: flux, steps: [retrieve: {products: [evapotranspiration]}], outputs: "days/{time:%Y%m%d}.nc"}
+          network: {input: flux, split: none, outputs: {path: network.csv, convention: fluxnet}}
+        """)
+    cli("run", "recipe.yaml")
+    found, whole = obs.join(obs.read("out/days")), retrieved("a.VAR", config, "evapotranspiration")
+    assert (found.time == whole.time[:3]).all() and found["filled_fraction"].max() > 0.1
+    assert found["evapotranspiration_amount"] == pytest.approx(whole["evapotranspiration_amount"][:3])
+    network = cli("retrieve", "-c", config, "-p", "flux", "--convention", "fluxnet", "--to", "csv").text
+    assert Path("out/network.csv").read_text() == network
+    cli("run", "--reproduce", str(sorted(Path("out/days").iterdir())[1]))
+
+
 @pytest.mark.parametrize("period", [(), ("--from", "2024-03-02")])
 def test_a_sum_can_be_reproduced(period):
     measured(3)
