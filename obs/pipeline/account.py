@@ -62,7 +62,12 @@ class Account:
         for node, work in self.graph.work.items():
             if node.product or not (treated := self._treated[node.instrument, node.stage]):
                 continue
-            stage: Stage | None = getattr(registry.family_of(work.scope.settings.model), node.stage)
+            model = work.scope.settings.model
+            if all(
+                registry.product_named(name, model).health.is_event_log for name in treated - {"housekeeping"}
+            ):
+                continue  # nothing has been measured yet, as when a serial line has just been opened
+            stage: Stage | None = getattr(registry.family_of(model), node.stage)
             for key, products in stage.acts_on.items() if stage else ():
                 if not treated.intersection(products):
                     work.scope.has_no_effect(

@@ -112,6 +112,14 @@ def test_settings_and_clock_are_recorded_and_held_to_the_site_file():
     assert {"clock", "settings"} <= {each["test"] for each in found["findings"] if each["status"] != "ok"}
 
 
+def test_a_line_that_has_only_shown_its_settings_makes_no_key_look_useless():
+    Path("m.yaml").write_text("products: {structure: 1 h}")
+    with simulator():
+        cli("acquire", "-c", "acq_m.yaml", "--duration", "2s", "--to", "jsonl")
+    result = cli("process", "-c", "acq_m.yaml", "--set", "process.spike_ratio=5", "--to", "jsonl")
+    assert "receiver_settings" in result.text and "no effect" not in result.errors
+
+
 def test_an_outage_loses_nothing_and_computer_times_hold_for_fetched_records():
     Path("m.yaml").write_text("products: {structure: 1 s}")
     acquire = ("acquire", "-c", "acq_m.yaml", "--set", "source.serial.clock=computer", "--duration", "3s")
