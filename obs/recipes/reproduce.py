@@ -107,9 +107,8 @@ class Record:
     def _export_differences(self, blocks: Iterable[Block]) -> list[str]:
         with tempfile.TemporaryDirectory(prefix="obs-") as directory:
             path = Path(directory, "again.nc")
-            output.write(
-                blocks, output.Destination(str(path), None, WriteOptions(convention=self.convention))
-            )
+            options = WriteOptions(convention=self.convention, report=Report(silent=True))
+            output.write(blocks, output.Destination(str(path), None, options))
             stored, again = _variables(self.path), _variables(path)
         return [name for name in {**stored, **again} if stored.get(name) != again.get(name)]
 
