@@ -313,6 +313,7 @@ class Product:
     # What the input must be like for the step to make anything, with the key that settles it.
     requirement: str = ""
     flags: type[IntFlag] | None = None  # if not those of its family
+    content: str = ""  # what it is, in a few words, for the reference
 
     @property
     def meanings(self) -> type[IntFlag]:

@@ -85,10 +85,11 @@ def _products() -> Lines:
         yield f"Models: {_names(model.name for model in built_in(Model) if model.family is family)}."
         products = [each for each in built_in(Product) if each.family is family and not each.is_intermediate]
         yield _table(
-            "Product | Comes from | Main variables",
+            "Product | Content | Comes from | Main variables",
             (
                 (
                     f"`{product.name}`",
+                    product.content,
                     "`retrieve`" if product.step else "the instrument, or `process`",
                     _names(product.variables),
                 )

@@ -37,6 +37,10 @@ def test_all_code_that_is_named_exists():
         assert set(each.models) <= registry.models().keys()
 
 
+def test_every_product_says_what_it_is():
+    assert not [each.name for each in built_in(Product) if not (each.content or each.is_intermediate)]
+
+
 def test_a_variable_has_the_same_units_in_every_product():
     for product in built_in(Product):
         for name, entry in product.variables.items():

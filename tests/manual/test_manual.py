@@ -60,6 +60,11 @@ def test_the_links_of_the_readme_lead_somewhere():
     assert [target for target in targets if not (ROOT / target).exists()] == []
 
 
+def test_no_two_sections_of_a_site_file_share_a_name():
+    # The schema would tell them apart by their modules' paths, which mean nothing to a reader.
+    assert "obs__" not in (ROOT / "docs/reference/site-keys.md").read_text("utf-8")
+
+
 def test_generated_files_are_current():
     # In a process of its own: a model that has been used keeps its schema.
     script = (

@@ -32,6 +32,7 @@ DECLARATIONS = (
         | _pick("wind_shear virtual_potential_temperature u v", "height"),
         _FROM_COLUMN,
         _COLUMN,
+        content="Profiles of stability, from temperature and wind",
         figure=Figure(
             [
                 "bulk_richardson_number",
@@ -50,6 +51,7 @@ DECLARATIONS = (
         | _pick("mixing_class", "height"),
         _FROM_COLUMN,
         _COLUMN,
+        content="The height of the boundary layer by day and night, and what mixes it",
         figure=Figure(
             [".*_height", "mixing_class", "convective_velocity_scale"],
             _lazy("plots:boundary_layer"),
@@ -64,6 +66,7 @@ DECLARATIONS = (
         | _pick("eastward_vapour_transport northward_vapour_transport vapour_transport vapour_column_share"),
         _FROM_COLUMN,
         _COLUMN,
+        content="The water vapour that the wind carries, by height and in all",
         figure=Figure(
             ["eastward_vapour_flux", "northward_vapour_flux", ".*vapour_transport", "vapour_column_share"]
         ),

@@ -68,7 +68,7 @@ class Grid(Settings):
         )
 
 
-class BoundaryLayer(Averaged):
+class CombinedBoundaryLayer(Averaged):
     """The height of the boundary layer, and the kind of mixing at each height."""
 
     critical_richardson: float = Field(0.25, gt=0)
@@ -84,7 +84,7 @@ class CombinedRetrieve(Settings):
 
     richardson: Averaged | None = None
     """The Richardson numbers, from temperature, wind and, if it is given, humidity."""
-    boundary_layer: BoundaryLayer = BoundaryLayer()
+    boundary_layer: CombinedBoundaryLayer = CombinedBoundaryLayer()
     """The height of the boundary layer, from turbulence or temperature."""
     moisture_transport: Averaged | None = None
     """The flux of water vapour, from humidity and wind."""

@@ -66,18 +66,32 @@ _POINTING = _pick("azimuth elevation heading")
 _ACF_FIGURE = Figure(draw=_lazy("plots:autocovariances"), requires=("acf",))
 _ALONG_AXIS = Lazy("obs.plots.curves:along_axis")
 _RECORDED = (
-    Product("acf", FAMILY, _pick("acf", "lag", "sample", "complex") | _POINTING, figure=_ACF_FIGURE),
-    Product("acf_background", FAMILY, _pick("acf", "lag", "sample", "complex"), figure=_ACF_FIGURE),
+    Product(
+        "acf",
+        FAMILY,
+        _pick("acf", "lag", "sample", "complex") | _POINTING,
+        content="Raw autocovariances of the return, for each ray",
+        figure=_ACF_FIGURE,
+    ),
+    Product(
+        "acf_background",
+        FAMILY,
+        _pick("acf", "lag", "sample", "complex"),
+        content="Raw autocovariances with no return, which give the receiver's noise",
+        figure=_ACF_FIGURE,
+    ),
     Product(
         "spectra",
         FAMILY,
         _pick("doppler_spectrum", "range", "velocity") | _POINTING,
+        content="The Doppler spectrum of each gate",
         figure=Figure(draw=_lazy("plots:spectra"), requires=("doppler_spectrum",)),
     ),
     Product(
         "background",
         FAMILY,
         _pick("background", "gate"),
+        content="The receiver's noise in each gate, from the background checks",
         figure=Figure(draw=_ALONG_AXIS, requires=("background", "gate")),
         health=HealthSigns(is_calibration="background"),
     ),
@@ -89,6 +103,7 @@ _RECORDED = (
         | _pick("pitch roll scanner_azimuth scanner_elevation velocity_correction background_correction")
         | _pick("sweep_mode sweep_start")
         | _POINTING,
+        content="Velocity and signal along each beam",
         figure=Figure(
             ["attenuated_backscatter", "radial_velocity"],
             _lazy("plots:rays"),
@@ -107,6 +122,7 @@ _RECORDED = (
         _pick(
             "enclosure_temperature enclosure_humidity power_supply_voltage acquisition_card_temperature pitch roll"
         ),
+        content="The state of the instrument",
         health=HealthSigns(has_no_substitute=True, readings=_lazy("health:readings")),
     ),
 )
@@ -127,6 +143,7 @@ _RETRIEVED = (
         _lazy("dual_doppler:crossed_beams"),
         _lazy("needs:dual_doppler_needs"),
         _lazy("needs:dual_doppler_margin"),
+        content="The horizontal wind where the beams of two lidars cross",
         is_configured=lambda scope: bool(scope.settings.retrieve.dual_doppler),
         requirement="it needs low, fixed beams that cross those of retrieve.dual_doppler.partner",
     ),
@@ -139,6 +156,7 @@ _RETRIEVED = (
         | _pick("elevation"),
         _lazy("wind:winds"),
         [_RAYS],
+        content="A wind profile from each scan",
         figure=Figure(["wind_speed", "wind_direction"], _lazy("plots:wind")),
         comes_from_scans=True,
         requirement="it needs a scan above the horizon whose azimuths span retrieve.wind.min_sector",
@@ -159,6 +177,7 @@ _RETRIEVED = (
         _CLOUDS,
         [_VERTICAL],
         _CLOUDS_MARGIN,
+        content="The lowest cloud base of each vertical ray",
     ),
     Product(
         "clouds",
@@ -170,6 +189,7 @@ _RETRIEVED = (
         _CLOUDS,
         [_VERTICAL],
         _CLOUDS_MARGIN,
+        content="Statistics of cloud cover and cloud base",
         figure=Figure(["cloud_base_height.*(?<!error)", "cloud_fraction", "cloud_base_velocity"]),
         requirement="no window has retrieve.clouds.min_rays vertical rays",
     ),
@@ -183,6 +203,7 @@ _RETRIEVED = (
         _STATISTICS,
         _STATISTICS_NEEDS,
         _STATISTICS_MARGIN,
+        content="Statistics of the vertical velocity, and the dissipation rate",
         figure=Figure(["w_variance", "w_skewness", "dissipation_rate"]),
         requirement="no window has retrieve.w_stats.min_rays vertical rays",
     ),
@@ -193,6 +214,7 @@ _RETRIEVED = (
         _STATISTICS,
         _STATISTICS_NEEDS,
         _STATISTICS_MARGIN,
+        content="The noise of the velocity against signal strength",
         figure=Figure(draw=_ALONG_AXIS, requires=("noise", "snr")),
     ),
     Product(
@@ -202,6 +224,7 @@ _RETRIEVED = (
         _STATISTICS,
         _STATISTICS_NEEDS,
         _STATISTICS_MARGIN,
+        content="The height up to which turbulence reaches from the ground",
         figure=Figure(["mixing_layer_height"]),
         requirement="no window has retrieve.w_stats.min_rays vertical rays",
     ),
@@ -217,6 +240,7 @@ _RETRIEVED = (
         _lazy("statistics:beam_statistics"),
         [_RAYS],
         lambda scope: (scope.settings.retrieve.beam_stats.window, 0),
+        content="Statistics of the velocity along a fixed, slanted beam",
         figure=Figure(["radial_velocity", "radial_velocity_variance"]),
         requirement="no window has retrieve.beam_stats.min_rays rays of one fixed, slanted beam",
     ),
@@ -243,6 +267,7 @@ _RETRIEVED = (
         _lazy("kinetic_energy:kinetic_energy"),
         [Ingredient("slant_rays"), _VERTICAL],
         lambda scope: (scope.settings.retrieve.tke.window, 0),
+        content="Turbulent kinetic energy and momentum fluxes, from scans",
         figure=Figure(["tke", "uw_covariance", "vw_covariance"]),
         requirement="no window has retrieve.tke.min_scans rays in each of four or more directions around a circle",
     ),
@@ -253,6 +278,7 @@ _RETRIEVED = (
         _lazy("depolarisation:depolarisation"),
         [_RAYS],
         lambda scope: (scope.settings.retrieve.depolarisation.window, 0),
+        content="The ratio of the cross-polar to the co-polar signal",
         figure=Figure(["depolarisation", "depolarisation_error"]),
         requirement="it needs fixed beams of a co and a cross channel; cross_files says which files are of the second",
     ),
@@ -262,6 +288,7 @@ _RETRIEVED = (
         _pick("heading heading_drift velocity_bias target_range"),
         _lazy("hard_target:hard_target"),
         [_RAYS],
+        content="Heading and velocity bias, from each scan across a fixed target",
         figure=Figure(["heading", "heading_drift", "velocity_bias"]),
         comes_from_scans=True,
         requirement="it needs the position of a target, and low sector scans across it",
@@ -273,6 +300,7 @@ _RETRIEVED = (
         _lazy("statistics:availability"),
         [_VERTICAL],
         lambda scope: (scope.settings.retrieve.availability.window, 0),
+        content="How often each height has enough signal",
         figure=Figure(["availability", "availability_below"]),
     ),
 )

@@ -167,18 +167,21 @@ _RECORDED = (
         | _RECEIVER
         | _POINTING
         | _pick("target_temperature_1 status_word"),
+        content="Detector voltages and the calibration that goes with them (level 0)",
         figure=Figure(["voltage", "gain"]),
     ),
     Product(
         "tb",
         FAMILY,
         _pick("tb tb_spectrum", "frequency") | _POINTING | _VENDOR,
+        content="Brightness temperatures (level 1)",
         figure=Figure(["tb"], _lazy("plots:brightness"), ("tb",)),
     ),
     Product(
         "tb_scan",
         FAMILY,
         _pick("tb", "elevation", "frequency") | _pick("rain_flag"),
+        content="Brightness temperatures of each elevation scan",
         figure=Figure(draw=_lazy("plots:scans"), requires=("tb", "elevation", "frequency")),
         health=HealthSigns(has_no_substitute=True),
         comes_from_scans=True,
@@ -187,6 +190,7 @@ _RECORDED = (
         "infrared",
         FAMILY,
         _pick("irt", "wavelength") | _POINTING | _VENDOR,
+        content="The sky's temperature in the infrared",
         figure=Figure(["irt"]),
         health=HealthSigns(has_no_substitute=True),
     ),
@@ -196,13 +200,19 @@ _RECORDED = (
         _pick("alarm gps_latitude gps_longitude target_temperature_1 target_temperature_2 free_storage")
         | _pick("receiver_temperature_1 receiver_temperature_2 receiver_stability_1 receiver_stability_2")
         | _pick("quality_word status_word"),
+        content="The state of the instrument",
         health=HealthSigns(
             calibrations=_lazy("health:calibrations"),
             readings=_lazy("health:readings"),
             has_no_substitute=True,
         ),
     ),
-    Product("diagnostics", FAMILY, _pick("receiver_voltage_1 receiver_voltage_2", "channel")),
+    Product(
+        "diagnostics",
+        FAMILY,
+        _pick("receiver_voltage_1 receiver_voltage_2", "channel"),
+        content="Internal voltages of the receivers",
+    ),
     Product(
         "absolute_calibration",
         FAMILY,
@@ -211,6 +221,7 @@ _RECORDED = (
         | _pick(
             "calibration_type calibration_time hot_load_temperature cold_load_temperature", "receiver_number"
         ),
+        content="The history of absolute calibrations",
         figure=_DRIFT_FIGURE,
         health=HealthSigns(is_calibration="absolute"),
     ),
@@ -218,14 +229,20 @@ _RECORDED = (
         "calibration_log",
         FAMILY,
         _RECEIVER | _pick("tip_correlation tip_chi_square", "frequency") | _pick("cycle_type tip_status"),
+        content="The log of the automatic calibrations",
         figure=_DRIFT_FIGURE,
     ),
-    Product("attenuation_spectrum", FAMILY, _pick("attenuation", "frequency") | _POINTING | _VENDOR),
-    # The air behind data that were simulated from soundings.
+    Product(
+        "attenuation_spectrum",
+        FAMILY,
+        _pick("attenuation", "frequency") | _POINTING | _VENDOR,
+        content="The vendor's attenuation across an absorption line",
+    ),
     Product(
         "atmosphere",
         FAMILY,
         _pick("temperature absolute_humidity liquid_water_content", "height") | _pick("iwv lwp"),
+        content="The air behind data that were simulated from soundings",
     ),
 )
 
@@ -254,6 +271,7 @@ _RETRIEVED = (
         "lwp",
         _PRIMARY,
         _pick("lwp lwp_offset lwp_offset_age") | _POINTING,
+        content="Liquid water path",
         figure=Figure(["lwp(_offset)?"], _lazy("plots:column"), ("lwp",)),
         marked_by=("lwp",),
     ),
@@ -261,6 +279,7 @@ _RETRIEVED = (
         "iwv",
         _PRIMARY,
         _pick("iwv") | _POINTING,
+        content="Integrated water vapour",
         figure=Figure(["iwv"], _lazy("plots:column"), ("iwv",)),
         marked_by=("iwv",),
     ),
@@ -268,18 +287,35 @@ _RETRIEVED = (
         "temperature",
         _PRIMARY,
         _TEMPERATURE | _POINTING,
+        content="Temperature profiles from single samples",
         figure=Figure(["temperature", "potential_temperature"]),
     ),
-    _retrieved("temperature_scan", _PRIMARY, _TEMPERATURE, comes_from_scans=True),
+    _retrieved(
+        "temperature_scan",
+        _PRIMARY,
+        _TEMPERATURE,
+        content="Temperature profiles from elevation scans, which are finer near the ground",
+        comes_from_scans=True,
+    ),
     _retrieved(
         "humidity",
         _PRIMARY,
         _HUMIDITY | _POINTING,
+        content="Humidity profiles from single samples",
         figure=Figure(["absolute_humidity", "relative_humidity"]),
     ),
-    _retrieved("humidity_scan", _PRIMARY, _HUMIDITY, comes_from_scans=True),
     _retrieved(
-        "temperature_composite", "products.profiles:temperature_composite", _pick("temperature", "height")
+        "humidity_scan",
+        _PRIMARY,
+        _HUMIDITY,
+        content="Humidity profiles from elevation scans",
+        comes_from_scans=True,
+    ),
+    _retrieved(
+        "temperature_composite",
+        "products.profiles:temperature_composite",
+        _pick("temperature", "height"),
+        content="One profile, blended from both kinds of temperature profile",
     ),
     _retrieved(
         "thermodynamics",
@@ -287,34 +323,57 @@ _RETRIEVED = (
         _pick("temperature potential_temperature", "height")
         | _pick("dew_point_temperature equivalent_potential_temperature", "height")
         | changed(_pick("air_pressure", "height"), limits=(1000, 110_000)),
+        content="Profiles of pressure, dew point and potential temperatures",
     ),
     _retrieved(
         "stability",
         "products.profiles:stability",
         changed(_pick(" ".join((*INDICES, "condensation_level"))), missing_means="level_outside_profile")
         | changed(_pick("free_convection_level"), missing_means="no_free_convection"),
+        content="Indices of the risk of thunderstorms",
     ),
-    _retrieved("delay", "products.profiles:delay", _pick("wet_delay dry_delay")),
     _retrieved(
-        "boundary_layer", "products.profiles:boundary_layer", _pick("boundary_layer_height convective")
+        "delay",
+        "products.profiles:delay",
+        _pick("wet_delay dry_delay"),
+        content="The delay of radio signals by the air",
     ),
-    _retrieved("cloud_base", "products.clouds:cloud_base", _pick("cloud_base_height")),
+    _retrieved(
+        "boundary_layer",
+        "products.profiles:boundary_layer",
+        _pick("boundary_layer_height convective"),
+        content="The height of the boundary layer, from temperature alone",
+    ),
+    _retrieved(
+        "cloud_base",
+        "products.clouds:cloud_base",
+        _pick("cloud_base_height"),
+        content="The cloud base, from the infrared and the temperature profile",
+    ),
     _retrieved(
         "liquid_water",
         "products.clouds:liquid_water",
         _pick("liquid_water_content", "height")
         | changed(_pick("cloud_base_height cloud_top_height"), missing_means="no_cloud"),
+        content="The liquid water path, spread over a cloud layer",
     ),
     _retrieved(
         "mean_radiating_temperature",
         "products.beam:mean_radiating_temperature",
         _pick("mean_radiating_temperature", "frequency") | _POINTING,
+        content="The effective temperature of the air along the beam",
     ),
-    _retrieved("attenuation", "products.beam:attenuation", _pick("attenuation", "frequency") | _POINTING),
+    _retrieved(
+        "attenuation",
+        "products.beam:attenuation",
+        _pick("attenuation", "frequency") | _POINTING,
+        content="The attenuation along the beam in each channel",
+    ),
     _retrieved(
         "sky_map",
         "products.sky:sky_map",
         _pick("iwv lwp", "elevation", "azimuth"),
+        content="Water vapour and liquid water across the sky, for each scan",
         requirement="it needs samples in two directions off the zenith, or retrieve.sky_map.period for a single one",
         figure=Figure(draw=_lazy("plots:sky_map"), requires=("elevation", "azimuth")),
     ),
@@ -325,6 +384,7 @@ _RETRIEVED = (
         | changed(_pick("lwp dry_delay"), missing_means="no_input")
         | changed(_pick("attenuation", "frequency"), missing_means="opaque_or_no_input")
         | _POINTING,
+        content="Water vapour, delay and attenuation towards navigation satellites",
         requirement="no sample looks within retrieve.satellite.max_distance of a satellite",
     ),
     _retrieved(
@@ -332,6 +392,7 @@ _RETRIEVED = (
         "products.tips:tip",
         _pick("tb_offset mean_tb_offset tip_correlation tip_chi_square", "frequency")
         | _pick("tip_verdict tip_count"),
+        content="The calibration offset that each sky tip shows, with a verdict",
         figure=Figure(["tb_offset", "mean_tb_offset"]),
         comes_from_scans=True,
         requirement="it needs scans with three elevations above calibrate.tip.min_elevation, and channels below 40 GHz",
@@ -344,6 +405,7 @@ _RETRIEVED = (
             "frequency",
         )
         | _RECEIVER,
+        content="The changes from one calibration to the next",
     ),
 )
 

@@ -9,23 +9,23 @@ from obs.errors import ObsError
 from obs.instruments.scintillometer.needs import CYCLE_SECONDS
 from obs.instruments.scintillometer.scintec.diagnosis import CHANNELS
 from obs.instruments.scintillometer.scintec.sections import FULL_SCALE
-from obs.instruments.scintillometer.settings import Background, Scintillometer
+from obs.instruments.scintillometer.settings import Scintillometer, SignalBackground
 from obs.physics.arrays import Array
 from obs.steps.engine import Blocks
 from obs.steps.results import Derived
 
-_NONE = Background(mean=(0, 0))
+_NONE = SignalBackground(mean=(0, 0))
 _DARK_LEVEL = 50  # the manual expects 5 to 25 digits
 _COVERED = 0.25  # of the other channel
 
 
-def _unmixing(background: Background) -> Array:
+def _unmixing(background: SignalBackground) -> Array:
     """The matrix that removes crosstalk: it turns the channels' levels above dark into those of the beams."""
     first, second = background.crosstalk
     return np.linalg.inv([[1, first], [second, 1]])
 
 
-def corrected_signal(block: Block, background: Background | None, cycles: list[Block]) -> Block:
+def corrected_signal(block: Block, background: SignalBackground | None, cycles: list[Block]) -> Block:
     """Remove the dark level and the crosstalk from raw samples.
 
     The dark level is that of the latest background measurement in `cycles`, or else that of `background`.
@@ -47,7 +47,7 @@ def corrected_signal(block: Block, background: Background | None, cycles: list[B
     )
 
 
-def corrected_diagnosis(block: Block, background: Background) -> Block:
+def corrected_diagnosis(block: Block, background: SignalBackground) -> Block:
     """Recompute the corrected statistics of a diagnosis file from its raw ones, with another background."""
     (a, b), (c, d) = _unmixing(background)
     x, y = (block["raw_signal_mean"] - background.mean).T

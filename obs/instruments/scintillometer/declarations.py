@@ -90,6 +90,7 @@ _RETRIEVED = (
         _lazy("retrieve:flux"),
         [Ingredient("structure")],
         _lazy("needs:flux_margin"),
+        content="Surface fluxes of heat, vapour and momentum, for each record",
         figure=Figure(
             [_HEAT, "evapotranspiration_rate", "cn2|microwave_cn2", "friction_velocity(_(un)?stable)?"],
             _lazy("plots:fluxes"),
@@ -104,6 +105,7 @@ _RETRIEVED = (
         _TOTALS_STEP,
         _lazy("needs:totals_needs"),
         _lazy("needs:daily_margin"),
+        content="Daily and cumulative evapotranspiration",
         is_configured=lambda scope: bool(scope.settings.retrieve.evapotranspiration),
         requirement=_NEEDS_LATENT,
         figure=Figure(
@@ -117,6 +119,7 @@ _RETRIEVED = (
         _TOTALS_STEP,
         _lazy("needs:totals_needs"),
         _lazy("needs:monthly_margin"),
+        content="Monthly and cumulative evapotranspiration",
         is_configured=lambda scope: False,
         requirement=_NEEDS_LATENT,
         figure=Figure(
@@ -132,6 +135,7 @@ _RETRIEVED = (
         _TOTALS_STEP,
         _lazy("needs:totals_needs"),
         _lazy("needs:daily_margin"),
+        content="Mean fluxes on a regular grid of half-hours, with gaps filled if asked for",
         is_configured=lambda scope: False,
         requirement="it needs one sign of the flux; see retrieve.flux.stability",
         figure=Figure([_HEAT, "evapotranspiration_rate"], shades_nights=True),
@@ -146,6 +150,7 @@ _RETRIEVED = (
         ),
         _lazy("retrieve:cn2_profile"),
         [Ingredient("flux")],
+        content="Optical turbulence at other heights than the beam's",
         is_configured=lambda scope: bool(scope.settings.retrieve.cn2_profile),
     ),
     Product(
@@ -155,6 +160,7 @@ _RETRIEVED = (
         _lazy("retrieve:footprint"),
         [Ingredient("flux")],
         _lazy("needs:footprint_margin"),
+        content="The ground that the fluxes come from",
         is_configured=lambda scope: bool(scope.settings.retrieve.footprint),
         requirement="it needs unflagged fluxes with a wind direction; see weather.instrument",
         figure=Figure(draw=_lazy("plots:footprint"), requires=("footprint",)),
@@ -165,6 +171,7 @@ _RECORDED = (
         "structure",
         FAMILY,
         _STRUCTURE | _pick("carrier_signal saturation_correction valid_fraction"),
+        content="Structure parameters of refractive index, temperature and humidity",
         figure=Figure(
             ["cn2|microwave_cn2", "ct2", "cq2", "inner_scale", "dissipation_rate", "carrier_signal|.*_level"],
             shades_nights=True,
@@ -177,6 +184,7 @@ _RECORDED = (
         FAMILY,
         _pick("optical_variance microwave_variance optical_microwave_covariance valid_fraction")
         | _pick("log_amplitude_variance_x log_amplitude_variance_y log_amplitude_covariance"),
+        content="Variances of the received signals",
         figure=Figure([r"(?!vendor).*variance(_[xy])?", ".*_level", "lost_to_.*"]),
         health=_LEVELS,
         marked_by=("optical_variance", "log_amplitude_variance_x"),
@@ -186,44 +194,64 @@ _RECORDED = (
         FAMILY,
         _pick("optical_signal second_optical_signal microwave_signal", "sample")
         | _pick("laser_signal", "channel", "sample"),
+        content="The raw received signals",
         figure=Figure(draw=_lazy("plots:raw_signal")),
     ),
     Product(
         "signal_spectrum",
         FAMILY,
         _pick("optical_spectrum microwave_spectrum", "signal_frequency") | _pick("peak_fraction"),
+        content="Power spectra of the received signals",
         figure=Figure(draw=Lazy("obs.plots.curves:along_axis"), requires=("signal_frequency",)),
     ),
-    Product("crosswind", FAMILY, _pick("crosswind vendor_crosswind")),
+    Product("crosswind", FAMILY, _pick("crosswind vendor_crosswind"), content="The wind across the path"),
     Product(
         "covariance",
         FAMILY,
         _pick("lagged_covariance", "signal_lag", "channel") | _pick("signal_variance", "channel"),
+        content="Covariances of the signals against time lag",
     ),
     Product(
         "diagnosis",
         FAMILY,
         _pick("signal_mean signal_deviation signal_noise channel_flags", "channel")
         | _pick("signal_correlation"),
+        content="The level and noise of the SLS's signals",
         health=HealthSigns(signal_levels=("signal_mean",)),
     ),
-    Product("extra_channels", FAMILY, _pick("extra_channel extra_channel_min extra_channel_max", "channel")),
+    Product(
+        "extra_channels",
+        FAMILY,
+        _pick("extra_channel extra_channel_min extra_channel_max", "channel"),
+        content="The SLS's extra analogue inputs",
+    ),
     Product(
         "housekeeping",
         FAMILY,
         _pick("status_flags carrier_signal device_temperature"),
+        content="The state of the instrument",
         health=HealthSigns(has_no_substitute=True, signal_levels=("carrier_signal",)),
     ),
-    Product("configuration", FAMILY, _pick("path_length path_height aperture log_interval send_interval")),
+    Product(
+        "configuration",
+        FAMILY,
+        _pick("path_length path_height aperture log_interval send_interval"),
+        content="The receiver's log of its settings",
+    ),
     Product(
         "receiver_settings",
         FAMILY,
         _pick("path_length path_height aperture log_interval send_interval clock_offset"),
+        content="The settings and clock that were read over the serial line",
         figure=Figure(["clock_offset"]),
         health=HealthSigns(is_event_log=True, differences=_lazy("health:differences")),
     ),
     Product(
-        "errors", FAMILY, _pick("status_flags error_type error_text"), health=HealthSigns(is_event_log=True)
+        "errors",
+        FAMILY,
+        _pick("status_flags error_type error_text"),
+        content="The instrument's log of errors",
+        health=HealthSigns(is_event_log=True),
     ),
 )
 

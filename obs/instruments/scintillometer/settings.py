@@ -38,7 +38,7 @@ _Volts = Annotated[float, Field(ge=0), quantity("V")]
 WholeSeconds = Annotated[float, Field(ge=1, le=86400, multiple_of=1), quantity("s")]
 
 
-class Background(Settings):
+class SignalBackground(Settings):
     """What the two channels of a laser scintillometer show without their beam."""
 
     mean: tuple[_Level, _Level]
@@ -100,7 +100,7 @@ class ScintillometerCalibration(Dated):
     """As set in a receiver that puts out Cn², which is rescaled to `path.length`."""
     aperture: Aperture | None = None
     """As set in such a receiver; Cn² is rescaled to `path.aperture`."""
-    background: Background | None = None
+    background: SignalBackground | None = None
     """For the SLS; `obs calibrate --derive background` finds it."""
     extra_channels: Recalibration | None = None
     """For the SLS: `slsxchan.dat`."""

@@ -54,6 +54,7 @@ DECLARATIONS = (
         "weather",
         FAMILY,
         pick(COMMON, f"{_SURFACE} {_ENERGY}"),
+        content="Weather at the ground, from a mast or an instrument's own sensors",
         health=HealthSigns(has_no_substitute=True),
         flags=WeatherFlag,
     ),
@@ -61,6 +62,7 @@ DECLARATIONS = (
         "navigation",
         FAMILY,
         pick(COMMON, f"heading pitch roll {_MOTION}"),
+        content="The attitude and motion of a ship or vehicle",
         marked_by=("heading", "pitch", "roll"),
     ),
     Product(
@@ -72,6 +74,7 @@ DECLARATIONS = (
             "air_temperature": replace(COMMON["air_temperature"], limits=(160, 335)),
             "relative_humidity": replace(COMMON["relative_humidity"], limits=(0, 1.2)),
         },
+        content="A radiosonde's ascent",
         figure=Figure(draw=Lazy("obs.plots.soundings:last_ascent")),
         flags=WeatherFlag,
     ),
@@ -83,6 +86,7 @@ DECLARATIONS = (
             COMMON,
             "activity scan_name definition_name elevation azimuth elevation_travel azimuth_travel slew_time dwell_time",
         ),
+        content="The timeline of a measurement, from `obs plan`",
         figure=Figure(
             draw=Lazy("obs.plots.curves:timeline"), requires=("activity", "scan_name", "dwell_time")
         ),
@@ -90,6 +94,7 @@ DECLARATIONS = (
     Product(
         "truth",
         FAMILY,
+        content="The synthetic atmosphere behind simulated data",
         figure=Figure(
             ["temperature", "wind_speed", "iwv", "lwp", "(cloud_base|boundary_layer)_height", _HEAT]
         ),

@@ -8,7 +8,7 @@ import pytest
 from ruamel.yaml import YAML
 
 import obs
-from obs.instruments.scintillometer.settings import Background
+from obs.instruments.scintillometer.settings import SignalBackground
 from obs.instruments.scintillometer.simulation import signals as synthesis
 from tests.instruments.scintillometer.support import (
     MWSC,
@@ -23,7 +23,7 @@ from tests.instruments.scintillometer.support import (
 )
 from tests.support import assert_same, cli, products, times
 
-BACKGROUND = Background(mean=(12, 18), deviation=(4, 5), crosstalk=(0.04, 0.03))
+BACKGROUND = SignalBackground(mean=(12, 18), deviation=(4, 5), crosstalk=(0.04, 0.03))
 CALIBRATED = [{"from": "2024-01-01", "background": BACKGROUND.model_dump()}]
 
 

@@ -79,6 +79,7 @@ DECLARATIONS = (
         "diode_calibration",
         FAMILY,
         pick(ENTRIES, "noise_diode_temperature alpha", "frequency"),
+        content="The noise diode temperatures that an MP-3000A is set to use",
         health=HealthSigns(is_event_log=True),
     ),
     Product(
@@ -86,6 +87,7 @@ DECLARATIONS = (
         FAMILY,
         pick(ENTRIES, "noise_diode_temperature tip_correlation", "frequency")
         | pick(ENTRIES, "target_temperature_1"),
+        content="The noise diode temperatures that an MP-3000A found in its own tips",
         figure=Figure(["noise_diode_temperature", "tip_correlation"]),
         health=HealthSigns(is_calibration="tip"),
     ),

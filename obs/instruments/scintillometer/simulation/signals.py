@@ -13,7 +13,7 @@ from obs.instruments.scintillometer.geometry import Geometry
 from obs.instruments.scintillometer.method import layer_of
 from obs.instruments.scintillometer.rpg.layouts import SAMPLES
 from obs.instruments.scintillometer.scintec.sections import FULL_SCALE
-from obs.instruments.scintillometer.settings import Background, Scintillometer
+from obs.instruments.scintillometer.settings import Scintillometer, SignalBackground
 from obs.instruments.scintillometer.structure import CN2_OF, LOG_AMPLITUDES
 from obs.physics.arrays import Array
 from obs.physics.constants import SPECIFIC_HEAT_DRY_AIR
@@ -186,12 +186,12 @@ def laser_signals(
     truth: Truth,
     settings: Scintillometer,
     random: np.random.Generator,
-    background: Background | None = None,
+    background: SignalBackground | None = None,
     samples: int = 4000,
     level: float = 800,
 ) -> Block:
     """The raw `signal` of an SLS, so many `samples` for each time, for `scintec.sections.write`."""
-    results, background = laser_results(truth, settings), background or Background(mean=(0, 0))
+    results, background = laser_results(truth, settings), background or SignalBackground(mean=(0, 0))
     variance = 4 * results[LOG_AMPLITUDES[0]][:, None, None]
     correlation = (results[LOG_AMPLITUDES[2]] / results[LOG_AMPLITUDES[0]])[:, None]
     first, other = (_noise(random, len(results) * samples, 0.2).reshape(-1, samples) for _ in range(2))
