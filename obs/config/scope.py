@@ -39,9 +39,8 @@ class Scope(Generic[S]):
     instruments: Mapping[str, Instrument]  # all of the site
     report: Report
     products: frozenset[str] = frozenset()  # those that a step of `retrieve` is to make
-    definition: Definition | None = (
-        None  # of the whole site, for blocks that come from no input of this instrument
-    )
+    # Of the whole site, for blocks that come from no input of this instrument.
+    definition: Definition | None = None
     period: Period = ALL_TIME  # that is asked for; the blocks also fill a margin around it
     is_last_stage: bool = True  # False if the run takes its results on to a later stage
     _said: set[str] = field(default_factory=set)

@@ -15,9 +15,8 @@ from obs.data.times import EARLIEST, LATEST, TICK, floor_time
 BLOCK_BYTES = 1 << 20
 # Sparse products are cut too: a step buffers everything else while a long block waits for matching data.
 BLOCK_SECONDS = 7 * 86400
-_FEW_RECORDS = (
-    8  # very large records come in blocks of up to so many times the size, to spread the cost of each
-)
+# Very large records come in blocks of up to so many times the size, to spread the cost of each.
+_FEW_RECORDS = 8
 LOOKAHEAD_BYTES = 48 << 20
 
 

@@ -46,9 +46,8 @@ class Spool:
         layout = self._layouts.setdefault(block.layout, block.layout)  # one copy for all its blocks
         self._held += block.nbytes + _VARIABLE_OVERHEAD_BYTES * (len(block.variables) + 1)
         if self._held <= MEMORY_BYTES:
-            return Ticket(
-                replace(block), None, len(block), layout
-            )  # a copy, without what the block has cached
+            # The copy leaves behind what the block has cached.
+            return Ticket(replace(block), None, len(block), layout)
         try:
             self._file = self._file or tempfile.TemporaryFile(dir=self._directory)  # noqa: SIM115
             offset = self._file.seek(0, 2)

@@ -28,9 +28,8 @@ def _identity(path: Path) -> Hashable:
         status = path.stat()
     except OSError:
         return None
-    return (
-        (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
-    )  # some network shares have no inodes
+    # Some network shares have no inodes.
+    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
 
 
 def sync_directory(directory: Path) -> None:

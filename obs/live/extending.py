@@ -53,9 +53,8 @@ def _extend(path: Path, update: Update, writer: Format, options: WriteOptions) -
     if not size:
         remove_idle_twins(path.parent)
     else:
-        options = replace(
-            options, report=Report(silent=True)
-        )  # its warnings were given when the file was begun
+        # Its warnings were given when the file was begun.
+        options = replace(options, report=Report(silent=True))
     if not writer.own or options.convention:
         _extend_foreign(path, update, writer, options)
     elif not size:

@@ -195,9 +195,8 @@ class Supply:
         start, end = max(period.start, self.request.period.start), min(period.end, self.request.period.end)
         if start >= end:
             return
-        gap = duration(
-            sum(self.margins[name])
-        )  # across so little, making two periods would read more than one
+        # Across a gap as short as the margins, two periods would read more than one does.
+        gap = duration(sum(self.margins[name]))
         near = [
             each for each in self.out_of_date[name] if each.start <= end + gap and start <= each.end + gap
         ]

@@ -90,8 +90,7 @@ def equal_records(a: Block, b: Block) -> int:
     for name, variable in a.variables.items():
         if variable.in_time and count:
             x, y = variable.data[:count], b[name][:count]
-            differs[:-1] |= (
-                ((x != y) & ((x == x) | (y == y))).reshape(count, -1).any(axis=1)
-            )  # NaN equals NaN
+            is_changed = (x != y) & ((x == x) | (y == y))  # NaN equals NaN
+            differs[:-1] |= is_changed.reshape(count, -1).any(axis=1)
     differs[-1] = True
     return int(differs.argmax())

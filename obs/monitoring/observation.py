@@ -39,9 +39,8 @@ class Observation:
     levels: dict[str, dict[int, Array]] = field(default_factory=lambda: defaultdict(dict))
     readings: dict[str, Reading] = field(default_factory=dict)  # the latest of each name
 
-    differences: dict[str, str] | None = (
-        None  # from the site file, by subject, if the instrument shows its settings
-    )
+    # From the site file, by subject, if the instrument shows its settings.
+    differences: dict[str, str] | None = None
     clock_offset: float | None = None
     # Rows of a minute, an elevation up to 90° and an azimuth, which is infinite for a stored profile scan.
     looks: list[Array] = field(default_factory=list)

@@ -7,9 +7,8 @@ import numpy as np
 
 from obs.physics.arrays import Array
 
-_CONVERGED = (
-    0.5  # the squared length of a step in units of the posterior error; far less than the size of a state
-)
+# The squared length of a last step, in units of the posterior error: far less than the size of a state.
+_CONVERGED = 0.5
 _HALVINGS = 6
 
 

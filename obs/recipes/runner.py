@@ -106,9 +106,8 @@ class _Run:
     report: Report = field(default_factory=Report)
     tally: Counter[str] = field(default_factory=Counter)
     failed: list[str] = field(default_factory=list)
-    unmade: dict[str, list[Period]] = field(
-        default_factory=dict
-    )  # by task: failed or, in a dry run, to be made
+    # By task, the periods that failed or, in a dry run, are to be made.
+    unmade: dict[str, list[Period]] = field(default_factory=dict)
     pages: list[Path] = field(default_factory=list)
     _next_save: float = 0.0
 

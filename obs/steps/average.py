@@ -16,9 +16,8 @@ from obs.steps.coverage import LONGEST_REACH, new_share, record_seconds
 from obs.steps.engine import Blocks, Wanted, transform
 from obs.steps.gate import judged
 
-WEIGHT = (
-    "_weight"  # after a variable's name: how much went into each of its values, if they are partial averages
-)
+# A variable with this suffix says how much went into each value of a partial average.
+WEIGHT = "_weight"
 _REMADE = ("time", "time_bounds", "sample_count", "coverage", "quality_flag")
 _CELL_METHODS = {"sum": "time: sum", "minimum": "time: minimum", "maximum": "time: maximum"}
 

@@ -123,9 +123,8 @@ class _Engine:
             if self.live and need.nearest and end == EARLIEST and need.series not in self.live:
                 continue  # it is not being measured, so waiting would not bring it
             if not self.live:
-                end = (
-                    EARLIEST  # another series of that product, such as a second channel, may be still to come
-                )
+                # Another series of that product, such as a second channel, may be still to come.
+                end = EARLIEST
             after = duration(need.after + need.interval)
             limits.append(max(now - after, end) if need.nearest else max(now, end) - after)
         horizon = min(limits)

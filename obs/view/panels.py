@@ -228,10 +228,8 @@ class Section(Panel):
         self.heights = Range1d(self._edges[0], self._edges[-1], bounds=(self._edges[0], self._edges[-1]))
         super().__init__(example, names, time, y_range=self.heights)
         self.plot.yaxis.axis_label, self.plot.grid.visible, self.plot.height = label_of(self.axis), False, 330
-        self.limits: tuple[float | None, float | None] = (
-            None,
-            None,
-        )  # of the colours, where the user has set them
+        # The ends of the colour scale, where the user has set them.
+        self.limits: tuple[float | None, float | None] = (None, None)
         kind = LogColorMapper if self.quantity.spans_magnitudes else LinearColorMapper
         self._colours = kind(
             palette=_palette("viridis"), nan_color=(0, 0, 0, 0), low=1, high=2, name="colours"

@@ -156,9 +156,8 @@ class Store:
         return site.graph(choice.stage, [choice.instrument]).margin
 
     def _day(self, choice: Choice, midnight: np.datetime64, product: str | None) -> _Day:
-        day = self._days[choice, midnight] = self._days.pop(
-            (choice, midnight), _Day(set())
-        )  # the last used is last
+        # It is put back at the end, so that the days stand in the order of their last use.
+        day = self._days[choice, midnight] = self._days.pop((choice, midnight), _Day(set()))
         whole = Period(midnight, midnight + DAY)
         if day.stale_from < whole.end:
             start, day.stale_from = (

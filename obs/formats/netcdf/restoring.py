@@ -23,11 +23,8 @@ from obs.physics.arrays import Array
 if TYPE_CHECKING:
     import netCDF4
 
-_POSITION = (
-    "latitude",
-    "longitude",
-    "altitude",
-)  # written from the site definition, which the file holds too
+# These are written from the site definition, which the file holds too.
+_POSITION = ("latitude", "longitude", "altitude")
 _ADDED_BY_OTHERS = ("coordinates", "CDI_grid_type", "_Netcdf4Dimid", "_Netcdf4Coordinates")
 _RECORDS_CHECKED = slice(1 << 16)
 

@@ -17,9 +17,8 @@ from obs.physics.doppler import structure, turbulence
 from obs.physics.doppler.structure import Estimate, Probe
 from obs.physics.doppler.turbulence import mean_of
 
-USUAL_WIND = (
-    8.0  # m/s; where the wind is unknown, this shapes the fit of the noise, which hardly depends on it
-)
+# In m/s. Where the wind is unknown, this shapes the fit of the noise, which hardly depends on it.
+USUAL_WIND = 8.0
 _DENSE = 3.5  # s between rays, up to which lags in time tell noise from turbulence
 _DENSE_IN_LIGHT_WIND = 12.0  # s; the same, where three lags stay within the following length
 _FITTED_LENGTH = 60.0  # m of air beyond which further lags are left out of that fit

@@ -22,9 +22,8 @@ from obs.physics.doppler.structure import Estimate
 from obs.physics.doppler.turbulence import mean_of
 
 _WIND_REACH = 100.0  # m beyond its last good level for which a wind profile still holds
-_LEAST_WIND = (
-    1.0  # m/s; in less, or in less than the turbulence itself, eddies change before they have passed
-)
+# In m/s. In less wind, or in less than the turbulence itself, eddies change before they have passed.
+_LEAST_WIND = 1.0
 _STRETCH = 0.6  # of the inertial range; the rate reads lower the nearer a stretch comes to its end
 _SIGNIFICANCE, _POOLED_GATES = 4, 6  # standard errors, in the median of so many gates on each side
 _PASSES = 2  # of the outer scale, each from the rate of the one before

@@ -34,9 +34,8 @@ _KEPT = {
 }
 UPRIGHT = 0.2  # degrees from the zenith within which the horizontal wind does not matter
 _NEARLY_VERTICAL = 5.0
-_SHORT_GAP = (
-    0.1  # of a window; a gap up to so long, as for a scan, leaves the statistics of the window as they are
-)
+# A gap of up to this share of a window, as for a scan, leaves the window's statistics as they are.
+_SHORT_GAP = 0.1
 
 
 def is_vertical(block: Block, settings: Lidar) -> Array:

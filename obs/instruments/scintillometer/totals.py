@@ -25,9 +25,8 @@ from obs.physics.solar import sun_position
 from obs.steps.engine import Blocks
 
 _USUAL_TEMPERATURE = 288.0  # K, for the latent heat in a gap; 10 K change it by 1 %
-_LONGEST_GAP = (
-    366  # days; a longer one lies between two campaigns, or follows a reset clock, and gets no rows
-)
+# In days. A longer gap lies between two campaigns, or follows a reset clock, and gets no rows.
+_LONGEST_GAP = 366
 
 
 def totals(blocks: Blocks, scope: Scope[Scintillometer]) -> Blocks:

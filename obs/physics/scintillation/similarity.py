@@ -110,8 +110,7 @@ def stable_layer_depth(friction_velocity: Array, obukhov_length: Array, latitude
     It is the lesser of 2 L and the depth of the stable boundary layer, 0.4 √(u* L / |f|) (Zilitinkevich 1972),
     from `friction_velocity` (m/s), `obukhov_length` (m) and the Coriolis parameter at `latitude` (degrees).
     """
-    coriolis = 1.458e-4 * np.maximum(
-        np.abs(np.sin(np.radians(latitude))), 0.2
-    )  # the formula fails at the equator
+    # The formula fails at the equator, so the Coriolis parameter has a floor.
+    coriolis = 1.458e-4 * np.maximum(np.abs(np.sin(np.radians(latitude))), 0.2)
     length = np.where(obukhov_length > 0, obukhov_length, np.nan)
     return np.asarray(np.minimum(2 * length, 0.4 * np.sqrt(friction_velocity * length / coriolis)))

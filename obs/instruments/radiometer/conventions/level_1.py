@@ -24,9 +24,8 @@ from obs.instruments.radiometer.settings import Radiometer
 from obs.physics.arrays import Array
 
 PRODUCTS = ("tb", "tb_scan", "infrared", "weather", "housekeeping")
-WEATHER = tuple(
-    str(flag.name).lower() for flag in list(WeatherFlag)[:6]
-)  # in the order of the networks' bits
+# In the order of the networks' bits.
+WEATHER = tuple(str(flag.name).lower() for flag in list(WeatherFlag)[:6])
 _TOLERANCE = 60.0  # seconds
 _UNDEFINED = 2
 

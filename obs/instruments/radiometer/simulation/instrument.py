@@ -76,9 +76,8 @@ class _Radiometer:
         sun = sun_position(samples.time, *weather.place[:2])
         distance = angular_distance(*sun, samples.elevation, samples.azimuth)[:, None]
         tb += _SUN * np.exp(-4 * np.log(2) * (distance / _BEAM) ** 2) * (1 - tb / 280).clip(0)
-        return np.asarray(
-            tb + (285 - tb) * np.where(weather.rainfall_rate > 0, 0.15, 0)[:, None]
-        )  # a wet radome
+        radome_emissivity = np.where(weather.rainfall_rate > 0, 0.15, 0)[:, None]  # it is wet in rain
+        return np.asarray(tb + (285 - tb) * radome_emissivity)
 
     def measured(self, samples: Samples, integration: Array | float) -> Array:
         """Brightness temperatures (K) with noise, and with the drift of the gain since the last calibration."""

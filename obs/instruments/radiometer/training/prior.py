@@ -17,9 +17,8 @@ _EXTRA_SPREAD = (0.5, 0.05)
 _EXTRA_SPREAD_SCALE = 1000.0  # m
 _MIN_LWP_SPREAD = 0.2  # kg m-2; most ascents are clear, and thick cloud must not be ruled out for that
 _USUAL_CLOUD = (500, 3000)  # m, for ascents that have none
-_DRIEST = (
-    0.15  # relative humidity; drier layers hold next to no water, but would swamp the spread of its logarithm
-)
+# A relative humidity. Drier layers hold next to no water, but would swamp the spread of its logarithm.
+_DRIEST = 0.15
 _TESTED = 200
 
 
