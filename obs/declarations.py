@@ -187,6 +187,8 @@ class Model:
     # False for one that has no source, and only combines the products of other instruments.
     records_data: bool = True
     calibration_interval: float | None = None  # seconds between absolute calibrations, as its maker advises
+    # The model of its family that is assumed where neither a site file nor the data name one.
+    is_commonest: bool = False
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,12 @@ def family_of(model: str) -> Family:
     return (models().get(model) or models()[GENERIC_MODEL]).family
 
 
+def commonest_model(family: Family) -> str:
+    """The model of a family that is assumed where nothing names one."""
+    members = [model for model in models().values() if model.family is family]
+    return max(members, key=lambda model: model.is_commonest).name
+
+
 def instrument_formats() -> Sequence[Format]:
     """The formats that instruments declare."""
     return list(_registry().formats.values())

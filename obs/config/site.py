@@ -58,7 +58,7 @@ class Instrument(Settings):
     """An instrument. Each family adds its `calibrations`, `process` and `retrieve`."""
 
     model: str
-    """The kind of instrument, such as `rpg-hatpro`. It sets the constants and defaults."""
+    """The kind of instrument, as its page of the manual names it. It sets the constants and defaults."""
     serial_number: str | None = None
     """The maker's serial number of this instrument."""
     only: dict[Literal["serial_number", "station"], str] | None = None

@@ -26,18 +26,19 @@ class _Job:
 
     def __post_init__(self) -> None:
         request, chosen = self.request, self.request.instruments
-        able = [name for name, model in registry.models().items() if model.family.train]
+        trainable = next(family for family in registry.families() if family.train)
         if request.config:
             self.site = Observatory.load(request.config, request.overrides, chosen)
             self.site.require(chosen)
         else:
-            self.site = Observatory.assumed({chosen[0] if chosen else able[0]: able[0]}, request.overrides)
+            model = registry.commonest_model(trainable)
+            self.site = Observatory.assumed({chosen[0] if chosen else model: model}, request.overrides)
         names = [name for name in chosen or self.site.instruments if self.site.family(name).train]
         if len(names) != 1:
             raise UsageError(
                 f"say with -i whether it is for {' or '.join(names)}"
                 if names
-                else f"soundings are for a {registry.family_of(able[0]).name}, and none is chosen"
+                else f"soundings are for a {trainable.name}, and none is chosen"
             )
         self.scope, self.family = (
             self.site.scope(names[0], "train", request.report),

@@ -61,6 +61,11 @@ def test_one_ascent_in_every_format(make, tmp_path):
     np.testing.assert_allclose(found["tb"][0], expected["tb"][0], atol=1e-3)
 
 
+def test_without_a_site_file_soundings_are_for_a_hatpro(tmp_path):
+    found = simulated(examples.igra(tmp_path))["tb"]
+    assert (found.model, len(found["frequency"])) == ("rpg-hatpro", 14)
+
+
 def test_a_table_upside_down_in_tenths_and_without_times(tmp_path):
     Path("ascent_20240301_1200.txt").write_text(
         "".join(f"{z / 1000} {t * 10:.0f} {dew * 1.8 + 32:.2f}\n" for _, z, t, dew in examples.ascent()[::-1])

@@ -21,6 +21,7 @@ from obs.formats.netcdf.decoding import floats, times
 from obs.formats.packed_records import as_written
 from obs.instruments.radiometer.conventions.level_1 import WEATHER, housekeeping_numbers
 from obs.instruments.radiometer.conventions.networks import ACTRIS, EPROFILE
+from obs.instruments.radiometer.declarations import FAMILY
 from obs.instruments.radiometer.flags import Flag
 from obs.instruments.radiometer.matching import channel_index
 from obs.instruments.radiometer.models import constants_of
@@ -42,7 +43,6 @@ _SCAN_PAUSE = 120.0  # seconds
 _SHORTEST_AVERAGE = 10.0  # seconds; shorter bounds are only the integration time of a sample
 _MAX_VALUES = 1 << 27
 _MAX_CHANNELS = 100
-_COMMONEST_MODEL = "rpg-hatpro"
 
 
 def recognise(file: InputFile) -> bool:
@@ -76,7 +76,7 @@ def likeliest_model(file: InputFile) -> str:
                 own = np.array(constants.frequencies)
                 if len(own) == len(frequency) and (channel_index(own, frequency) >= 0).all():
                     return name
-    return _COMMONEST_MODEL
+    return registry.commonest_model(FAMILY)
 
 
 def _plain_words(text: str) -> str:

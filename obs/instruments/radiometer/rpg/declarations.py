@@ -56,6 +56,7 @@ DECLARATIONS = (
             native_files={"*": NativeFile("rpg")},
             simulator=Lazy("obs.instruments.radiometer.simulation.instrument:observe"),
             calibration_interval=183 * 86400,  # the manual advises liquid nitrogen twice a year
+            is_commonest=name == "rpg-hatpro",
         )
         for name, frequencies in _FREQUENCIES.items()
     ),
