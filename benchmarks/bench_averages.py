@@ -7,7 +7,7 @@ import numpy as np
 
 import obs
 from benchmarks.bench_streaming import scaling
-from benchmarks.harness import OBS, measure, megabytes, time_row
+from benchmarks.harness import OBS, in_turn, measure, megabytes, time_row
 from obs.data.block import Block
 
 START = np.datetime64("2024-06-01", "us")
@@ -29,29 +29,26 @@ def month(directory, seed, days):
     return paths
 
 
-def compare(test, reference, repeats=3):
-    return measure(OBS, "compare", *test, *(f"--with={path}" for path in reference), repeats=repeats)
-
-
 def run(directory):
     test, reference = month(directory / "test", 1, 300), month(directory / "reference", 2, 300)
-    lines = [shlex.join([OBS, "convert", *map(str, side[:30]), "-o", "out.nc"]) for side in (test, reference)]
-    one, both = (measure("sh", "-c", " && ".join(each), cwd=directory) for each in (lines[:1], lines))
-    work = f"both read {megabytes(*test[:30], *reference[:30])}"
-    compared = compare(test[:30], reference[:30])
-    yield time_row(
-        "`obs compare`, a month of 1 s data", compared, "`obs convert` of both sides", both, 2, work
-    )
-    yield scaling("`obs compare` on 300 days", compared, compare(test, reference, 1))
-    for every in ("30min", "1d"):
-        small = measure(OBS, "average", *test[:30], "--every", every, "-o", directory / "means.nc")
-        yield time_row(
-            f"`obs average --every {every}`, the same month",
-            small,
-            "`obs convert`",
-            one,
-            3,
-            f"both read {megabytes(*test[:30])}",
-        )
-    large = measure(OBS, "average", *test, "--every", "1d", "-o", directory / "means.nc", repeats=1)
-    yield scaling("`obs average` on 300 days", small, large)
+
+    def compare(days):
+        return (OBS, "compare", *test[:days], *(f"--with={path}" for path in reference[:days]))
+
+    def average(days, every):
+        return (OBS, "average", *test[:days], "--every", every, "-o", "means.nc")
+
+    convert = [(OBS, "convert", *map(str, side[:30]), "-o", "out.nc") for side in (test, reference)]
+    convert_both = ("sh", "-c", " && ".join(map(shlex.join, convert)))
+    compared, both = in_turn(compare(30), convert_both, rounds=5, cwd=directory)
+    job, work = "`obs compare`, a month of 1 s data", f"both read {megabytes(*test[:30], *reference[:30])}"
+    yield time_row(job, compared, "`obs convert` of both sides", both, 2, work)
+    yield scaling("`obs compare` on 300 days", compared, measure(*compare(300), repeats=1))
+
+    intervals = ("30min", "1d")
+    one, *means = in_turn(convert[0], *(average(30, every) for every in intervals), rounds=5, cwd=directory)
+    for every, cost in zip(intervals, means, strict=True):
+        job = f"`obs average --every {every}`, the same month"
+        yield time_row(job, cost, "`obs convert`", one, 3, f"both read {megabytes(*test[:30])}")
+    large = measure(*average(300, "1d"), repeats=1, cwd=directory)
+    yield scaling("`obs average` on 300 days", means[-1], large)

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 import obs
-from benchmarks.harness import OBS, PEER_PYTHON, Row, floor_row, measure, megabytes, speed_row
+from benchmarks.harness import OBS, PEER_PYTHON, Row, floor_row, in_turn, measure, megabytes, speed_row
 from obs.instruments.lidar.simulation.signals import (
     Receiver,
     synthetic_acf,
@@ -83,12 +83,12 @@ def raw_file(directory):
 def run(directory):
     rays, background = stare(directory)
     output, theirs = directory / "ours.nc", directory / "doppy.nc"
-    ours = measure(OBS, "process", rays, background, "--compress", "-o", output, repeats=7)
-    peer = measure(PEER_PYTHON, "-c", DOPPY, rays, background, theirs)
+    process = (OBS, "process", rays, background, "--compress", "-o", output)
+    ours, peer = in_turn(process, (PEER_PYTHON, "-c", DOPPY, rays, background, theirs))
     work = f"both read {megabytes(rays, background)}; obs writes {megabytes(output)}, and doppy {megabytes(theirs)}"
     job, size = "A Halo stare and its background to compressed netCDF", rays.stat().st_size / 1e6
     yield speed_row(job, ours, "doppy", peer, 7, work)
-    yield floor_row(job, ours, [rays, background], [output])
+    yield floor_row(job, process, [rays, background], [output])
 
     ours = size / seconds_of(sys.executable, OUR_PARSING, rays)
     peer = size / seconds_of(PEER_PYTHON, DOPPY_PARSING, rays)
@@ -103,7 +103,8 @@ def run(directory):
     peer = 1 / seconds_of(PEER_PYTHON, HIGHIQ, directory / "minute.nc")
     measure(*convert, directory / "dlacf.nc", repeats=1)
     for name, path in (("AET", raw), ("ARM netCDF", directory / "dlacf.nc")):
-        cost = measure(OBS, "process", path, "-o", directory / "raw.nc")
+        process = (OBS, "process", path, "-o", directory / "raw.nc")
+        cost = measure(*process)
         rate = RAW_RAYS / cost.seconds
         yield Row(
             f"Raw XR rays from {path.stat().st_size / 1e9:.1f} GB of {name}",
@@ -113,5 +114,5 @@ def run(directory):
             "20 ×, 1000 rays/s, 400 MB",
             rate >= max(1000, 20 * peer) and cost.mebibytes * 2**20 < 400e6,
         )
-        yield floor_row(f"Raw XR rays from {name}", cost, [path], [directory / "raw.nc"], 2)
+        yield floor_row(f"Raw XR rays from {name}", process, [path], [directory / "raw.nc"], 3)
         path.unlink()

@@ -9,6 +9,7 @@ from benchmarks.harness import (
     SAMPLES,
     Row,
     floor_row,
+    in_turn,
     measure,
     megabytes,
     speed_row,
@@ -52,55 +53,46 @@ stages.judged, stages.flagging_stuck = lambda block: block, lambda blocks, *_: b
 MAIN = "from obs.cli.main import main; main()"
 
 
-def beside_mwrpy(directory, is_compressed):
-    directory.mkdir()
-    script = MWRPY if is_compressed else UNCOMPRESSED + MWRPY
-    cost = measure(PEER_PYTHON, "-c", script, DATA, repeats=2, cwd=directory)
+def written_by_mwrpy(directory):
     level_2 = megabytes(directory / "single.nc", directory / "multi.nc")
-    return cost, f"mwrpy writes {megabytes(directory / 'l1.nc')} of level 1 and {level_2} of level 2"
+    return f"mwrpy writes {megabytes(directory / 'l1.nc')} of level 1 and {level_2} of level 2"
 
 
 def run(directory):
-    l1, l2, obs, site = directory / "l1.nc", directory / "l2.nc", shlex.quote(OBS), shlex.quote(str(SITE))
+    obs, site = shlex.quote(OBS), shlex.quote(str(SITE))
+    l1, l2 = directory / "level1.nc", directory / "level2.nc"
 
-    def in_shell(line):
-        return measure("sh", "-c", line, repeats=7, cwd=directory)
-
-    peer, theirs = beside_mwrpy(directory / "compressed", True)
     (directory / "recipe.yaml").write_text(RECIPE.format(site=SITE))
-    recipe = in_shell(f"rm -rf out; {obs} run recipe.yaml --output-dir out")
-    two = in_shell(f"{obs} process -c {site} --compress -o l1.nc && {obs} retrieve l1.nc --compress -o l2.nc")
+    by_recipe = ("sh", "-c", f"rm -rf out; {obs} run recipe.yaml --output-dir out")
+    line = (
+        f"{obs} process -c {site} --compress -o {l1.name} && {obs} retrieve {l1.name} --compress -o {l2.name}"
+    )
+    recipe, two, peer = in_turn(
+        by_recipe, ("sh", "-c", line), (PEER_PYTHON, "-c", MWRPY, DATA), cwd=directory
+    )
     written = f"obs writes {megabytes(l1)} of level 1 and {megabytes(l2)} of level 2"
-    work = f"both read {megabytes(DATA)}; {written}; {theirs}"
+    work = f"both read {megabytes(DATA)}; {written}; {written_by_mwrpy(directory)}"
     job = "HATPRO, 7 h to compressed level 1 and level 2"
     yield speed_row(f"{job}, by one recipe", recipe, "mwrpy", peer, 15, work, 0.5)
     yield speed_row(f"{job}, by two commands", two, "mwrpy", peer, 15, "the same", 0.5)
-    yield floor_row(f"{job}, by one recipe", recipe, [DATA], [l1, l2])
+    yield floor_row(f"{job}, by one recipe", by_recipe, [DATA], [l1, l2], cwd=directory)
 
     retrieve = ("retrieve", "-c", SITE, "-o", l2)
-    ours = measure(OBS, *retrieve, repeats=7)
-    peer, theirs = beside_mwrpy(directory / "plain", False)
-    work = f"obs writes {megabytes(l2)} of level 2; {theirs}, since it cannot make one without the other"
-    yield speed_row("HATPRO, 7 h to plain level 2", ours, "mwrpy", peer, 25, work)
-    yield floor_row("HATPRO, 7 h to plain level 2", ours, [DATA], [l2])
-
-    pipe = in_shell(f"{obs} acquire -c {site} | {obs} calibrate | {obs} process | {obs} retrieve -o l2.nc")
+    line = f"{obs} acquire -c {site} | {obs} calibrate | {obs} process | {obs} retrieve -o {l2.name}"
+    plain_mwrpy = (PEER_PYTHON, "-c", UNCOMPRESSED + MWRPY, DATA)
+    ours, pipe, peer = in_turn((OBS, *retrieve), ("sh", "-c", line), plain_mwrpy, cwd=directory)
+    theirs = f"{written_by_mwrpy(directory)}, since it cannot make one without the other"
+    job = "HATPRO, 7 h to plain level 2"
+    yield speed_row(job, ours, "mwrpy", peer, 25, f"obs writes {megabytes(l2)} of level 2; {theirs}")
+    yield floor_row(job, (OBS, *retrieve), [DATA], [l2])
     yield time_row("The same by a pipe of four commands", pipe, "one command", ours, 1.3, "the same files")
-    gated, ungated = (
-        measure(sys.executable, "-c", f"import obs.pipeline.stages\n{more}\n{MAIN}", *retrieve, repeats=9)
-        for more in ("", WITHOUT_GATE)
-    )
+    scripts = (f"import obs.pipeline.stages\n{more}\n{MAIN}" for more in ("", WITHOUT_GATE))
+    gated, ungated = in_turn(*((sys.executable, "-c", script, *retrieve) for script in scripts), rounds=15)
     yield time_row("The same with the gate", gated, "without it", ungated, 1.1, "the same files")
 
     small, weather = next((SAMPLES / "radiometer/juelich").glob("*.met")), directory / "weather.nc"
-    row = floor_row(
-        "`obs convert` of a small file",
-        measure(OBS, "convert", small, "-o", weather, repeats=11),
-        [small],
-        [weather],
-        11,
-    )
-    yield row._replace(target="1.3 ×", met=float(row.result.split()[0]) <= 1.3)
+    convert = (OBS, "convert", small, "-o", weather)
+    yield floor_row("`obs convert` of a small file", convert, [small], [weather], 15, target=1.3)
 
     start, bare = (
         measure(OBS, "--help", repeats=7).seconds,

@@ -4,7 +4,7 @@ import shutil
 
 import netCDF4
 
-from benchmarks.harness import OBS, PEER_PYTHON, SAMPLES, measure, megabytes, speed_row
+from benchmarks.harness import OBS, PEER_PYTHON, SAMPLES, in_turn, megabytes, speed_row
 
 DOPPY = """
 import pathlib, sys, doppy
@@ -27,8 +27,10 @@ def copies(directory, count):
 def run(directory):
     for count in (CYCLES, 180):
         files = copies(directory / f"dbs{count}", count)
-        ours = measure(OBS, "retrieve", files, "-p", "wind", "-o", directory / "ours.nc")
-        peer = measure(PEER_PYTHON, "-c", DOPPY, files, directory / "doppy.nc")
+        ours, peer = in_turn(
+            (OBS, "retrieve", files, "-p", "wind", "-o", directory / "ours.nc"),
+            (PEER_PYTHON, "-c", DOPPY, files, directory / "doppy.nc"),
+        )
         sizes = [megabytes(each) for each in (files, directory / "ours.nc", directory / "doppy.nc")]
         work = "both read {}; obs writes {}, doppy {}".format(*sizes)
         yield speed_row(f"WindCube, {count} DBS files to winds", ours, "doppy", peer, 3, work)

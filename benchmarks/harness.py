@@ -3,8 +3,10 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 ROOT = Path(__file__).parent.parent
@@ -35,6 +37,7 @@ class Row(NamedTuple):
 class Cost(NamedTuple):
     seconds: float
     mebibytes: float
+    rounds: tuple[float, ...] = ()  # the seconds of each round of `in_turn`
 
     def __str__(self):
         return f"{self.seconds:.3g} s, {self.mebibytes:.0f} MiB"
@@ -56,6 +59,21 @@ def measure(*command, repeats=3, cwd=None):
             raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
         costs.append(Cost(*map(float, done.stderr.split()[-2:])))
     return min(costs)
+
+
+def in_turn(*commands, rounds=7, cwd=None):
+    """The median cost of each command. They take turns, so a host whose speed drifts slows them all alike."""
+    table = [[measure(*command, repeats=1, cwd=cwd) for command in commands] for _ in range(rounds)]
+    return [
+        Cost(median(seconds), median(mebibytes), seconds)
+        for seconds, mebibytes, _ in (zip(*costs, strict=True) for costs in zip(*table, strict=True))
+    ]
+
+
+def time_ratio(first, second):
+    """The median of the rounds' ratios of two costs from `in_turn`, and their range in words."""
+    ratios = [one / other for one, other in zip(first.rounds, second.rounds, strict=True)]
+    return median(ratios), f"({min(ratios):.1f} to {max(ratios):.1f})"
 
 
 def fastest(function, repeats=3):
@@ -98,47 +116,26 @@ def megabytes(*paths):
     return f"{sum(each.stat().st_size for each in files_in(*paths)) / 1e6:.1f} MB"
 
 
-def floor_row(job, cost, inputs, outputs, repeats=5):
+def floor_row(job, command, inputs, outputs, rounds=7, cwd=None, target=None):
     """A job beside its floor: importing the libraries, reading the input and writing as many bytes."""
+    measure(*command, repeats=1, cwd=cwd)
     size = sum(each.stat().st_size for each in files_in(*outputs))
-    scratch = files_in(*outputs)[0].with_name("floor.bin")
-    floor = measure(sys.executable, "-c", _FLOOR, scratch, size, *files_in(*inputs), repeats=repeats)
-    scratch.unlink()
+    with tempfile.NamedTemporaryFile() as scratch:
+        floor = (sys.executable, "-c", _FLOOR, scratch.name, size, *files_in(*inputs))
+        ours, floor = in_turn(command, floor, rounds=rounds, cwd=cwd)
     work = f"both read {megabytes(*inputs)} and write {megabytes(*outputs)}"
-    return Row(
-        job,
-        str(cost),
-        f"its floor: {floor}",
-        f"{cost.seconds / floor.seconds:.1f} × the time",
-        "",
-        True,
-        work,
-    )
+    return time_row(job, ours, "its floor", floor, target, work)
 
 
 def speed_row(job, ours, peer_name, peer, target, work, memory_target=None):
-    speed, memory = peer.seconds / ours.seconds, ours.mebibytes / peer.mebibytes
-    result = f"{speed:.1f} × the speed, {memory:.2f} × the memory"
+    (speed, spread), memory = time_ratio(peer, ours), ours.mebibytes / peer.mebibytes
+    result = f"{speed:.1f} × the speed {spread}, {memory:.2f} × the memory"
     targets = f"{target} ×" + (f", {memory_target} ×" if memory_target else "")
-    return Row(
-        job,
-        str(ours),
-        f"{peer_name}: {peer}",
-        result,
-        targets,
-        speed >= target and memory < (memory_target or 1e9),
-        work,
-    )
+    is_met = speed >= target and memory < (memory_target or 1e9)
+    return Row(job, str(ours), f"{peer_name}: {peer}", result, targets, is_met, work)
 
 
 def time_row(job, ours, other_name, other, target, work=""):
-    ratio = ours.seconds / other.seconds
-    return Row(
-        job,
-        str(ours),
-        f"{other_name}: {other}",
-        f"{ratio:.2f} × the time",
-        f"{target} ×",
-        ratio <= target,
-        work,
-    )
+    ratio, spread = time_ratio(ours, other)
+    result, is_met = f"{ratio:.2f} × the time {spread}", not target or ratio <= target
+    return Row(job, str(ours), f"{other_name}: {other}", result, f"{target} ×" * bool(target), is_met, work)

@@ -13,8 +13,9 @@ _TILE_ROWS = 128
 def matmul_rows(rows: Array, matrix: Array) -> Array:
     """The matrix product `rows @ matrix`, in the product of their units.
 
-    A row gives the same bits however many other rows come with it. BLAS picks its kernel, and so its order of
-    summation, by the shape; multiplying in tiles keeps the shape fixed.
+    In double precision, a row gives the same bits however many other rows come with it. BLAS picks its kernel,
+    and so its order of summation, by the shape; multiplying in tiles keeps the shape fixed. In single precision
+    the last bit may still depend on a row's place in its tile.
     """
     count, width = rows.shape
     tiles = np.zeros((-(-count // _TILE_ROWS), _TILE_ROWS, width), np.result_type(rows, matrix))
