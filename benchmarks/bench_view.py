@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -47,23 +48,29 @@ def zoom(page, start, length):
     return time.perf_counter() - began
 
 
+def seconds_to_screen(chromium, path):
+    began = time.perf_counter()
+    with viewing(path) as view:
+        Page(chromium, view.address)
+        return time.perf_counter() - began
+
+
 def run(directory):
     for day in range(30):
         obs.write(profiles(86400 * day, 86400), directory / f"month/{day:02}.nc")
     chromium = start_chromium()
     try:
-        began = time.perf_counter()
+        starts = [seconds_to_screen(chromium, directory / "month/00.nc") for _ in range(5)]
+        yield Row(
+            "`obs view`: from the command to a day of 1 s profiles on screen",
+            f"{median(starts):.1f} s ({min(starts):.1f} to {max(starts):.1f})",
+            "",
+            "",
+            "3 s",
+            median(starts) <= 3,
+        )
         with viewing(directory / "month/00.nc") as view:
             page = Page(chromium, view.address)
-            seconds = time.perf_counter() - began
-            yield Row(
-                "`obs view`: from the command to a day of 1 s profiles on screen",
-                f"{seconds:.1f} s",
-                "",
-                "",
-                "3 s",
-                seconds <= 3,
-            )
             slowest = max(zoom(page, 3600, length) for length in (60_000, 28_000, 7200, 600, 30))
             yield Row(
                 "`obs view`: the slowest of five zooms", f"{slowest:.2f} s", "", "", "0.5 s", slowest <= 0.5

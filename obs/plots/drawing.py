@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
 from obs.data.block import Block
 from obs.data.times import stamp
@@ -15,6 +14,7 @@ from obs.plots.quantities import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 WIDTH = 11.0
 DPI = 110
@@ -65,7 +65,9 @@ def title_of(block: Block, what: str = "", at: np.datetime64 | None = None) -> s
     return f"{'SIMULATED ' * block.simulated}{what or block.product}: {block.instrument}{site}, {when}"
 
 
-def _figure(drawings: Sequence[Drawing]) -> Figure:
+def _figure(drawings: Sequence[Drawing]) -> "Figure":
+    from matplotlib.figure import Figure  # slow to import, and `obs view` seldom needs it
+
     total = sum(drawing.height for drawing in drawings)
     figure, top = Figure((WIDTH, total), DPI), total
     for drawing in drawings:
