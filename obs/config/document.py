@@ -135,7 +135,8 @@ def to_yaml(data: object) -> str:
     from ruamel.yaml import YAML
 
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-    yaml.default_flow_style, yaml.width, yaml.sort_base_mapping_type_on_output = None, 110, False  # type: ignore[assignment]
+    yaml.default_flow_style, yaml.sort_base_mapping_type_on_output = None, False  # type: ignore[assignment]
+    yaml.width = 10_000  # a line would otherwise break between a key and its value
     yaml.dump(data, text)
     return text.getvalue()
 

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from obs.config.document import to_yaml
 from obs.data.units import parse_quantity
 from obs.errors import UsageError
 from obs.pipeline.observatory import Observatory
@@ -96,3 +97,8 @@ def test_check():
     Path("iwv.ret").unlink()
     assert "site.yaml:8" in cli("check", "site.yaml", code=2).text
     cli("check", "--no-such-flag", code=3)
+
+
+def test_printed_yaml_keeps_each_value_on_the_line_of_its_key():
+    offsets = {20 + channel: -0.123 for channel in range(35)}
+    assert len(to_yaml({"tb_offset": offsets}).splitlines()) == 1
