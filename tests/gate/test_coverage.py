@@ -7,7 +7,7 @@ import numpy as np
 
 from obs.data.block import Block
 from obs.steps.context import Context
-from obs.steps.coverage import record_seconds
+from obs.steps.coverage import new_share, record_seconds
 from tests.physics.support import array, near
 from tests.support import times
 
@@ -56,3 +56,10 @@ def test_the_usual_spacing_against_a_plain_median():
             record_seconds(block, 120, context, reach),
             [usual(seconds, each, *reach) for each in seconds[10:50]],
         )
+
+
+def test_a_repeated_or_overlapping_record_counts_only_for_the_time_that_it_adds():
+    near(new_share(records([0, 1, 1, 5]))[1:], [1, 0, 1])
+    sliding = records([1800, 2400, 2400, 3300, 9000, 9000.25], [1800, 1800, 1800, 1800, 1800, 0.5])
+    near(new_share(sliding)[1:], [1 / 3, 0, 1 / 2, 1, 1 / 2])
+    near(new_share(records([600, 630, 630], [90, 90, 90], "tb_scan"))[1:], [1, 0])

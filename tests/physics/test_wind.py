@@ -7,6 +7,7 @@ from obs.physics.doppler.wind import (
     continues_from_below,
     dual_doppler,
     fit_wind,
+    folded_throughout,
     slowest_alias,
     speed_and_direction,
     unfolded,
@@ -165,3 +166,11 @@ def test_stresses_from_the_scans_that_can_give_them():
     ]:
         variances = np.einsum("bi,ij,bj->b", beams, tensor, beams)
         near(stresses.stress_weights(stresses.variance_terms(beams)) @ variances, expected, 1e-5)
+
+
+def test_a_sector_whose_rays_are_all_folded_gives_the_speed_of_the_true_wind():
+    beams = cone(12, 5, 20, 40)[:, :2]
+    wind = np.array([[18, 24], [-15, -20], [3, 4]])  # folded downwards, folded upwards, and not folded
+    velocity = (beams @ wind.T + BAND / 2) % BAND - BAND / 2
+    velocity[4, 0] = NAN
+    close(folded_throughout(beams, velocity, fit_wind(beams, velocity, 3), BAND), [30, 25, np.inf], 1e-4)
