@@ -1,6 +1,6 @@
 """Dated entries, such as calibrations: each holds from its date until the next."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, TypeVar
 
 import numpy as np
@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 
 from obs.config.settings import Moment, Settings, mistake
 from obs.data.block import Block
-from obs.data.times import TIME
+from obs.data.times import TIME, to_datetime64
 
 
 class Dated(Settings):
@@ -32,6 +32,12 @@ def _in_order(entries: list[D]) -> list[D]:
 
 
 History = Annotated[list[D], AfterValidator(_in_order)]
+
+
+def in_force(history: Iterable[D], moment: np.datetime64) -> D | None:
+    """The entry that holds at a moment; None before the first."""
+    begun = (entry for entry in history if to_datetime64(entry.start) <= moment)
+    return max(begun, key=lambda entry: entry.start, default=None)
 
 
 def by_entry(block: Block, history: Sequence[D]) -> Iterator[tuple[Block, D | None]]:

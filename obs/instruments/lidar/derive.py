@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from obs.config.history import in_force
 from obs.config.scope import Scope
 from obs.data.block import Block, by_layout, join
 from obs.data.times import EARLIEST, duration, stamp, to_datetime64, to_seconds
@@ -240,8 +241,8 @@ def _spread(values: Array, what: str, unit: str) -> str:
 
 def new_entry(start: np.datetime64, settings: Lidar, new: Mapping[str, object]) -> dict[str, Any]:
     """A calibration entry from `start`. It replaces the previous one, so it repeats what still holds."""
-    earlier = [entry for entry in settings.calibrations if to_datetime64(entry.start) <= start]
-    kept = earlier[-1].model_dump(exclude_defaults=True, exclude={"start", "note"}) if earlier else {}
+    previous = in_force(settings.calibrations, start)
+    kept = previous.model_dump(exclude_defaults=True, exclude={"start", "note"}) if previous else {}
     return {"from": stamp(start.astype("datetime64[s]")), **kept, **new}
 
 

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from obs.config.history import in_force
 from obs.data.block import Block, differences
 from obs.data.flags import along
 from obs.data.spool import Series
-from obs.data.times import stamp, to_datetime64, to_seconds
+from obs.data.times import stamp, to_seconds
 from obs.errors import ObsError, UsageError
 from obs.formats.base import WriteOptions
 from obs.formats.netcdf.metadata import defined_attributes, position, provenance_to_json
@@ -161,10 +162,7 @@ def _append(
 def _calibration(first: Block) -> LidarCalibration | None:
     """The entry that held for the first record, from the definition that the data carry."""
     stored: Any = instrument_setting(first, "calibrations") or []
-    entries = (LidarCalibration.model_validate(each) for each in stored)
-    return max(
-        (e for e in entries if to_datetime64(e.start) <= first.start), key=lambda e: e.start, default=None
-    )
+    return in_force(map(LidarCalibration.model_validate, stored), first.start)
 
 
 def _write_wind(dataset: "netCDF4.Dataset", winds: Series, day: np.datetime64, options: WriteOptions) -> None:

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from obs.data.times import EPOCH, duration, to_datetime, to_datetime64
+from obs.config.history import in_force
+from obs.data.times import EPOCH, duration, to_datetime
 from obs.errors import UsageError
 from obs.instruments.lidar.calibrate import NO_CORRECTION
 from obs.instruments.lidar.settings import Lidar
@@ -72,7 +73,7 @@ def _clock_lead(lidar: Lidar, moment: np.datetime64) -> float:
 
 def _scanner_angles(scan: AnyScan, program: Program, lidar: Lidar, moment: np.datetime64) -> Array:
     """The scan's true elevations and azimuths as the scanner counts them: the calibration, undone."""
-    entry = next((e for e in reversed(lidar.calibrations) if to_datetime64(e.start) <= moment), NO_CORRECTION)
+    entry = in_force(lidar.calibrations, moment) or NO_CORRECTION
     heading = program.measurement.heading or entry.heading or 0
     if program.scope and entry.heading is not None and heading != entry.heading:
         program.scope.warn(
